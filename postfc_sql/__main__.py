@@ -1,0 +1,3 @@
+from postfc_sql._cli.app import main
+
+main()

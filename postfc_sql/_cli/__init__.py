@@ -1,0 +1,1 @@
+"""The `postfc` command. Its modules import the library inside functions, to start fast."""

@@ -1,0 +1,112 @@
+"""Results go to standard output; progress and notes go to standard error."""
+
+import csv
+import decimal
+import json
+import math
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from postfc_sql._cli.options import Format
+from postfc_sql._progress import Progress
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+Rows = Iterable[Sequence[object]]
+
+
+def note(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def show(result: "pa.Table | pa.RecordBatchReader", output_format: Format = Format.table) -> None:
+    """Print a result. Tables round for the eye; CSV and JSON keep every digit."""
+    batches = result.to_batches() if hasattr(result, "to_batches") else result
+    rows = (
+        row
+        for batch in batches
+        for row in zip(*(column.to_pylist() for column in batch.columns), strict=True)
+    )
+    printers = {Format.table: _print_table, Format.csv: _print_csv, Format.json: _print_json}
+    printers[output_format](result.schema.names, rows)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """Yield a listener that draws a bar in a terminal, and elsewhere prints each task once."""
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress as Bar
+
+    console = Console(stderr=True)
+    seen: set[str] = set()
+    with Bar(
+        console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
+    ) as bar:
+        line = bar.add_task("Working", total=None)
+
+        def report(task: str, done: int, total: int) -> None:
+            if not console.is_terminal and task not in seen:
+                seen.add(task)
+                note(f"{task} ...")
+            bar.update(line, description=escape(task), completed=done, total=total)
+
+        yield report
+
+
+def _print_table(names: Sequence[str], rows: Rows) -> None:
+    values = list(rows)
+    lines = [list(names), *([_rounded(value) for value in row] for row in values)]
+    widths = [max(len(line[i]) for line in lines) for i in range(len(names))]
+    is_number = [
+        any(isinstance(row[i], int | float | decimal.Decimal) for row in values)
+        for i in range(len(names))
+    ]
+    lines.insert(1, ["-" * width for width in widths])
+    for line in lines:
+        cells = zip(line, widths, is_number, strict=True)
+        print("  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in cells).rstrip())
+
+
+def _rounded(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.3g}" if 0 < abs(value) < 0.01 or abs(value) >= 1e12 else f"{value:.3f}"
+    text = "" if value is None else str(value)
+    # Control characters in a name would otherwise steer the terminal.
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def _print_csv(names: Sequence[str], rows: Rows) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(map(_as_text, names))
+    writer.writerows(map(_as_text, row) for row in rows)
+
+
+def _as_text(value: object) -> object:
+    """Keep a spreadsheet from running a name as a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+def _print_json(names: Sequence[str], rows: Rows) -> None:
+    if len(set(names)) < len(names):
+        names = [f"{name}_{i}" if name in names[:i] else name for i, name in enumerate(names)]
+    print("[", end="")
+    for i, row in enumerate(rows):
+        record = json.dumps(_json_ready(dict(zip(names, row, strict=True))), default=str)
+        print(",\n" if i else "\n", record, sep="", end="")
+    print("\n]")
+
+
+def _json_ready(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _json_ready(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_json_ready(item) for item in value]
+    if isinstance(value, decimal.Decimal):
+        return int(value) if value.as_tuple().exponent == 0 else float(value)
+    # JSON has no infinity or NaN, and null would pass them off as missing.
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,95 @@
+"""Creates the tables, macros, views and comments in a database, and checks its format."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from duckdb import DuckDBPyConnection
+
+from postfc_sql._database.quoting import identifier, literal
+from postfc_sql._database.sql_files import column_descriptions, definitions, fingerprint
+from postfc_sql._errors import PostfcError
+
+FORMAT_VERSION = 1
+
+
+@contextmanager
+def transaction(db: DuckDBPyConnection) -> Iterator[None]:
+    """Keep all of the block's changes or none."""
+    db.begin()
+    try:
+        yield
+    except BaseException:
+        db.rollback()
+        raise
+    db.commit()
+
+
+def prepare(db: DuckDBPyConnection, name: str, *, read_only: bool) -> None:
+    """Bring an empty database, or one of ours, to this release's definitions."""
+    metadata = _checked_metadata(db, name, read_only=read_only)
+    if metadata.get("sql_fingerprint") == fingerprint():
+        return
+    if read_only:
+        create_macros(db, temporary=True)
+        return
+    with transaction(db):
+        _create_everything(db)
+        db.execute(
+            "insert or replace into postfc_metadata "
+            f"values ('format_version', '{FORMAT_VERSION}'), ('sql_fingerprint', '{fingerprint()}')"
+        )
+
+
+def create_macros(db: DuckDBPyConnection, *, temporary: bool = False) -> None:
+    """Create the macros alone, for databases that hold someone else's tables."""
+    for definition in definitions():
+        if definition.kind == "macro":
+            sql = definition.sql
+            db.execute(sql.replace(" macro ", " temp macro ", 1) if temporary else sql)
+
+
+def _checked_metadata(db: DuckDBPyConnection, name: str, *, read_only: bool) -> dict[str, str]:
+    relations = db.execute(
+        "select table_name from duckdb_tables() where database_name = current_database() union all "
+        "select view_name from duckdb_views() where database_name = current_database() "
+        "and not internal"
+    ).fetchall()
+    if not relations and not read_only:
+        return {}
+    if ("postfc_metadata",) not in relations:
+        raise PostfcError(
+            f"{name} is a DuckDB database, but not one made by postfc, and was left as it is. "
+            "Name a new file; its tables can be read from there with `attach`."
+        )
+    metadata = dict(db.execute("select key, value from postfc_metadata").fetchall())
+    version = metadata.get("format_version", "unknown")
+    if not version.isdigit() or int(version) > FORMAT_VERSION:
+        raise PostfcError(
+            f"{name} has format version {version}, and this postfc_sql reads versions up to "
+            f"{FORMAT_VERSION}. Upgrade postfc_sql to open it."
+        )
+    return metadata
+
+
+def _create_everything(db: DuckDBPyConnection) -> None:
+    comments = []
+    for definition in definitions():
+        db.execute(definition.sql)
+        if definition.kind != "schema":
+            kind = "macro table" if definition.is_table_macro else definition.kind
+            comments.append(
+                f"comment on {kind} {definition.name} is {literal(definition.description)}"
+            )
+    ours = {definition.name for definition in definitions()}
+    described = column_descriptions()
+    for schema, relation, column in db.execute(
+        "select schema_name, table_name, column_name from duckdb_columns() "
+        "where database_name = current_database() and not internal"
+    ).fetchall():
+        name = relation if schema == "main" else f"{schema}.{relation}"
+        if name in ours:
+            description = described.get(f"{name}.{column}", described.get(column))
+            comments.append(
+                f"comment on column {name}.{identifier(column)} is {literal(description)}"
+            )
+    db.execute(";".join(comments))

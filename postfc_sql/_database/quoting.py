@@ -1,0 +1,47 @@
+"""The one place where Python values become SQL text."""
+
+import datetime
+from collections.abc import Mapping
+from numbers import Integral, Real
+from os import PathLike, fspath
+
+from postfc_sql._errors import PostfcError
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def literal(value: object) -> str:
+    if value is None:
+        return "null"
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, Integral):
+        return str(int(value))
+    if isinstance(value, Real):
+        # A bare 0.5 would be a DECIMAL.
+        return f"'{float(value)!r}'::double"
+    if isinstance(value, datetime.date):
+        return f"date '{value:%Y-%m-%d}'"
+    if isinstance(value, PathLike):
+        return literal(fspath(value))
+    if isinstance(value, str):
+        if "\0" in value:
+            raise PostfcError(f"{value!r} holds a NUL character. Remove it.")
+        return "'" + value.replace("'", "''") + "'"
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{literal(k)}: {literal(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(literal, value)) + "]"
+    raise PostfcError(
+        f"Cannot pass {value!r} ({type(value).__name__}) to SQL. "
+        "Use text, a number, a date, or a list of them."
+    )
+
+
+def macro_call(macro: str, /, *arguments: object, **options: object) -> str:
+    """Return `macro(argument, option := value)`. An option that is None is passed as NULL."""
+    parts = [literal(argument) for argument in arguments]
+    parts += [f"{identifier(name)} := {literal(value)}" for name, value in options.items()]
+    return f"{macro}({', '.join(parts)})"

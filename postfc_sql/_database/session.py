@@ -1,0 +1,141 @@
+"""Opens connections that have the macros and the UDFs.
+
+Connections to one file in one process share their UDFs, and DuckDB crashes if a UDF is called
+after the connection that registered it has gone. So a hidden owner registers them, sessions are
+its cursors, and the owner closes after the last session.
+"""
+
+import threading
+import weakref
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Self
+
+import duckdb
+
+from postfc_sql._database.install import prepare
+from postfc_sql._database.quoting import literal
+from postfc_sql._errors import PostfcError
+from postfc_sql._udfs import register_udfs, remove_udfs
+
+_DUCKDB_MAGIC = slice(8, 12), b"DUCK"
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Limits on what DuckDB may use. None leaves DuckDB's default."""
+
+    threads: int | None = None
+    memory_limit: str | None = None
+
+
+@dataclass
+class _Owner:
+    db: duckdb.DuckDBPyConnection
+    read_only: bool
+    n_sessions: int = 0
+
+
+_owners: dict[object, _Owner] = {}
+_owners_lock = threading.RLock()
+
+
+class Session:
+    """A DuckDB connection, `db`, which lets go of the file when closed or collected."""
+
+    def __init__(
+        self,
+        path: str | PathLike[str] | None = None,
+        *,
+        read_only: bool = False,
+        resources: Resources | None = None,
+        name: str | None = None,
+    ) -> None:
+        file = None if path in (None, ":memory:") else Path(path or "").expanduser().resolve()
+        name = name or str(path or "The in-memory database")
+        key = file or object()
+        with _owners_lock:
+            if key not in _owners:
+                _owners[key] = _Owner(_open(file, name, read_only), read_only)
+            owner = _owners[key]
+            if owner.read_only != read_only:
+                raise PostfcError(
+                    f"{name} is already open {'read-only' if owner.read_only else 'for writing'} "
+                    "in this process. Call disconnect() on that connection first."
+                )
+            owner.n_sessions += 1
+            self.db = owner.db.cursor()
+        self.close = weakref.finalize(self, _release, key, self.db)
+        try:
+            _limit(self.db, resources or Resources())
+            prepare(self.db, name, read_only=read_only)
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+
+def connect_plainly(file: Path, name: str, *, read_only: bool) -> duckdb.DuckDBPyConnection:
+    """Open a DuckDB file as it is, or say why that cannot be done."""
+    if file.is_dir():
+        raise PostfcError(f"{name} is a folder. Name a database file, such as hub.duckdb.")
+    if file.exists():
+        # DuckDB would open a CSV or Parquet file as if it were a database.
+        with file.open("rb") as stream:
+            if stream.read(16)[_DUCKDB_MAGIC[0]] != _DUCKDB_MAGIC[1]:
+                raise PostfcError(
+                    f"{name} is not a DuckDB database, and was left as it is. "
+                    "Name a file made by `postfc load`, or a new one."
+                )
+    elif read_only:
+        raise PostfcError(f"{name} does not exist. Create it with `postfc load SOURCE --db FILE`.")
+    try:
+        return duckdb.connect(str(file), read_only=read_only)
+    except (duckdb.IOException, duckdb.ConnectionException) as error:
+        if "lock" in str(error).lower() or isinstance(error, duckdb.ConnectionException):
+            raise PostfcError(
+                f"{name} is in use by another connection. Close that one, or have both open the "
+                f"file read-only, and try again. DuckDB says: {error}"
+            ) from error
+        raise PostfcError(f"Cannot open {name}. DuckDB says: {error}") from error
+
+
+def _open(file: Path | None, name: str, read_only: bool) -> duckdb.DuckDBPyConnection:
+    db = connect_plainly(file, name, read_only=read_only) if file else duckdb.connect()
+    register_udfs(db)
+    return db
+
+
+def _limit(db: duckdb.DuckDBPyConnection, resources: Resources) -> None:
+    # DuckDB draws its own bar on standard output, among the results.
+    db.execute("set enable_progress_bar = false")
+    if resources.threads is not None:
+        if resources.threads < 1:
+            raise PostfcError(f"threads must be 1 or more, got {resources.threads}.")
+        db.execute(f"set threads = {literal(resources.threads)}")
+    if resources.memory_limit is not None:
+        try:
+            db.execute(f"set memory_limit = {literal(resources.memory_limit)}")
+        except duckdb.Error as error:
+            raise PostfcError(
+                f"Cannot read the memory limit {resources.memory_limit!r}. Write it like 4GB."
+            ) from error
+
+
+def _release(key: object, db: duckdb.DuckDBPyConnection) -> None:
+    with _owners_lock:
+        owner = _owners[key]
+        owner.n_sessions -= 1
+        try:
+            db.close()
+        finally:
+            if owner.n_sessions == 0:
+                del _owners[key]
+                remove_udfs(owner.db)
+                owner.db.close()

@@ -1,0 +1,99 @@
+"""Reads `sql/`: each definition, its description, and an order in which they can be created."""
+
+import hashlib
+import re
+import textwrap
+import tomllib
+from dataclasses import dataclass
+from functools import cache
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+# A definition starts in the first column, under the comment that describes it.
+_START = re.compile(
+    r"(?P<comment>(?:^--.*\n)*)^create (?:or replace )?(?P<kind>macro|view|table|schema|sequence)"
+    r" (?:if not exists )?(?P<name>[\w.]+)",
+    re.MULTILINE,
+)
+_CALL = re.compile(r"(\w+)\(")
+_READ = re.compile(r"(?:from\s+|join\s+|')([\w.]+)")
+
+
+@dataclass(frozen=True)
+class Definition:
+    kind: str
+    name: str
+    description: str
+    sql: str
+
+    @property
+    def is_table_macro(self) -> bool:
+        return self.kind == "macro" and re.search(r"\)\s+as table\b", self.sql) is not None
+
+
+def shipped_folder(name: str) -> Path:
+    """Find a folder that the wheel keeps inside the package and a checkout keeps beside it."""
+    package = Path(__file__).parents[1]
+    return package / name if (package / name).is_dir() else package.parent / name
+
+
+@cache
+def definitions() -> tuple[Definition, ...]:
+    """Return every definition, each after those that it uses."""
+    found = [
+        definition
+        for path in sorted(shipped_folder("sql").rglob("*.sql"))
+        for definition in _parse(path.read_text(encoding="utf-8"))
+    ]
+    of_kind = {
+        kind: [definition for definition in found if definition.kind == kind]
+        for kind in ("schema", "sequence", "table", "macro", "view")
+    }
+    return (
+        *of_kind["schema"],
+        *of_kind["sequence"],
+        *of_kind["table"],
+        *_used_first(of_kind["macro"], _CALL),
+        *_used_first(of_kind["view"], _READ),
+    )
+
+
+@cache
+def column_descriptions() -> dict[str, str]:
+    """Return what each column means, keyed by `column` or, where it differs, `relation.column`."""
+    described: dict[str, str] = {}
+    for path in sorted(shipped_folder("sql").glob("columns/*.toml")):
+        described |= tomllib.loads(path.read_text(encoding="utf-8"))
+    return described
+
+
+@cache
+def fingerprint() -> str:
+    """Return a digest that changes whenever a stored definition would."""
+    return hashlib.sha256(repr((definitions(), column_descriptions())).encode()).hexdigest()
+
+
+def _parse(text: str) -> list[Definition]:
+    starts = list(_START.finditer(text))
+    ends = [start.start() for start in starts[1:]] + [len(text)]
+    return [
+        Definition(
+            kind=start["kind"],
+            name=start["name"],
+            description=textwrap.dedent(re.sub(r"(?m)^--", "", start["comment"])).strip(),
+            sql=text[start.end("comment") : end].strip(),
+        )
+        for start, end in zip(starts, ends, strict=False)
+    ]
+
+
+def _used_first(group: list[Definition], use: re.Pattern[str]) -> list[Definition]:
+    by_name = {definition.name: definition for definition in group}
+    if len(by_name) < len(group):
+        twice = {d.name for d in group if by_name[d.name] is not d}
+        raise RuntimeError(f"Defined twice under sql/: {', '.join(sorted(twice))}")
+    uses = {
+        name: sorted(set(use.findall(re.sub(r"--.*", "", d.sql))) & by_name.keys() - {name})
+        for name, d in by_name.items()
+    }
+    return [by_name[name] for name in TopologicalSorter(uses).static_order()]

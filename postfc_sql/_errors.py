@@ -1,0 +1,55 @@
+"""The package's error and warning, and the checks that every subject shares."""
+
+import inspect
+import warnings
+from collections.abc import Iterable
+from difflib import get_close_matches
+from pathlib import Path
+from types import FrameType
+
+_PACKAGE = str(Path(__file__).parent)
+_MOST_NAMES_SHOWN = 12
+
+
+class PostfcError(ValueError):
+    """A mistake in the input or the call. The message gives the cause, the place and the fix."""
+
+
+class PostfcWarning(UserWarning):
+    """Something that was passed over or assumed, and that the result alone would not show."""
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the user's code that called the package."""
+    frame: FrameType | None = inspect.currentframe()
+    depth = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, PostfcWarning, stacklevel=depth)
+
+
+def require_known(kind: str, given: Iterable[object], valid: Iterable[object]) -> None:
+    """Refuse the first of `given` that is not among `valid`, and offer the nearest names."""
+    known = list(valid)
+    for value in given:
+        if value in known:
+            continue
+        names = sorted({str(name) for name in known})
+        nearest = get_close_matches(str(value), names, cutoff=0.5)
+        if nearest:
+            advice = f"Did you mean {' or '.join(map(repr, nearest))}?"
+        elif names:
+            more = ", ..." if len(names) > _MOST_NAMES_SHOWN else "."
+            advice = f"Choose from {', '.join(map(repr, names[:_MOST_NAMES_SHOWN]))}{more}"
+        else:
+            advice = "There are none to choose from."
+        raise PostfcError(f"There is no {kind} {value!r}. {advice}")
+
+
+def as_list(names: object) -> list:
+    """Accept one name where a list is expected, rather than reading it letter by letter."""
+    if names is None:
+        return []
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        return [names]
+    return list(names)

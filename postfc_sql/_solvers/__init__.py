@@ -1,0 +1,1 @@
+"""Exact optimisers over numpy arrays. They know nothing of DuckDB."""

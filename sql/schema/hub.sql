@@ -1,0 +1,23 @@
+-- One row per target: the length of its periods, and when its rounds close.
+create table if not exists targets (
+    target varchar not null,
+    period_days integer not null,
+    cutoff_offset_days integer not null
+);
+
+-- One row per location that the hub lists.
+create table if not exists locations (
+    location varchar not null,
+    location_name varchar,
+    population bigint
+);
+
+-- One row per rule that leaves forecasts out of comparisons. A NULL key matches every value.
+create table if not exists exclusions (
+    model varchar,
+    location varchar,
+    target varchar,
+    forecast_date date,
+    target_end_date date,
+    reason varchar
+);

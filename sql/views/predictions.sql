@@ -1,0 +1,42 @@
+-- One row per forecast and method, packed, with its final observation.
+create or replace view _postfc.predictions as
+with every_method as (
+    select 'original' as method, * exclude (source_id) from _postfc.forecasts
+    union all by name
+    select * exclude (fitted, n_history, statuses) from _postfc.adjusted
+),
+
+design as (
+    select
+        coalesce(any_value(protocol), 'realtime') as protocol,
+        any_value(last_training_date) as last_training_date
+    from _postfc.adjustment_design
+)
+
+select
+    model, method, location, target, stratum, horizon, forecast_date, target_end_date,
+    protocol,
+    _split(target_end_date, last_training_date) as split,
+    observed, levels, quantiles,
+    coalesce(runs.is_stale, false) as is_stale
+from every_method
+cross join design
+left join observations using (location, target, stratum, target_end_date)
+left join (select run_id, is_stale from runs) as runs using (run_id);
+
+-- One row per quantile, for the original forecasts and every stored method.
+create or replace view predictions as
+select
+    model, method, location, target, stratum, horizon, forecast_date, target_end_date,
+    unnest(levels) as quantile_level,
+    unnest(quantiles) as predicted,
+    observed, protocol, split, is_stale
+from _postfc.predictions;
+
+-- One row per quantile that a model submitted, stored ensembles and backtests included.
+create or replace view forecasts as
+select
+    model, location, target, stratum, horizon, forecast_date, target_end_date,
+    unnest(levels) as quantile_level,
+    unnest(quantiles) as predicted
+from _postfc.forecasts;

@@ -1,0 +1,72 @@
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import postfc_sql as pf
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = yield
+    if report.skipped and os.environ.get("POSTFC_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"POSTFC_NO_SKIPS is set, and this test would skip: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("POSTFC_REFERENCE_DATA", default)).resolve()
+    if not (folder / "uk-challenge").is_dir():
+        pytest.skip(f"No reference data in {folder}. Set POSTFC_REFERENCE_DATA.")
+    return folder
+
+
+@pytest.fixture
+def con():
+    """A new, empty database."""
+    connection = pf.connect()
+    yield connection
+    connection.disconnect()
+
+
+@pytest.fixture(scope="session")
+def shared_con():
+    """An empty database that is much cheaper than `con`, for tests that store nothing in it."""
+    connection = pf.connect()
+    yield connection
+    connection.disconnect()
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def postfc(capsys):
+    """Run the command line in this process."""
+    from postfc_sql._cli.app import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as exit_:
+            main([str(argument) for argument in arguments])
+        return Outcome(exit_.value.code or 0, *capsys.readouterr())
+
+    return run
