@@ -66,13 +66,19 @@ class Session:
                 )
             owner.n_sessions += 1
             self.db = owner.db.cursor()
-        self.close = weakref.finalize(self, _release, key, self.db)
+        self._release = weakref.finalize(self.db, _release, key)
         try:
             _limit(self.db, resources or Resources())
             prepare(self.db, name, read_only=read_only)
         except BaseException:
             self.close()
             raise
+
+    def close(self) -> None:
+        try:
+            self.db.close()
+        finally:
+            self._release()
 
     def __enter__(self) -> Self:
         return self
@@ -128,14 +134,11 @@ def _limit(db: duckdb.DuckDBPyConnection, resources: Resources) -> None:
             ) from error
 
 
-def _release(key: object, db: duckdb.DuckDBPyConnection) -> None:
+def _release(key: object) -> None:
     with _owners_lock:
         owner = _owners[key]
         owner.n_sessions -= 1
-        try:
-            db.close()
-        finally:
-            if owner.n_sessions == 0:
-                del _owners[key]
-                remove_udfs(owner.db)
-                owner.db.close()
+        if owner.n_sessions == 0:
+            del _owners[key]
+            remove_udfs(owner.db)
+            owner.db.close()

@@ -83,3 +83,9 @@ def test_a_memtable_outlives_its_expression():
     packed = call_macro("_pack", ibis.memtable(forecast({0.5: 1.0}, 2.0)))
     gc.collect()
     assert rows(packed)[0]["quantiles"] == [1]
+
+
+def test_the_duckdb_connection_outlives_its_backend():
+    db = pf.connect().con
+    gc.collect()
+    assert db.sql("select count(*) from forecasts").fetchall() == [(0,)]
