@@ -3,7 +3,7 @@ create or replace view _postfc.predictions as
 with every_method as (
     select 'original' as method, * exclude (source_id) from _postfc.forecasts
     union all by name
-    select * exclude (fitted, n_history, statuses) from _postfc.adjusted
+    select * exclude (parameter, fitted, n_history, statuses) from _postfc.adjusted
 ),
 
 design as (

@@ -1,0 +1,39 @@
+-- The rank (1 - a)(n + 1) for the interval that has this level as one end, in millionths. Whole
+-- numbers keep 0.9 * 10 from coming out above 9.
+create or replace macro _conformal_rank(level, n) as
+abs(1000000 - 2 * round(level * 1000000)::bigint) * (n + 1);
+
+-- The value at a fractional place of a sorted list.
+create or replace macro _interpolated(sorted, place) as
+if(
+    place = floor(place),
+    sorted[place::bigint],
+    sorted[floor(place)::bigint] + (place - floor(place))
+        * (sorted[floor(place)::bigint + 1] - sorted[floor(place)::bigint])
+);
+
+-- The margin from sorted past scores: their quantile at p = min(1, (1 - a)(1 + 1/n)) or, by the
+-- textbook rule, the ceil((1 - a)(n + 1))-th smallest.
+create or replace macro _conformal_margin(sorted, level, rule) as
+case
+    when len(sorted) = 0 then null
+    when _conformal_rank(level, len(sorted)) >= 1000000 * len(sorted) then sorted[-1]
+    when rule = 'rank' then sorted[(_conformal_rank(level, len(sorted)) + 999999) // 1000000]
+    when rule = 'interpolated' then _interpolated(
+        sorted,
+        1 + (len(sorted) - 1) * _conformal_rank(level, len(sorted)) / (1000000 * len(sorted))
+    )
+    else error(concat('There is no margin_rule ''', rule, '''. Choose interpolated or rank.'))
+end;
+
+-- The textbook rule with weights (Barber et al. 2023): the first sorted score at which the running
+-- weight reaches `needed`, else the last.
+create or replace macro _weighted_margin(sorted, weights, needed) as
+if(len(sorted) = 0, null, list_reduce(
+    list_transform(sorted, lambda score, i: {'score': score, 'weight': weights[i]}),
+    lambda so_far, item: if(
+        so_far.weight >= needed * (1 - 1e-12),
+        so_far,
+        {'score': item.score, 'weight': so_far.weight + item.weight}
+    )
+).score);

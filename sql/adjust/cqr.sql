@@ -1,0 +1,215 @@
+-- One row per fit and level that has a margin. Symmetric cqr has them at the lower levels only.
+create or replace macro _cqr_margins(
+    folds, variant, half_life, scale, versions, targets, margin_rule
+) as table
+with _margins_ends as (
+    select
+        fit_series, fit_block, usable_from, usable_until, outcome_period,
+        to_scale(observed, scale) as y,
+        unnest(levels) as level,
+        to_scale(unnest(quantiles), scale) as q,
+        to_scale(unnest(list_transform(
+            levels, lambda t: quantiles[list_position(levels, _mirror(t))]
+        )), scale) as other_end
+    from _history(folds, versions, targets)
+),
+
+-- One sort per series and level serves all of its fits.
+_margins_pasts as (
+    select
+        fit_series, fit_block, level,
+        list_sort(list({
+            'score': case variant
+                when 'cqr' then greatest(q - y, y - other_end)
+                when 'cqr_asymmetric' then if(level < 0.5, q - y, y - q)
+                when 'cqr_multiplicative' then if(level < 0.5 and q <= 0, 0, y / q)
+            end,
+            'usable_from': usable_from,
+            'usable_until': usable_until,
+            'period': if(half_life is null, null, outcome_period)
+        })) as past
+    from _margins_ends
+    where other_end is not null and if(variant = 'cqr', level < 0.5, level != 0.5)
+    group by all
+),
+
+_margins_times as (
+    select
+        fit_series, _fit_block(fit_time, window_days) as fit_block,
+        list(distinct fit_time) as fit_times
+    from query_table(folds)
+    where is_wanted
+    group by all
+),
+
+_margins_known as (
+    select
+        fit_series, level, fit_time,
+        list_filter(past, lambda p: p.usable_from <= fit_time and fit_time < p.usable_until) as known
+    from (
+        select fit_series, level, past, unnest(fit_times) as fit_time
+        from _margins_pasts join _margins_times using (fit_series, fit_block)
+    )
+),
+
+_margins_scores as (
+    select
+        fit_series, level, fit_time,
+        list_transform(known, lambda p: p.score) as scores,
+        if(half_life is null, null, list_transform(known, lambda p: p.period)) as periods
+    from _margins_known
+),
+
+_margins_spreads as (
+    select
+        *,
+        list_max(periods) as newest_period,
+        -- NULL unless every ratio is usable. NaN and infinity sort last.
+        case when variant = 'cqr_multiplicative' and scores[1] >= 0 and scores[-1] < 1e100
+            then coalesce(nullif(list_stddev_samp(scores), 0), 1)
+        end as spread
+    from _margins_scores
+),
+
+_margins_weighted as (
+    select
+        fit_series, level, fit_time,
+        if(
+            variant = 'cqr_multiplicative',
+            list_transform(scores, lambda ratio: pow(ratio, 1 / spread)),
+            scores
+        ) as scores,
+        list_transform(periods, lambda p: pow(2, (p - newest_period) / half_life)) as weights
+    from _margins_spreads
+)
+
+select
+    fit_series, fit_time, level,
+    len(scores)::integer as n_history,
+    if(
+        half_life is null,
+        _conformal_margin(scores, level, margin_rule),
+        _weighted_margin(scores, weights, _conformal_rank(level, list_sum(weights)) / 1000000)
+    ) as margin,
+    _conformal_rank(level, coalesce(list_sum(weights), len(scores)))
+        > 1000000 * coalesce(list_sum(weights), len(scores)) as is_capped
+from _margins_weighted;
+
+-- One row per fit and level that has a ratio. The two ratios of an interval are scaled to have
+-- the product 1, and are NULL unless both are finite.
+create or replace macro _cqr_ratios(margins) as table
+with _ratios_paired as (
+    select
+        *,
+        sqrt(product(margin) over ends) as geometric_mean,
+        bool_and(coalesce(isfinite(margin), false)) over ends as is_finite
+    from query_table(margins)
+    window ends as (partition by fit_series, fit_time, least(level, _mirror(level)))
+)
+
+select * exclude (geometric_mean, is_finite) replace (
+    case
+        when not (is_finite and isfinite(geometric_mean)) then null
+        when geometric_mean = 0 then margin
+        else margin / geometric_mean
+    end as margin
+)
+from _ratios_paired;
+
+-- A ratio of cqr_multiplicative, which can explode, so under realtime it at most halves or doubles.
+create or replace macro _bounded_ratio(ratio, protocol) as
+if(protocol = 'paper', ratio, least(greatest(ratio, 0.5), 2));
+
+-- One row per wanted forecast, packed, adjusted by the CQR method `variant`.
+create or replace macro _cqr(
+    prepared, variant, min_history, "window", half_life, pool_locations, scale, floor,
+    versions, targets, margin_rule
+) as table
+with _cqr_folds as (from _folds(prepared, pool_locations, "window", targets)),
+
+_cqr_raw as not materialized (
+    from _cqr_margins('_cqr_folds', variant, half_life, scale, versions, targets, margin_rule)
+),
+
+_cqr_fits as (
+    select
+        fit_series, fit_time,
+        list(level) as fitted_levels,
+        list(margin) as margins,
+        list(n_history) as counts,
+        list(is_capped) as caps
+    from (
+        from _cqr_raw where variant != 'cqr_multiplicative'
+        union all
+        from _cqr_ratios('_cqr_raw') where variant = 'cqr_multiplicative'
+    )
+    group by all
+),
+
+_cqr_matched as (
+    select
+        *,
+        list_transform(levels, lambda t: coalesce(
+            list_position(fitted_levels, if(variant = 'cqr' and t > 0.5, _mirror(t), t)), 0
+        )) as slots
+    from _cqr_folds
+    left join _cqr_fits using (fit_series, fit_time)
+    where is_wanted
+),
+
+_cqr_aligned as (
+    select
+        * exclude (margins, caps),
+        list_select(coalesce(margins, []), slots) as margins,
+        list_select(coalesce(caps, []), slots) as caps,
+        list_transform(slots, lambda slot: coalesce(counts[slot], 0)) as n_history
+    from _cqr_matched
+),
+
+_cqr_judged as (
+    select
+        *,
+        list_transform(levels, lambda t, i: case
+            when t = 0.5 then _status('median')
+            when not list_contains(levels, _mirror(t)) then _status('unpaired')
+            when n_history[i] < _least_history(protocol, min_history) then _status('short_history')
+            when margins[i] is null then _status('not_finite')
+            when variant = 'cqr_multiplicative' and margins[i] != _bounded_ratio(margins[i], protocol)
+                then _status('bounded')
+            when caps[i] then _status('capped')
+            else _status('adjusted')
+        end) as statuses
+    from _cqr_aligned
+),
+
+_cqr_fitted as (
+    select
+        *,
+        list_transform(statuses, lambda status, i: case
+            when status = _status('bounded') then _bounded_ratio(margins[i], protocol)
+            when status in (_status('adjusted'), _status('capped')) then margins[i]
+        end) as fitted
+    from _cqr_judged
+)
+
+select
+    model, _method_after(method, variant) as method,
+    location, target, stratum, horizon, forecast_date, target_end_date,
+    protocol, split, observed, levels,
+    _finished(
+        list_transform(quantiles, lambda q, i: coalesce(
+            _from_scale(
+                if(
+                    variant = 'cqr_multiplicative',
+                    to_scale(q, scale) * fitted[i],
+                    to_scale(q, scale) + sign(levels[i] - 0.5) * fitted[i]
+                ),
+                scale
+            ),
+            q
+        )),
+        protocol, floor
+    ) as quantiles,
+    if(variant = 'cqr_multiplicative', 'ratio', 'margin') as parameter,
+    fitted, n_history, statuses
+from _cqr_fitted;
