@@ -28,5 +28,5 @@ class History:
         return ~np.isnan(self.bounds[..., 0, 0])
 
     def count(self, is_counted: np.ndarray) -> np.ndarray:
-        """Count, as [S, K, F], the forecasts marked in `is_counted` [S, H, K] that each fit knows."""
+        """Count, as [S, K, F], the forecasts in `is_counted` [S, H, K] that each fit knows."""
         return (is_counted.swapaxes(1, 2) * 1.0 @ (self.weights > 0)).astype(np.int32)

@@ -101,7 +101,7 @@ def _loss(history: History, n_factors: int) -> _Loss:
 
 
 def _first_reaching(ascending: Floats, threshold: Floats) -> np.ndarray:
-    """Binary search: the first n with ascending[S, K, n, F] >= threshold[S, K, F], else the last."""
+    """Find the first n with ascending[S, K, n, F] >= threshold[S, K, F], else the last."""
     n_series, n_factors, length, n_fits = ascending.shape
     values = ascending.ravel()
     start = (np.arange(n_series * n_factors) * length * n_fits).reshape(n_series, n_factors, 1)
