@@ -1,0 +1,115 @@
+-- One row per forecast date and each of the 52 weeks of days before it. Joining outcomes to this
+-- on equal dates keeps the cost linear in the length of the history.
+create or replace macro _auto_calendar(packed) as table
+select forecast_date, age_days, forecast_date - age_days::integer as target_end_date
+from (select distinct forecast_date from query_table(packed)), range(1, 365) as days (age_days);
+
+-- One row per model, location and round that has an outcome from the last two weeks: that outcome,
+-- the pool's trend per week, and how far the model's last forecast of it fell short.
+create or replace macro _auto_latest(outcomes, calendar) as table
+with _auto_spans as (
+    select
+        model, method, target, stratum, pool, location, target_end_date, usable_from, usable_until,
+        any_value(outcome) as outcome,
+        arg_max(centre, forecast_date) as centre
+    from query_table(outcomes)
+    -- A nowcast of a period that has ended says little about how the model forecasts.
+    where forecast_date <= target_end_date
+    group by all
+),
+
+_auto_recent as (
+    select
+        model, method, target, stratum, pool, location, forecast_date, target_end_date, age_days,
+        any_value(outcome) as outcome,
+        arg_max(outcome - centre, usable_from) as miss
+    from _auto_spans
+    join query_table(calendar) using (target_end_date)
+    where age_days <= 21 and usable_from <= forecast_date and forecast_date < usable_until
+    group by all
+),
+
+_auto_last as (
+    select
+        model, method, target, stratum, pool, location, forecast_date,
+        max(recent.target_end_date) as last_date,
+        arg_max(recent.outcome, recent.target_end_date) as last_outcome,
+        arg_max(recent.miss, recent.target_end_date) as miss,
+        arg_max_null(recent.outcome - earlier.outcome, recent.target_end_date) as change
+    from _auto_recent as recent
+    left join (select * replace (age_days - 7 as age_days) from _auto_recent) as earlier
+        using (model, method, target, stratum, pool, location, forecast_date, age_days)
+    where age_days <= 14
+    group by all
+),
+
+-- Counting one more location, at 0, damps these means where locations are few.
+_auto_pooled as (
+    select
+        model, method, target, stratum, pool, forecast_date,
+        coalesce(sum(change), 0) / (count(change) + 1) as trend,
+        sum(miss) / (count(miss) + 1) as pooled_miss
+    from _auto_last
+    group by all
+)
+
+select * exclude (pool, change)
+from _auto_last
+join _auto_pooled using (model, method, target, stratum, pool, forecast_date);
+
+-- The rows of `forecasts`, with `gap`, the distance from their centre to the last outcome carried
+-- along its damped trend, and the recent misses. All are 0 where there is no recent outcome.
+create or replace macro _auto_gaps(forecasts, latest, floor) as table
+with _auto_carried as (
+    select
+        forecast.*,
+        last_outcome + 0.75 * trend * sqrt((target_end_date - last_date) / 7) as carried,
+        coalesce(miss + pooled_miss, 0) as misses
+    from query_table(forecasts) as forecast
+    left join query_table(latest) as known
+        on forecast.model = known.model
+        and forecast.method = known.method
+        and forecast.target = known.target
+        and forecast.stratum = known.stratum
+        and forecast.location = known.location
+        and forecast.forecast_date = known.forecast_date
+        and forecast.target_end_date > known.last_date
+)
+
+select
+    * exclude (carried),
+    coalesce(if(carried < 0 and not _auto_is_signed(floor), 0, carried) - centre, 0) as gap
+from _auto_carried;
+
+-- One row per model, pool and round that has a history: its record, with a half-life of 8 weeks.
+create or replace macro _auto_record(outcomes, calendar, floor) as table
+with _auto_sums as (
+    select
+        model, method, target, stratum, pool, target_end_date, usable_from, usable_until,
+        count(*) as n,
+        sum(abs(outcome - centre)) as errors,
+        -- Taking the size from both sides keeps the rate finite after a run of zero forecasts.
+        sum(_auto_exposure((outcome + centre) / 2, lead_weeks, floor)) as exposures,
+        sum((outcome + centre) / 2) as sizes,
+        sum(gap * (outcome - centre)) as products,
+        sum(gap * gap) as squares
+    from query_table(outcomes)
+    group by all
+),
+
+_auto_weighted as (
+    select _auto_sums.*, forecast_date, pow(0.5, ((age_days - 1) // 7) / 8) as weight
+    from _auto_sums
+    join query_table(calendar) using (target_end_date)
+    where usable_from <= forecast_date and forecast_date < usable_until
+)
+
+select
+    model, method, target, stratum, pool, forecast_date,
+    sum(n)::integer as n_history,
+    sum(weight * n) as evidence,
+    sum(weight * errors) / nullif(sum(weight * exposures), 0) as error_rate,
+    sum(weight * sizes) / sum(weight * n) as usual_size,
+    sum(weight * products) / nullif(sum(weight * squares), 0) as slope
+from _auto_weighted
+group by all;
