@@ -1,8 +1,23 @@
 -- One row per forecast date and each of the 52 weeks of days before it. Joining outcomes to this
 -- on equal dates keeps the cost linear in the length of the history.
 create or replace macro _auto_calendar(packed) as table
+-- Unlike `distinct`, a list tells the planner that dates are few, so it hashes the small sides.
+with _auto_dates as (
+    select unnest(list(distinct forecast_date)) as forecast_date from query_table(packed)
+)
+
 select forecast_date, age_days, forecast_date - age_days::integer as target_end_date
-from (select distinct forecast_date from query_table(packed)), range(1, 365) as days (age_days);
+from _auto_dates, range(1, 365) as days (age_days);
+
+-- One row per span of a known outcome and round that may use it, up to an age in days. A span that
+-- no round uses has a NULL forecast_date: an inner join would inflate the planner's estimates.
+create or replace macro _auto_in_rounds(spans, calendar, max_age_days) as table
+select span.*, round.forecast_date, round.age_days
+from query_table(spans) as span
+left join (from query_table(calendar) where age_days <= max_age_days) as round
+    on round.target_end_date = span.target_end_date
+    and round.forecast_date >= span.usable_from
+    and round.forecast_date < span.usable_until;
 
 -- One row per model, location and round that has an outcome from the last two weeks: that outcome,
 -- the pool's trend per week, and how far the model's last forecast of it fell short.
@@ -23,9 +38,7 @@ _auto_recent as (
         model, method, target, stratum, pool, location, forecast_date, target_end_date, age_days,
         any_value(outcome) as outcome,
         arg_max(outcome - centre, usable_from) as miss
-    from _auto_spans
-    join query_table(calendar) using (target_end_date)
-    where age_days <= 21 and usable_from <= forecast_date and forecast_date < usable_until
+    from _auto_in_rounds('_auto_spans', calendar, 21)
     group by all
 ),
 
@@ -55,7 +68,7 @@ _auto_pooled as (
 
 select * exclude (pool, change)
 from _auto_last
-join _auto_pooled using (model, method, target, stratum, pool, forecast_date);
+left join _auto_pooled using (model, method, target, stratum, pool, forecast_date);
 
 -- The rows of `forecasts`, with `gap`, the distance from their centre to the last outcome carried
 -- along its damped trend, and the recent misses. All are 0 where there is no recent outcome.
@@ -98,10 +111,8 @@ with _auto_sums as (
 ),
 
 _auto_weighted as (
-    select _auto_sums.*, forecast_date, pow(0.5, ((age_days - 1) // 7) / 8) as weight
-    from _auto_sums
-    join query_table(calendar) using (target_end_date)
-    where usable_from <= forecast_date and forecast_date < usable_until
+    select *, pow(0.5, ((age_days - 1) // 7) / 8) as weight
+    from _auto_in_rounds('_auto_sums', calendar, 364)
 )
 
 select
