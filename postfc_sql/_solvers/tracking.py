@@ -36,7 +36,7 @@ class News:
 
 @dataclass(frozen=True)
 class Tracker:
-    """`issue` maps shifted quantiles to the forecast; `direction` says how an outcome moves them."""
+    """`issue` turns shifted quantiles into the forecast; `direction` is an outcome's move."""
 
     issue: Callable[[Floats], Floats]
     direction: Callable[[Floats, Floats, Floats], Floats]
@@ -91,7 +91,12 @@ TRACKERS = {
 
 
 def track(
-    tracker: Tracker, quantiles: Floats, levels: Floats, lengths: Indices, news: News, step: float | None
+    tracker: Tracker,
+    quantiles: Floats,
+    levels: Floats,
+    lengths: Indices,
+    news: News,
+    step: float | None,
 ) -> tuple[Floats, Indices]:
     """Return each forecast as issued, and how many outcomes were known to it.
 
@@ -159,5 +164,8 @@ class _RecentOutcomes:
         errors.sort(axis=1)
         rank = STEP_PERCENTILE * ((~np.isnan(observed)).sum(axis=1) * quantiles.shape[1] - 1)
         each = np.arange(len(rows))
-        below, above = errors[each, np.floor(rank).astype(int)], errors[each, np.ceil(rank).astype(int)]
+        below, above = (
+            errors[each, np.floor(rank).astype(int)],
+            errors[each, np.ceil(rank).astype(int)],
+        )
         return below + (rank % 1) * (above - below)

@@ -6,9 +6,9 @@ import pyarrow as pa
 from postfc_sql._solvers.tracking import TRACKERS, Indices, News, Tracker, news_from_spans, track
 from postfc_sql._udfs import Udf
 
-_FORECASTS = "struct(forecast_date date, quantiles double[])[]"
-_SPANS = "struct(forecast_date date, usable_from date, usable_until date, observed double)[]"
-_ISSUED = "struct(quantiles double[], n_history integer)[]"
+_FORECASTS = "struct(place integer, forecast_date date, quantiles double[])[]"
+_SPANS = "struct(place integer, usable_from date, usable_until date, observed double)[]"
+_ISSUED = "struct(place integer, issued double[], n_known integer)[]"
 
 
 def _track_series(
@@ -18,7 +18,10 @@ def _track_series(
     forecasts: pa.ChunkedArray,
     spans: pa.ChunkedArray,
 ) -> pa.Array:
-    """Return what each forecast becomes, in the order given. `method` and `step` are constants."""
+    """Return what each forecast becomes. `method` and `step` are constants.
+
+    `place` numbers a series' forecasts from 1 in order of date, and says which one a span is about.
+    """
     rows_by_levels: dict[tuple[float, ...], list[int]] = {}
     for row, level_set in enumerate(levels.to_pylist()):
         rows_by_levels.setdefault(tuple(level_set), []).append(row)
@@ -40,39 +43,34 @@ def _track_level_set(
 ) -> pa.Array:
     lengths = forecasts.value_lengths().to_numpy().astype(np.intp)
     given = forecasts.flatten()
-    times = _times(np.repeat(np.arange(len(lengths)), lengths), given.field("forecast_date"))
-    order = np.argsort(times)
+    series = np.repeat(np.arange(len(lengths)), lengths)
+    given = given.take(np.lexsort((given.field("place").to_numpy(), series)))
     quantiles = given.field("quantiles").flatten().to_numpy().reshape(len(given), -1).copy()
-    n_known = np.zeros(len(given), np.int32)
+    n_known = np.zeros(len(given), np.intp)
 
     moved = np.isin(levels, np.round(1 - levels, 6)) | (not tracker.needs_pairs)
     if moved.any():
-        news = _news(spans, times[order], lengths)
-        cells = np.ix_(order, moved)
-        quantiles[cells], n_known[order] = track(
-            tracker, quantiles[cells], levels[moved], lengths, news, step
+        news = _news(spans, _times(series, given.field("forecast_date")), lengths)
+        quantiles[:, moved], n_known = track(
+            tracker, quantiles[:, moved], levels[moved], lengths, news, step
         )
     lists = pa.ListArray.from_arrays(np.arange(len(given) + 1) * len(levels), quantiles.ravel())
-    issued = pa.StructArray.from_arrays([lists, pa.array(n_known)], ["quantiles", "n_history"])
+    issued = pa.StructArray.from_arrays(
+        [given.field("place"), lists, pa.array(n_known, pa.int32())], ["place", "issued", "n_known"]
+    )
     return pa.ListArray.from_arrays(np.r_[0, np.cumsum(lengths)], issued)
 
 
 def _news(spans: pa.Array, times: Indices, lengths: Indices) -> News:
-    series = np.repeat(np.arange(len(spans)), spans.value_lengths().fill_null(0).to_numpy())
+    series = np.repeat(np.arange(len(spans)), spans.value_lengths().to_numpy())
     flat = spans.flatten()
-    made = _times(series, flat.field("forecast_date"))
-    # A series' spans also cover its forecasts that have other levels.
-    ours = np.isin(made, times)
-    first, stop = (
-        np.searchsorted(times, _times(series, flat.field(name))[ours])
-        for name in ("usable_from", "usable_until")
-    )
+    ends = np.cumsum(lengths)
     return news_from_spans(
-        np.searchsorted(times, made[ours]),
-        first,
-        stop,
-        np.cumsum(lengths)[series[ours]],
-        flat.field("observed").to_numpy()[ours],
+        about=(ends - lengths)[series] + flat.field("place").to_numpy() - 1,
+        first=np.searchsorted(times, _times(series, flat.field("usable_from"))),
+        stop=np.searchsorted(times, _times(series, flat.field("usable_until"))),
+        series_end=ends[series],
+        observed=flat.field("observed").to_numpy(),
     )
 
 

@@ -1,12 +1,27 @@
--- One row per packed forecast, with the quantiles that `auto` gives it, not yet sorted or floored.
--- docs/auto.md states the method, and how its constants were chosen.
-create or replace macro _auto(packed, versions := null, targets := 'targets', floor := 0) as table
-with _auto_forecasts as not materialized (from _auto_centres(packed, floor)),
+-- The prepared forecasts, or an error that the method `applied` has no paper protocol.
+create or replace macro _realtime_only(prepared, applied) as table
+select * from query_table(prepared)
+where case
+    when protocol = 'paper' then error(concat(
+        applied, ' learns only from what was known on each forecast date, so it has no paper ',
+        'protocol. Use the protocol realtime, or a CQR or QSA method.'
+    ))
+    else true
+end;
+
+-- One row per wanted forecast, packed, adjusted by `auto`. docs/auto.md states the method, and how
+-- its constants were chosen.
+create or replace macro _auto(prepared, floor, versions, targets) as table
+with _auto_given as not materialized (from _realtime_only(prepared, 'auto')),
+
+_auto_needed as not materialized (from _auto_in_reach('_auto_given')),
+_auto_forecasts as not materialized (from _auto_centres('_auto_needed', floor)),
+_auto_wanted as not materialized (from _auto_forecasts where is_wanted),
 
 _auto_past as (
     select
         model, method, target, stratum, pool, location, forecast_date, target_end_date,
-        observed, centre, lead_weeks
+        observed, centre, lead_weeks, is_wanted
     from _auto_forecasts
     where centre is not null
 ),
@@ -24,7 +39,10 @@ _auto_rounds as (
     select model, method, target, stratum, pool, forecast_date, count(*) as n_in_round
     from _auto_past
     group by all
+    having bool_or(is_wanted)
 ),
+
+_auto_wanted_days as (from _auto_calendar('_auto_rounds')),
 
 _auto_learned as (
     select
@@ -32,7 +50,7 @@ _auto_learned as (
         coalesce(evidence / (evidence + 0.25 * n_in_round), 0) as trust,
         (2 * trust * least(greatest(slope, 0), 1) + (1 - trust)) / 3 as pull
     from _auto_rounds
-    left join _auto_record('_auto_past_gaps', '_auto_days', floor)
+    left join _auto_record('_auto_past_gaps', '_auto_wanted_days', floor)
         using (model, method, target, stratum, pool, forecast_date)
 ),
 
@@ -46,17 +64,49 @@ _auto_terms as (
             as new_centre,
         (1 - pull / 3) * (trust * 0.35 + (1 - trust) * 1.2) as own_weight,
         (1 - pull / 3) * trust * 0.6 * typical_error + abs(gap) / 8 as t_weight,
-        -- A record without a single error gives nothing to learn a width from.
-        centre is not null and (n_history is null or coalesce(error_rate, 0) > 0) as is_adjusted
-    from _auto_gaps('_auto_forecasts', '_auto_known', floor)
+        case
+            when centre is null then _status('no_median')
+            when n_history is null then _status('no_history')
+            -- A record without a single error gives nothing to learn a width from.
+            when coalesce(error_rate, 0) = 0 then _status('no_errors')
+            else _status('adjusted')
+        end as status
+    from _auto_gaps('_auto_wanted', '_auto_known', floor)
     left join _auto_learned using (model, method, target, stratum, pool, forecast_date)
+),
+
+_auto_issued as (
+    select
+        *,
+        if(
+            status in (_status('adjusted'), _status('no_history')),
+            list_transform(quantiles, lambda q, i: _auto_power(
+                new_centre + own_weight * (_auto_root(q, floor) - centre) + t_weight * shape[i], floor
+            )),
+            null
+        ) as issued
+    from _auto_terms
 )
 
 select
-    model, method, location, target, stratum, horizon, forecast_date, target_end_date, observed,
-    levels,
-    if(is_adjusted, list_transform(quantiles, lambda q, i: _auto_power(
-        new_centre + own_weight * (_auto_root(q, floor) - centre) + t_weight * shape[i], floor
-    )), quantiles) as quantiles,
-    pull, n_history, is_adjusted
-from _auto_terms;
+    model, _method_after(method, 'auto') as method,
+    location, target, stratum, horizon, forecast_date, target_end_date,
+    protocol, split, observed, levels,
+    _finished(coalesce(issued, quantiles), protocol, floor) as quantiles,
+    'offset' as parameter,
+    list_transform(_auto_issued.quantiles, lambda q, i: issued[i] - q) as fitted,
+    list_resize([]::integer[], len(levels), coalesce(n_history, 0)) as n_history,
+    list_resize([]::utinyint[], len(levels), status) as statuses
+from _auto_issued;
+
+-- One row per quantile after `auto`, the default method: it moves each forecast towards the recent
+-- observations, and blends its spread with the size of the model's recent errors.
+create or replace macro auto(
+    forecasts, protocol := 'realtime', cv_init_training := null, floor := 0,
+    versions := null, targets := 'targets'
+) as table
+with _auto_prepared as (from _prepared(forecasts, protocol, cv_init_training)),
+
+_auto_adjusted as (from _auto('_auto_prepared', floor, versions, targets))
+
+from _unpack('_auto_adjusted');

@@ -1,3 +1,22 @@
+-- The prepared forecasts that can affect a wanted one: those in its 52-week record, and those whose
+-- outcomes were recent when these were made.
+create or replace macro _auto_in_reach(prepared) as table
+with _auto_wanted_span as (
+    select min(forecast_date) as first_round, max(forecast_date) as last_round
+    from query_table(prepared)
+    where is_wanted
+),
+
+_auto_reach as (
+    select min(forecast_date) - 21 as first_target_date, any_value(last_round) as last_round
+    from query_table(prepared), _auto_wanted_span
+    where is_wanted or target_end_date >= first_round - 364
+)
+
+select * from query_table(prepared)
+where forecast_date <= (select last_round from _auto_reach)
+    and greatest(target_end_date, forecast_date) >= (select first_target_date from _auto_reach);
+
 -- One row per forecast date and each of the 52 weeks of days before it. Joining outcomes to this
 -- on equal dates keeps the cost linear in the length of the history.
 create or replace macro _auto_calendar(packed) as table
