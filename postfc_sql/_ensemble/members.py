@@ -1,0 +1,104 @@
+"""Checks an ensemble's choice of members against the data, and says who is left out."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from duckdb import DuckDBPyConnection
+
+from postfc_sql._database.quoting import identifier, literal, macro_call
+from postfc_sql._ensemble.options import WEIGHT_KEYS, is_number
+from postfc_sql._errors import PostfcError, require_known, warn
+
+_MOST_NAMES_SHOWN = 5
+
+
+def weight_rows(weights: Mapping[str, Any] | Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Return weights, given by model or as rows, as checked rows."""
+    if isinstance(weights, Mapping):
+        weights = [{"model": model, "weight": weight} for model, weight in weights.items()]
+    rows = list(weights) if isinstance(weights, list | tuple) else []
+    if not rows or not all(isinstance(row, Mapping) for row in rows):
+        raise PostfcError(
+            "weights must give each member's weight, as in {'model-a': 2, 'model-b': 1}, "
+            "or be a table with the columns model and weight."
+        )
+    for row in rows:
+        require_known("column of weights", row, ["model", "weight", *WEIGHT_KEYS])
+        if not is_number(row.get("weight")) or row["weight"] < 0:
+            raise PostfcError(
+                f"The weight of {row.get('model')!r} is {row.get('weight')!r}. "
+                "Give a finite number of 0 or more."
+            )
+    return [dict(row, weight=float(row["weight"])) for row in rows]
+
+
+def select_rows(rows: list[dict[str, Any]]) -> str:
+    """Return a query whose result is the rows."""
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    values = (", ".join(literal(row.get(column)) for column in columns) for row in rows)
+    return f"from (values ({'), ('.join(values)})) as given({', '.join(map(identifier, columns))})"
+
+
+def check_members(db: DuckDBPyConnection, relation: str, options: Mapping[str, Any]) -> None:
+    """Refuse names that `relation`, long or packed, lacks. Warn of models without a weight."""
+    present = db.execute(f"select distinct model, method from {relation}").fetchall()
+    if not present:
+        return
+    member_method = options["member_method"]
+    require_known("method", [member_method], {method for _, method in present})
+    require_known("model", options["exclude_models"] or [], {model for model, _ in present})
+    with_method = {model for model, method in present if method == member_method}
+    kind = "model" if member_method == "original" else f"{member_method} forecast by"
+    require_known(kind, options["models"] or [], with_method)
+    if options.get("name") in (options["models"] or []):
+        raise PostfcError(f"{options['name']!r} cannot be its own member. Choose another name.")
+
+    names = select_rows([{"model": model, "method": member_method} for model in with_method])
+    candidates = {
+        model
+        for (model,) in db.execute(
+            f"with _names as ({names}) select model from {candidates_call('_names', options)}"
+        ).fetchall()
+    }
+    if options.get("weights"):
+        listed = dict(
+            db.execute(
+                "select model, max(weight) "
+                f"from {macro_call('_checked_weights', options['weights'])} "
+                "group by model order by model"
+            ).fetchall()
+        )
+        require_known(kind, listed, with_method)
+        if unlisted := candidates - listed.keys():
+            warn(f"Left out of the ensemble for want of a weight: {some_of(unlisted)}.")
+        candidates &= {model for model, weight in listed.items() if weight > 0}
+    if not candidates:
+        raise PostfcError(
+            "No model is left to combine. Check models, exclude_models and weights. "
+            "A stored ensemble is a member only if models or weights names it."
+        )
+
+
+def candidates_call(relation: str, options: Mapping[str, Any]) -> str:
+    chosen_by = ("name", "weights", "models", "exclude_models", "member_method")
+    return macro_call("_candidate_forecasts", relation, *map(options.get, chosen_by), "runs")
+
+
+def warn_of_incomplete(db: DuckDBPyConnection, packed: str, options: Mapping[str, Any]) -> None:
+    """Say whose forecasts, of those that the query `packed` gives, lack a required level."""
+    incomplete = macro_call(
+        "_incomplete_members", "_packed", options.get("weights"), options["quantile_levels"]
+    )
+    counts = dict(db.execute(f"with _packed as ({packed}) from {incomplete}").fetchall())
+    if counts:
+        warn(
+            f"Left out of the ensemble for want of a quantile level: {sum(counts.values()):,} of "
+            f"the forecasts by {some_of(counts)}. To include them, set quantile_levels to levels "
+            "that they give."
+        )
+
+
+def some_of(names: Iterable[str]) -> str:
+    ordered = sorted(names)
+    more = len(ordered) - _MOST_NAMES_SHOWN
+    return ", ".join(ordered[:_MOST_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")

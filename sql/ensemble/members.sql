@@ -1,0 +1,116 @@
+-- One row per ensemble that is stored as a model. With no relation, no rows.
+create or replace macro _stored_ensembles(runs) as table
+with _stored_none as (select '' as command, '' as name where false)
+
+select distinct name as model from query_table(coalesce(runs, '_stored_none')) where command = 'ensemble';
+
+-- The rows, long or packed, that an ensemble may draw on. The ensemble's own name is never among
+-- them, and another stored ensemble only if `models` or `weights` names it.
+create or replace macro _candidate_forecasts(
+    relation, ensemble_name, weights, models, exclude_models, member_method, runs
+) as table
+select * from query_table(relation)
+where method = member_method
+    and model is distinct from ensemble_name
+    and coalesce(
+        list_contains(models::varchar[], model),
+        weights is not null or model not in (select model from _stored_ensembles(runs))
+    )
+    and not coalesce(list_contains(exclude_models::varchar[], model), false)
+    and (
+        select if(
+            bool_or(method = member_method) is false,
+            error(concat(
+                'No forecast has the method ''', member_method, '''. Set member_method to the ',
+                'method whose forecasts should be combined, such as ''', min(method), '''.'
+            )),
+            true
+        )
+        from query_table(relation)
+    );
+
+-- One row per target and round: the levels that a member must give. Unless they are stated, they
+-- are the set that most models gave in that round, and the larger of two that tie.
+create or replace macro _required_levels(packed, quantile_levels) as table
+with _required_votes as (
+    select target, forecast_date, levels, count(distinct model) as n_models
+    from query_table(packed)
+    group by all
+)
+
+select
+    target,
+    forecast_date,
+    coalesce(
+        list_sort(list_distinct(list_transform(quantile_levels::double[], lambda t: round(t, 6)))),
+        arg_max(levels, (n_models, len(levels), levels))
+    ) as required_levels
+from _required_votes
+group by target, forecast_date;
+
+-- One row per forecast that has all the required levels, cut down to those, in the tasks that have
+-- at least min_members such forecasts.
+create or replace macro _eligible_members(packed, quantile_levels, min_members) as table
+with _eligible_level_sets as (
+    select
+        *,
+        list_transform(required_levels, lambda t: list_position(levels, t)) as places
+    from (select distinct target, forecast_date, levels from query_table(packed))
+    join _required_levels(packed, quantile_levels) using (target, forecast_date)
+    where list_has_all(levels, required_levels)
+),
+
+_eligible_all as (
+    select forecast.* replace (required_levels as levels, list_select(quantiles, places) as quantiles)
+    from query_table(packed) as forecast
+    join _eligible_level_sets using (target, forecast_date, levels)
+)
+
+select * from _eligible_all
+semi join (
+    select location, target, stratum, horizon, forecast_date, target_end_date
+    from _eligible_all
+    group by all
+    having count(*) >= min_members
+) using (location, target, stratum, horizon, forecast_date, target_end_date);
+
+-- One row per task and member: the packed forecasts that an ensemble combines, with their weights.
+create or replace macro _weighted_members(packed, weights, quantile_levels, min_members) as table
+with _members_weighted as (select * from _with_weights(packed, weights) where weight > 0)
+
+from _eligible_members('_members_weighted', quantile_levels, min_members);
+
+-- One row per model with forecasts that lack a required level: how many.
+create or replace macro _incomplete_members(packed, weights, quantile_levels) as table
+with _incomplete_weighted as (select * from _with_weights(packed, weights) where weight > 0)
+
+select model, count(*) as n_forecasts
+from _incomplete_weighted
+join _required_levels('_incomplete_weighted', quantile_levels) using (target, forecast_date)
+where not list_has_all(levels, required_levels)
+group by model;
+
+-- One row per task and member, packed and weighted, from a forecast relation.
+create or replace macro _model_members(
+    forecasts, ensemble_name, weights, models, exclude_models, member_method,
+    quantile_levels, min_members, runs
+) as table
+with _members_chosen as (
+    from _candidate_forecasts(
+        forecasts, ensemble_name, weights, models, exclude_models, member_method, runs
+    )
+),
+
+_members_packed as (from _pack('_members_chosen')),
+
+_members_checked as (from _one_protocol('_members_packed'))
+
+from _weighted_members('_members_checked', weights, quantile_levels, min_members);
+
+-- One row per quantile: packed tasks, as the original forecasts of the model ensemble_name.
+create or replace macro _as_model(combined, ensemble_name) as table
+with _as_model_named as (
+    select ensemble_name::varchar as model, 'original' as method, * from query_table(combined)
+)
+
+from _unpack('_as_model_named');
