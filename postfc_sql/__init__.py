@@ -9,7 +9,9 @@ from postfc_sql._errors import PostfcError, PostfcWarning
 __version__ = "0.1.0"
 __all__ = ["PostfcError", "PostfcWarning"]
 
-_SUBJECTS = "_ibis _load _export _scores _compare _adjust _ensemble _forecast _demo _charts _report"
+_SUBJECTS = (
+    "_ibis _load _export _scores _compare _adjust _ensemble _forecast _refresh _charts _report"
+)
 
 
 def __getattr__(name: str) -> Any:

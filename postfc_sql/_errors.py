@@ -2,7 +2,8 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 from types import FrameType
@@ -26,6 +27,17 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, depth = frame.f_back, depth + 1
     warnings.warn(message, PostfcWarning, stacklevel=depth)
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Raise what a macro refuses with `error()` as a PostfcError."""
+    import duckdb
+
+    try:
+        yield
+    except duckdb.InvalidInputException as error:
+        raise PostfcError(str(error).removeprefix("Invalid Input Error: ")) from error
 
 
 def require_known(kind: str, given: Iterable[object], valid: Iterable[object]) -> None:

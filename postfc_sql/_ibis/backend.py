@@ -43,6 +43,19 @@ def wrap(db: DuckDBPyConnection) -> Connection:
     return Connection.from_connection(db)
 
 
+def require_writable(con: object) -> None:
+    """Refuse anything but a connection from `connect` that can store results."""
+    if not isinstance(con, Connection):
+        raise PostfcError(
+            f"Expected a connection from postfc_sql.connect(), got {type(con).__name__}."
+        )
+    mode = "select readonly from duckdb_databases() where database_name = current_database()"
+    if con.con.execute(mode).fetchall() == [(True,)]:
+        raise PostfcError(
+            "The connection is read-only. Connect without read_only to store results."
+        )
+
+
 @cache
 def scratch_connection() -> Connection:
     """Return the in-memory connection for tables that belong to none, such as memtables."""

@@ -59,6 +59,15 @@ def require_forecasts(table: ibis.Table) -> None:
         ) from None
 
 
+def require_adjusted(table: ibis.Table) -> None:
+    """Refuse a table that is not a forecast relation with a protocol and a split."""
+    require_forecasts(table)
+    if not {"protocol", "split"} <= set(table.columns):
+        raise PostfcError(
+            "The forecasts have no protocol and split. Call update_predictions() on them first."
+        )
+
+
 def require_values(table: ibis.Table, column: str, values: Iterable[object]) -> None:
     """Refuse values that `column` does not hold. This runs a query."""
     present = connection_of(table).to_pyarrow(table.select(column).distinct())[column]

@@ -48,7 +48,7 @@ def spread_factors(
     }[variant]
     informs = history.has_interval
     if variant == "qsa_uniform":
-        informs = informs.any(axis=2, keepdims=True)
+        informs = np.any(informs, axis=2, keepdims=True)
     counts = np.repeat(history.count(informs), sharing[1], axis=1)
     is_fitted = counts >= least_history
 

@@ -169,7 +169,7 @@ def _history(
 
     times = fit_times[:, None]
     is_known = (padded("usable_from") <= times) & (times < padded("usable_until"))
-    weights = is_known * 1.0
+    weights = is_known.astype(np.float64)
     if half_life is not None:
         periods = padded("period") * is_known
         age = periods.max(axis=1, keepdims=True) - periods

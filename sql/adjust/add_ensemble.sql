@@ -38,7 +38,7 @@ where (
 -- combination of the other methods' that had the least interval score. Needs the Python UDFs.
 create or replace macro add_ensemble(
     forecasts, methods := null, refit_every := 8, "window" := null,
-    versions := null, targets := 'targets'
+    versions := null, calendar := 'targets'
 ) as table
 with _add_packed as (from _pack(forecasts)),
 
@@ -49,10 +49,10 @@ _add_prepared as (from _prepared_again('_add_checked')),
 _add_members as (from _ensemble_members('_add_checked', methods)),
 
 _add_folds as (
-    from _ensemble_folds('_add_prepared', '_add_members', refit_every, "window", targets)
+    from _ensemble_folds('_add_prepared', '_add_members', refit_every, "window", calendar)
 ),
 
-_add_fits as (from _ensemble_fits('_add_folds', versions, targets)),
+_add_fits as (from _ensemble_fits('_add_folds', versions, calendar)),
 
 _add_combined as (from _ensemble('_add_folds', '_add_fits'))
 
@@ -76,7 +76,7 @@ from _with_ensemble('_mean_checked', '_mean_combined', 'ensemble_mean');
 -- first_forecast_date on. Needs the Python UDFs.
 create or replace macro ensemble_weights(
     forecasts, methods := null, refit_every := 8, "window" := null,
-    versions := null, targets := 'targets'
+    versions := null, calendar := 'targets'
 ) as table
 with _shown_packed as (from _pack(forecasts)),
 
@@ -87,10 +87,10 @@ _shown_prepared as (from _prepared_again('_shown_checked')),
 _shown_members as (from _ensemble_members('_shown_checked', methods)),
 
 _shown_folds as (
-    from _ensemble_folds('_shown_prepared', '_shown_members', refit_every, "window", targets)
+    from _ensemble_folds('_shown_prepared', '_shown_members', refit_every, "window", calendar)
 ),
 
-_shown_fits as (from _ensemble_fits('_shown_folds', versions, targets))
+_shown_fits as (from _ensemble_fits('_shown_folds', versions, calendar))
 
 from _member_weights('_shown_fits');
 

@@ -1,16 +1,16 @@
 -- One row per fit and level that has a margin. Symmetric cqr has them at the lower levels only.
 create or replace macro _cqr_margins(
-    folds, variant, half_life, scale, versions, targets, margin_rule
+    folds, variant, half_life, fit_scale, versions, targets, margin_rule
 ) as table
 with _margins_ends as (
     select
         fit_series, fit_block, usable_from, usable_until, outcome_period,
-        to_scale(observed, scale) as y,
+        to_scale(observed, fit_scale) as y,
         unnest(levels) as level,
-        to_scale(unnest(quantiles), scale) as q,
+        to_scale(unnest(quantiles), fit_scale) as q,
         to_scale(unnest(list_transform(
             levels, lambda t: quantiles[list_position(levels, _mirror(t))]
-        )), scale) as other_end
+        )), fit_scale) as other_end
     from _history(folds, versions, targets)
 ),
 
@@ -122,13 +122,13 @@ if(protocol = 'paper', ratio, least(greatest(ratio, 0.5), 2));
 
 -- One row per wanted forecast, packed, adjusted by the CQR method `variant`.
 create or replace macro _cqr(
-    prepared, variant, min_history, "window", half_life, pool_locations, scale, floor,
+    prepared, variant, min_history, "window", half_life, pool_locations, fit_scale, floor,
     versions, targets, margin_rule
 ) as table
 with _cqr_folds as (from _folds(prepared, pool_locations, "window", targets)),
 
 _cqr_raw as not materialized (
-    from _cqr_margins('_cqr_folds', variant, half_life, scale, versions, targets, margin_rule)
+    from _cqr_margins('_cqr_folds', variant, half_life, fit_scale, versions, targets, margin_rule)
 ),
 
 _cqr_fits as (
@@ -201,10 +201,10 @@ select
             _from_scale(
                 if(
                     variant = 'cqr_multiplicative',
-                    to_scale(q, scale) * fitted[i],
-                    to_scale(q, scale) + sign(levels[i] - 0.5) * fitted[i]
+                    to_scale(q, fit_scale) * fitted[i],
+                    to_scale(q, fit_scale) + sign(levels[i] - 0.5) * fitted[i]
                 ),
-                scale
+                fit_scale
             ),
             q
         )),

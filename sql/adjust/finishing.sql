@@ -35,7 +35,8 @@ with _notes_level_sets as (
     select
         levels,
         count(*) as n_forecasts,
-        count_if(observed < 0 or quantiles[(len(quantiles) + 1) // 2] < 0) as n_negative
+        count_if(observed < 0 or quantiles[(len(quantiles) + 1) // 2] < 0) as n_negative,
+        count_if(split = 'validation') as n_validation
     from query_table(prepared)
     where is_wanted
     group by levels
@@ -47,5 +48,6 @@ select
         not list_has_all(levels, list_transform(levels, lambda t: _mirror(t)))
     ), 0)::bigint as n_unpaired,
     coalesce(sum(n_forecasts) filter (not list_contains(levels, 0.5)), 0)::bigint as n_no_median,
-    coalesce(sum(n_negative), 0)::bigint as n_negative
+    coalesce(sum(n_negative), 0)::bigint as n_negative,
+    coalesce(sum(n_validation), 0)::bigint as n_validation
 from _notes_level_sets;

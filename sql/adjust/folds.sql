@@ -105,8 +105,8 @@ left join _extents_per_fit using (fit_series, fit_time);
 -- last target dates, and whether it is among them itself.
 create or replace macro cv_folds(
     forecasts, protocol := 'realtime', cv_init_training := null, "window" := null,
-    pool_locations := false, versions := null, targets := 'targets'
+    pool_locations := false, versions := null, calendar := 'targets'
 ) as table
 with _cv_prepared as (from _prepared(forecasts, protocol, cv_init_training))
 
-from _fold_extents('_cv_prepared', pool_locations, "window", versions, targets);
+from _fold_extents('_cv_prepared', pool_locations, "window", versions, calendar);

@@ -1,7 +1,7 @@
 -- One row per wanted forecast, packed, adjusted by the QSA method `variant`. The UDF gets one row
 -- per series and finds the factors of all its fits from one sort.
 create or replace macro _qsa(
-    prepared, variant, min_history, "window", half_life, pool_locations, scale, floor,
+    prepared, variant, min_history, "window", half_life, pool_locations, fit_scale, floor,
     versions, targets, lower_bound, upper_bound, penalty
 ) as table
 with _qsa_folds as (from _folds(prepared, pool_locations, "window", targets)),
@@ -12,9 +12,9 @@ _qsa_pasts as (
         list({
             'levels': levels,
             'quantiles': if(
-                scale = 'natural', quantiles, list_transform(quantiles, lambda q: to_scale(q, scale))
+                fit_scale = 'natural', quantiles, list_transform(quantiles, lambda q: to_scale(q, fit_scale))
             ),
-            'observed': to_scale(observed, scale),
+            'observed': to_scale(observed, fit_scale),
             'usable_from': usable_from,
             'usable_until': usable_until,
             'period': outcome_period
@@ -58,7 +58,7 @@ _qsa_fits as (
 ),
 
 _qsa_matched as (
-    select *, to_scale(quantiles[list_position(levels, 0.5)], scale) as median
+    select *, to_scale(quantiles[list_position(levels, 0.5)], fit_scale) as median
     from _qsa_folds
     left join _qsa_fits using (fit_series, fit_time, levels)
     where is_wanted
@@ -70,7 +70,7 @@ select
     protocol, split, observed, levels,
     _finished(
         list_transform(quantiles, lambda q, i: coalesce(
-            _from_scale(median + nullif(fitted[i], 1) * (to_scale(q, scale) - median), scale), q
+            _from_scale(median + nullif(fitted[i], 1) * (to_scale(q, fit_scale) - median), fit_scale), q
         )),
         protocol, floor
     ) as quantiles,

@@ -3,8 +3,8 @@
 -- Needs the Python UDFs.
 create or replace macro qsa_uniform(
     forecasts, protocol := 'realtime', cv_init_training := null, min_history := 4,
-    "window" := null, half_life := null, pool_locations := false, scale := 'natural',
-    floor := 0, versions := null, targets := 'targets',
+    "window" := null, half_life := null, pool_locations := false, fit_scale := 'natural',
+    floor := 0, versions := null, calendar := 'targets',
     lower_bound := 0, upper_bound := 5, penalty := 0
 ) as table
 with _qsa_prepared as (from _prepared(forecasts, protocol, cv_init_training)),
@@ -12,7 +12,7 @@ with _qsa_prepared as (from _prepared(forecasts, protocol, cv_init_training)),
 _qsa_adjusted as (
     from _qsa(
         '_qsa_prepared', 'qsa_uniform', min_history, "window", half_life, pool_locations,
-        scale, floor, versions, targets, lower_bound, upper_bound, penalty
+        fit_scale, floor, versions, calendar, lower_bound, upper_bound, penalty
     )
 )
 
@@ -22,8 +22,8 @@ from _unpack('_qsa_adjusted');
 -- Needs the Python UDFs.
 create or replace macro qsa_flexible_symmetric(
     forecasts, protocol := 'realtime', cv_init_training := null, min_history := 4,
-    "window" := null, half_life := null, pool_locations := false, scale := 'natural',
-    floor := 0, versions := null, targets := 'targets',
+    "window" := null, half_life := null, pool_locations := false, fit_scale := 'natural',
+    floor := 0, versions := null, calendar := 'targets',
     lower_bound := 0, upper_bound := 5, penalty := 0
 ) as table
 with _qsa_prepared as (from _prepared(forecasts, protocol, cv_init_training)),
@@ -31,7 +31,7 @@ with _qsa_prepared as (from _prepared(forecasts, protocol, cv_init_training)),
 _qsa_adjusted as (
     from _qsa(
         '_qsa_prepared', 'qsa_flexible_symmetric', min_history, "window", half_life, pool_locations,
-        scale, floor, versions, targets, lower_bound, upper_bound, penalty
+        fit_scale, floor, versions, calendar, lower_bound, upper_bound, penalty
     )
 )
 
@@ -41,8 +41,8 @@ from _unpack('_qsa_adjusted');
 -- Needs the Python UDFs.
 create or replace macro qsa_flexible(
     forecasts, protocol := 'realtime', cv_init_training := null, min_history := 4,
-    "window" := null, half_life := null, pool_locations := false, scale := 'natural',
-    floor := 0, versions := null, targets := 'targets',
+    "window" := null, half_life := null, pool_locations := false, fit_scale := 'natural',
+    floor := 0, versions := null, calendar := 'targets',
     lower_bound := 0, upper_bound := 5, penalty := 0
 ) as table
 with _qsa_prepared as (from _prepared(forecasts, protocol, cv_init_training)),
@@ -50,7 +50,7 @@ with _qsa_prepared as (from _prepared(forecasts, protocol, cv_init_training)),
 _qsa_adjusted as (
     from _qsa(
         '_qsa_prepared', 'qsa_flexible', min_history, "window", half_life, pool_locations,
-        scale, floor, versions, targets, lower_bound, upper_bound, penalty
+        fit_scale, floor, versions, calendar, lower_bound, upper_bound, penalty
     )
 )
 

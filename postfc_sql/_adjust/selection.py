@@ -1,0 +1,59 @@
+"""Which of the stored forecasts a command adjusts."""
+
+import datetime
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from duckdb import DuckDBPyConnection
+
+from postfc_sql._database.quoting import literal
+from postfc_sql._errors import PostfcError, require_known
+
+# Enough to keep both threads busy, and few enough that the methods' lists fit in memory.
+_FORECASTS_PER_BATCH = 60_000
+
+
+def selected(db: DuckDBPyConnection, filters: Mapping[str, list[Any]]) -> str:
+    """Return the condition for filters such as `models`, whose values must all be stored."""
+    conditions = ["true"]
+    for option, values in filters.items():
+        column = option.removesuffix("s")
+        if not values:
+            raise PostfcError(f"{option} is empty. Name some, or leave it out to take them all.")
+        present = db.execute(f"select distinct {column} from _postfc.forecasts").fetchall()
+        require_known(column, values, [value for (value,) in present])
+        conditions.append(is_one_of(column, values))
+    return " and ".join(conditions)
+
+
+def is_one_of(column: str, values: list[Any]) -> str:
+    return f"{column} in ({', '.join(map(literal, values))})"
+
+
+def chosen_round(db: DuckDBPyConnection, selection: str, asked: object) -> datetime.date:
+    """Return the forecast date that `asked`, a date or "latest", names within the selection."""
+    found = db.execute(f"select distinct forecast_date from _postfc.forecasts where {selection}")
+    rounds = {day.isoformat(): day for (day,) in found.fetchall()}
+    name = f"{asked:%Y-%m-%d}" if isinstance(asked, datetime.date) else asked
+    if name == "latest" and rounds:
+        name = max(rounds)
+    require_known("round", [name], [*rounds, "latest"] if rounds else [])
+    return rounds[str(name)]
+
+
+def model_batches(db: DuckDBPyConnection, selection: str, wanted: str) -> Iterator[list[str]]:
+    """Yield the models with wanted forecasts, a few at a time. No method learns across models."""
+    sizes = db.execute(
+        f"select model, count(*) from _postfc.forecasts where {selection} "
+        f"group by model having bool_or({wanted}) order by model"
+    ).fetchall()
+    batch: list[str] = []
+    n_forecasts = 0
+    for model, size in sizes:
+        if batch and n_forecasts + size > _FORECASTS_PER_BATCH:
+            yield batch
+            batch, n_forecasts = [], 0
+        batch.append(model)
+        n_forecasts += size
+    if batch:
+        yield batch

@@ -1,0 +1,152 @@
+"""Applies post-processing methods to an Ibis table."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import ibis
+
+from postfc_sql._adjust.methods import PREPARED, checked_methods, stacked, step_of, steps
+from postfc_sql._adjust.notes import warn_about
+from postfc_sql._adjust.options import Options
+from postfc_sql._adjust.store import store_adjustments
+from postfc_sql._database.install import transaction
+from postfc_sql._database.quoting import macro_call
+from postfc_sql._errors import PostfcError, as_list, plain_errors
+from postfc_sql._ibis.backend import Connection, require_writable
+from postfc_sql._ibis.known import known_relations
+from postfc_sql._ibis.macros import call_macro, query, require_forecasts, require_values, view_of
+
+Names = str | Sequence[str] | None
+
+
+def update_predictions(
+    forecasts: ibis.Table,
+    methods: str | Sequence[str] = "auto",
+    *,
+    models: Names = None,
+    locations: Names = None,
+    targets: Names = None,
+    horizons: int | Sequence[int] | None = None,
+    quantile_levels: float | Sequence[float] | None = None,
+    protocol: str = "realtime",
+    cv_init_training: float | None = None,
+    min_history: int = 4,
+    window: int | None = None,
+    half_life: float | None = None,
+    pool_locations: bool = False,
+    fit_scale: str = "natural",
+    floor: float | None = 0,
+    margin_rule: str = "interpolated",
+    lower_bound: float = 0,
+    upper_bound: float = 5,
+    penalty: float = 0,
+    refit_every: int = 8,
+    step: float | None = None,
+    versions: ibis.Table | None = None,
+    calendar: ibis.Table | None = None,
+) -> ibis.Table:
+    """Return the original forecasts and each method's, stacked, with `protocol` and `split`.
+
+    Where the table has original forecasts, those alone are adjusted and returned. Otherwise its
+    methods are adjusted again, and named like `cqr+auto`. The call reads the table once to check
+    it; the methods run when the result is used.
+
+    Args:
+        methods: Any of auto, cqr, cqr_asymmetric, cqr_multiplicative, qsa_uniform,
+            qsa_flexible_symmetric, qsa_flexible, quantile_tracking and multiqt. ensemble and
+            ensemble_mean combine the others listed.
+        models, locations, targets, horizons: Keep only these, as output and as history.
+        quantile_levels: Return only these. Fits also see their partners and the median.
+        protocol: realtime uses only what was known at each round's cut-off. paper looks ahead,
+            and reproduces Beck and Herp (2022).
+        cv_init_training: The training split, as a number of target dates or a fraction of them.
+        min_history: CQR and QSA leave a forecast alone with fewer past forecasts than this.
+        window: CQR, QSA and the ensemble learn from the latest this many periods only.
+        half_life: In CQR and QSA, a past forecast's weight halves every this many periods.
+        pool_locations: CQR and QSA make one fit for all of a model's locations.
+        fit_scale: CQR and QSA work on the natural, log or sqrt scale.
+        floor: The least value to return, or None for signed data.
+        margin_rule: CQR takes the interpolated quantile of past scores, or the textbook rank.
+        lower_bound, upper_bound: The limits of QSA's factors.
+        penalty: Pulls the factors of the flexible QSA methods towards their mean.
+        refit_every: The ensemble refits its weights after this many forecast dates.
+        step: A fixed step for quantile_tracking and multiqt, in the data's units.
+        versions: Observations by `as_of`, like `con.table("observation_versions")`. Without
+            it, `observed` counts as known from the day after `target_end_date`.
+        calendar: Each target's period and cut-off. The default is the connection's `targets`.
+    """
+    given = locals()
+    options = Options(**{name: given[name] for name in Options.__dataclass_fields__})
+    names = checked_methods(methods, options)
+    require_forecasts(forecasts)
+    if versions is not None and protocol == "paper":
+        raise PostfcError("The protocol paper learns from final observations. Leave versions out.")
+    con, known = known_relations(forecasts, versions, calendar)
+
+    filters = {"model": models, "location": locations, "target": targets, "horizon": horizons}
+    for column, values in filters.items():
+        if values is not None:
+            require_values(forecasts, column, as_list(values))
+            forecasts = forecasts.filter(forecasts[column].isin(as_list(values)))
+    if quantile_levels is not None:
+        forecasts = _with_levels(forecasts, as_list(quantile_levels))
+
+    prepared = "from " + macro_call(
+        "_prepared", view_of(forecasts, con), protocol, cv_init_training
+    )
+    with plain_errors():
+        warn_about(con.con, view_of(query(con, prepared), con), names, options)
+    queries = {
+        PREPARED: prepared,
+        **steps(names, options, **known),
+        "_step_all": f"from {stacked([PREPARED, *map(step_of, names)])}",
+    }
+    named = ", ".join(f"{name} as ({sql})" for name, sql in queries.items())
+    result = query(con, f"with {named} from _unpack('_step_all')")
+    if quantile_levels is not None:
+        result = result.filter(result.quantile_level.isin(_rounded(as_list(quantile_levels))))
+    return result
+
+
+def adjust(
+    con: Connection,
+    methods: str | Sequence[str] = "auto",
+    *,
+    round: Any = None,
+    final_observations: bool = False,
+    **options: Any,
+) -> ibis.Table:
+    """Adjust the loaded forecasts, store and score the result, and return `method_comparison`.
+
+    This is `postfc adjust`. It takes the options and filters of `update_predictions`, other than
+    `quantile_levels`, `versions` and `calendar`.
+
+    Args:
+        round: Adjust only this forecast date, or "latest". Earlier rounds serve as history.
+        final_observations: Learn from final observations even where versions are loaded.
+    """
+    require_writable(con)
+    with plain_errors(), transaction(con.con):
+        store_adjustments(
+            con.con, methods=methods, round=round, final_observations=final_observations, **options
+        )
+    return con.table("method_comparison")
+
+
+def sort_quantiles(forecasts: ibis.Table) -> ibis.Table:
+    """Return the forecasts with each one's values sorted, so that no quantiles cross."""
+    require_forecasts(forecasts)
+    return call_macro("sort_quantiles", forecasts)
+
+
+def _with_levels(forecasts: ibis.Table, levels: list[float]) -> ibis.Table:
+    level = forecasts.quantile_level.cast("float64").round(6)
+    require_values(forecasts.mutate(quantile_level=level), "quantile_level", _rounded(levels))
+    return forecasts.filter(level.isin(_rounded([0.5, *levels, *(1 - t for t in levels)])))
+
+
+def _rounded(levels: list[float]) -> list[float]:
+    try:
+        return [round(level, 6) for level in levels]
+    except TypeError:
+        raise PostfcError(f"quantile_levels must be numbers, got {levels!r}.") from None

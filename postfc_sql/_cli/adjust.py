@@ -1,0 +1,123 @@
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from postfc_sql._cli.options import Database, Format, OutputFormat, comma_list, comma_numbers
+from postfc_sql._cli.output import note, progress_bar, show
+from postfc_sql._cli.resources import writing
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection
+
+
+def _text(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help)
+
+
+def adjust(
+    db: Database,
+    methods: Annotated[
+        str,
+        _text(
+            "A,B",
+            "Any of auto, cqr, cqr_asymmetric, cqr_multiplicative, qsa_uniform, "
+            "qsa_flexible_symmetric, qsa_flexible, quantile_tracking and multiqt. "
+            "ensemble and ensemble_mean combine the others listed.",
+        ),
+    ] = "auto",
+    protocol: Annotated[
+        str, _text("realtime|paper", "paper looks ahead, and reproduces the published results.")
+    ] = "realtime",
+    cv_init_training: Annotated[
+        float | None, _text("N", "The training split: a number of target dates, or a fraction.")
+    ] = None,
+    models: Annotated[str | None, _text("A,B", "Adjust only these models.")] = None,
+    locations: Annotated[str | None, _text("A,B", "Adjust and learn from only these.")] = None,
+    targets: Annotated[str | None, _text("A,B", "Adjust only these targets.")] = None,
+    horizons: Annotated[str | None, _text("1,2", "Adjust and learn from only these.")] = None,
+    round: Annotated[
+        str | None, _text("latest|DATE", "Adjust only this round. Earlier ones are its history.")
+    ] = None,
+    final_observations: Annotated[
+        bool,
+        typer.Option(
+            "--final-observations", help="Learn from final values, though versions are loaded."
+        ),
+    ] = False,
+    floor: Annotated[str, _text("X|none", "The least value to give. none for signed data.")] = "0",
+    min_history: Annotated[int, _text("N", "CQR, QSA: the fewest past forecasts to fit on.")] = 4,
+    window: Annotated[
+        int | None, _text("N", "CQR, QSA, ensemble: learn from the latest N periods only.")
+    ] = None,
+    half_life: Annotated[
+        float | None, _text("N", "CQR, QSA: halve a past forecast's weight every N periods.")
+    ] = None,
+    pool_locations: Annotated[
+        bool, typer.Option("--pool-locations", help="CQR, QSA: one fit for all locations.")
+    ] = False,
+    fit_scale: Annotated[
+        str, _text("natural|log|sqrt", "CQR, QSA: the scale to work on.")
+    ] = "natural",
+    margin_rule: Annotated[
+        str, _text("interpolated|rank", "CQR: how the margin is taken from past scores.")
+    ] = "interpolated",
+    lower_bound: Annotated[float, _text("X", "QSA: the least factor.")] = 0,
+    upper_bound: Annotated[float, _text("X", "QSA: the greatest factor.")] = 5,
+    penalty: Annotated[float, _text("X", "Flexible QSA: pull factors towards their mean.")] = 0,
+    refit_every: Annotated[int, _text("N", "ensemble: refit after N forecast dates.")] = 8,
+    step: Annotated[
+        float | None, _text("X", "quantile_tracking, multiqt: a fixed step, in the data's units.")
+    ] = None,
+    output_format: OutputFormat = Format.table,
+) -> None:
+    """Post-process the loaded forecasts, store the result, and compare it with the original."""
+    given = dict(locals())
+    del given["db"], given["output_format"]
+    settings = adjust_settings(given)
+    with writing(db) as database:
+        names = adjust_in(database, settings)
+        comparison = compared(database, names)
+    show(comparison, output_format)
+
+
+def adjust_settings(given: dict[str, Any]) -> dict[str, Any]:
+    """Turn the options as typed into checked settings, before any work is done."""
+    from postfc_sql._adjust.methods import checked_methods
+    from postfc_sql._adjust.options import Options
+
+    lists = ("methods", "models", "locations", "targets")
+    settings = given | {name: comma_list(given[name]) for name in lists}
+    settings["horizons"] = comma_numbers(given["horizons"], int, "--horizons")
+    try:
+        settings["floor"] = None if given["floor"].lower() == "none" else float(given["floor"])
+    except ValueError:
+        raise typer.BadParameter(
+            f"expected a number or none, got {given['floor']!r}", param_hint="--floor"
+        ) from None
+    options = Options(**{name: settings[name] for name in Options.__dataclass_fields__})
+    checked_methods(settings["methods"], options)
+    return settings
+
+
+def adjust_in(database: "DuckDBPyConnection", settings: dict[str, Any]) -> list[str]:
+    from postfc_sql._adjust.store import store_adjustments
+
+    with progress_bar() as progress:
+        names = store_adjustments(database, progress=progress, **settings)
+    if settings["protocol"] == "paper":
+        note(
+            "The protocol paper looks ahead: it adjusts forecasts with outcomes that were unknown "
+            "when they were made. Use it to reproduce published results, not to judge a method."
+        )
+    return names
+
+
+def compared(database: "DuckDBPyConnection", names: list[str]) -> Any:
+    """Return the rows of `method_comparison` for the original and these methods, in that order."""
+    from postfc_sql._database.quoting import literal
+
+    place = f"list_position({literal(['original', *names])}, method)"
+    return database.execute(
+        "select method, split, n_forecasts, wis, dispersion, relative_change, protocol "
+        f"from method_comparison where {place} is not null order by split desc, {place}"
+    ).to_arrow_table()

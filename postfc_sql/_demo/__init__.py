@@ -1,0 +1,1 @@
+"""A simulated hub, for the demo, the docs and the benchmark."""
