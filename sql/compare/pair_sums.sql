@@ -1,0 +1,107 @@
+-- The columns within which competitors meet. Scales never mix, and nor do methods when models are
+-- compared.
+create or replace macro _comparison_columns(compare, "by") as
+_grouping("by", if(compare = 'model', ['method', 'scale'], ['scale']));
+
+-- The model or the method, whichever is compared.
+create or replace macro _competitor(model_name, method_name, compare, "by") as
+case
+    when list_contains("by"::varchar[], compare)
+        then error(concat('Cannot compare by ', compare, ' and group by it too. Take it out of by.'))
+    when compare = 'model' then model_name
+    when compare = 'method' then method_name
+    else error(concat('compare must be ''model'' or ''method'', got ''', compare, '''.'))
+end;
+
+-- The value, or an error if ratios of this metric would mean nothing.
+create or replace macro _comparable(value, metric) as
+case
+    when metric = 'bias' or value < 0 then error(concat(
+        'Cannot take ratios of ', metric, ', which has a sign. Compare wis or ae_median instead.'
+    ))
+    when contains(metric, 'coverage') then error(concat(
+        'Cannot rank by ', metric, ', where lower is not better. Compare wis or ae_median instead.'
+    ))
+    when not isfinite(value) then error(concat(
+        'A value of ', metric, ' is infinite or NaN. Filter it out, or make it NULL.'
+    ))
+    else value
+end;
+
+-- One row per score that is not NULL: the comparison it is in, its task, its competitor and value.
+create or replace macro _entries(scores, compare, "by", metric) as table
+with _entries_named as (
+    select
+        struct_pack(*columns(_comparison_columns(compare, "by"))) as comparison,
+        row(
+            if(compare = 'model', '', model),
+            location, target, stratum, horizon, forecast_date, target_end_date
+        ) as task,
+        forecast_date,
+        _competitor(model, method, compare, "by") as competitor,
+        columns([metric])::double as value
+    from _checked_scores(scores)
+)
+
+select * replace (_comparable(value, metric) as value) from _entries_named where value is not null;
+
+-- One row per comparison, task and competitor. Tasks share a lineup if they are in one comparison
+-- and have the same competitors.
+create or replace macro _lineups(entries) as table
+with _lineups_tasks as (
+    select comparison, task, list(competitor) as competitors, list(value) as task_values
+    from query_table(entries)
+    group by comparison, task
+)
+
+select
+    comparison,
+    task,
+    dense_rank() over (order by comparison, list_sort(competitors)) as lineup,
+    unnest(if(
+        list_unique(competitors) = len(competitors),
+        competitors,
+        error(concat(
+            'A forecast has several scores for the task ', task, '. Remove the repeated rows, or ',
+            'add the column that tells them apart to by.'
+        ))
+    )) as competitor,
+    unnest(task_values) as value
+from _lineups_tasks;
+
+-- One row per lineup and competitor: its count and sum. Pairing these, rather than single tasks,
+-- keeps the quadratic step small, because a hub has far fewer lineups than tasks.
+create or replace macro _lineup_sums(entries) as table
+select
+    lineup,
+    competitor,
+    any_value(comparison) as comparison,
+    count(*) as n_forecasts,
+    fsum(value) as score_sum
+from _lineups(entries)
+group by lineup, competitor;
+
+-- One row per comparison, competitor and rival that share a task: the count and both sums over the
+-- shared tasks. Both relations are rows of one _lineup_sums.
+create or replace macro _shared_sums(competitors, rivals) as table
+select
+    own.comparison,
+    own.competitor,
+    rival.competitor as compare_against,
+    sum(own.n_forecasts)::bigint as n_forecasts,
+    fsum(own.score_sum) as score_sum,
+    fsum(rival.score_sum) as against_sum
+from query_table(competitors) as own
+join query_table(rivals) as rival using (lineup)
+group by all;
+
+-- One row per group and ordered pair that shares a task: the group's columns, competitor,
+-- compare_against, n_forecasts, score_sum and against_sum. The last three add up over any partition
+-- of the tasks, so the rows of several partitions can be stacked and finished together.
+create or replace macro _pair_sums(scores, compare := 'model', "by" := [], metric := 'wis') as table
+with _sums_entries as (from _entries(scores, compare, "by", metric)),
+
+_sums_lineups as (from _lineup_sums('_sums_entries'))
+
+select unnest(comparison), * exclude (comparison)
+from _shared_sums('_sums_lineups', '_sums_lineups');

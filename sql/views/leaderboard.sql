@@ -1,0 +1,104 @@
+-- One row per target: the model that scales its stored skills. That is the one chosen with
+-- `postfc score --baseline MODEL --save-baseline`, else the busiest whose name ends in "baseline".
+create or replace view _postfc.baselines as
+with candidates as (
+    select target, model, sum(n_forecasts) as n_forecasts
+    from _postfc.method_sums
+    where method = 'original' and coalesce(
+        model = (select value from postfc_metadata where key = 'baseline'),
+        model ilike '%baseline'
+    )
+    group by all
+)
+
+select target, first(model order by n_forecasts desc, model) as baseline
+from candidates
+group by target;
+
+-- One row per target, model, method and rival that share a task: the ratio of their WIS there.
+create or replace view _postfc.pair_ratios as
+with sums as (
+    select
+        target, model, method,
+        -- Only a model's original forecasts are their own rival.
+        if(method = 'original', model, null) as competitor,
+        compare_against,
+        sum(n_forecasts) as n_forecasts,
+        fsum(score_sum) as score_sum,
+        fsum(against_sum) as against_sum
+    from _postfc.pair_sums
+    group by all
+)
+
+select unnest(comparison), compare_against, n_forecasts, total, mean_scores_ratio
+from _pair_ratios('sums');
+
+-- One row per target, model and method: its skill against every model's original forecasts.
+create or replace view _postfc.skills as
+with unscaled as (
+    select
+        target, model, method,
+        count(*) filter (compare_against != model) as n_rivals,
+        _geometric_skill(mean_scores_ratio, total) as relative_skill
+    from _postfc.pair_ratios
+    group by all
+)
+
+select
+    unscaled.*,
+    relative_skill / nullif(
+        max(relative_skill) filter (model = baseline and method = 'original')
+            over (partition by target),
+        0
+    ) as scaled_relative_skill,
+    baseline,
+    protocol,
+    coalesce(is_stale, false) as is_stale
+from unscaled
+cross join _postfc.score_design
+left join _postfc.baselines using (target)
+left join (select distinct model, method, target, is_stale from _postfc.stale_rounds)
+    using (model, method, target);
+
+-- One row per target, model and method: its mean scores and relative skill. Every row is measured
+-- against the original forecasts of all models, on the tasks they share, so rows compare even where
+-- a method was stored for only some models or rounds. Exclusions are left out.
+create or replace view leaderboard as
+with means as (
+    select
+        target, model, method,
+        count(wis) as n_forecasts,
+        count(*) - count(wis) as n_unscored,
+        avg(columns(lambda name: _is_metric(name)))
+    from _postfc.scores
+    where not is_excluded
+    group by all
+)
+
+select
+    target, model, method, n_forecasts, wis, relative_skill, scaled_relative_skill,
+    interval_coverage_50, interval_coverage_90, interval_coverage_95,
+    dispersion, overprediction, underprediction, bias, ae_median,
+    n_unscored, n_rivals, baseline, protocol, is_stale
+from means
+join _postfc.skills using (target, model, method)
+order by target, relative_skill, model, method;
+
+-- One row per target, model, method and rival: the ratio of their WIS on the tasks they share, and
+-- the ratio that their relative skills imply. The rival is a model's original forecasts.
+create or replace view pairwise as
+select
+    own.target, own.model, own.method,
+    rival.model as compare_against,
+    coalesce(shared.n_forecasts, 0) as n_forecasts,
+    shared.mean_scores_ratio,
+    own.relative_skill / nullif(rival.relative_skill, 0) as implied_ratio,
+    own.relative_skill,
+    own.scaled_relative_skill,
+    own.protocol,
+    own.is_stale or rival.is_stale as is_stale
+from _postfc.skills as own
+join _postfc.skills as rival on rival.target = own.target and rival.method = 'original'
+left join _postfc.pair_ratios as shared
+    on (shared.target, shared.model, shared.method, shared.compare_against)
+        = (own.target, own.model, own.method, rival.model);

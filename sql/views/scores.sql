@@ -1,0 +1,74 @@
+-- One row per model, method, target and round that holds a stale result.
+create or replace view _postfc.stale_rounds as
+select distinct model, method, target, forecast_date, true as is_stale
+from (
+    select model, 'original' as method, target, forecast_date, run_id from _postfc.forecasts
+    union all
+    select model, method, target, forecast_date, run_id from _postfc.adjusted
+)
+semi join (select run_id from runs where is_stale) using (run_id);
+
+-- One row: the protocol and the end of the training split that all stored results share.
+create or replace view _postfc.score_design as
+select
+    coalesce(any_value(protocol), 'realtime') as protocol,
+    any_value(last_training_date) as last_training_date
+from _postfc.adjustment_design;
+
+-- One row per stored score, with its context and its private columns.
+create or replace view _postfc.scores_in_context as
+select
+    stored.*,
+    protocol,
+    _split(target_end_date, last_training_date) as split,
+    'natural' as scale,
+    coalesce(is_stale, false) as is_stale
+from _postfc.scores as stored
+cross join _postfc.score_design
+left join _postfc.stale_rounds using (model, method, target, forecast_date);
+
+-- One row per forecast and method that has an observation: its scores on the natural scale.
+create or replace view scores as
+select
+    model, method, location, target, stratum, horizon, forecast_date, target_end_date,
+    protocol, split, scale,
+    wis, dispersion, overprediction, underprediction, bias, ae_median,
+    interval_coverage_50, interval_coverage_90, interval_coverage_95,
+    problem, is_excluded, is_stale
+from _postfc.scores_in_context;
+
+-- One row per method and split: its mean WIS, and the change from the same forecasts as submitted.
+-- Exclusions are left out.
+create or replace view method_comparison as
+select
+    method,
+    _split(target_end_date, last_training_date) as split,
+    sum(n_forecasts)::bigint as n_forecasts,
+    fsum(score_sum) / sum(n_forecasts) as wis,
+    fsum(dispersion_sum) / sum(n_forecasts) as dispersion,
+    fsum(against_sum) / sum(n_forecasts) as wis_original,
+    _relative_change(fsum(score_sum), fsum(against_sum)) as relative_change,
+    protocol,
+    coalesce(bool_or(is_stale), false) as is_stale
+from _postfc.method_sums
+cross join _postfc.score_design
+left join _postfc.stale_rounds using (model, method, target, forecast_date)
+group by method, split, protocol
+order by split desc, method != 'original', method;
+
+-- One row per target, model, method and quantile level: how often the quantile was at or above the
+-- observation, and how often the central interval that it bounds held it. Exclusions are left out.
+create or replace view coverage as
+with patterns as (
+    select target, model, method, protocol, level_set, sides, count(*) as n_forecasts
+    from _postfc.scores_in_context
+    where sides is not null and not is_excluded
+    group by all
+),
+
+side_counts as (from patterns join _postfc.level_sets using (level_set))
+
+select shares.*, coalesce(is_stale, false) as is_stale
+from _coverage('side_counts', ['target', 'model', 'method', 'protocol']) as shares
+left join (select distinct model, method, target, is_stale from _postfc.stale_rounds)
+    using (model, method, target);
