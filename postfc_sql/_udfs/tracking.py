@@ -3,6 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
+from postfc_sql._errors import PostfcError
 from postfc_sql._solvers.tracking import TRACKERS, Indices, News, Tracker, news_from_spans, track
 from postfc_sql._udfs import Udf
 
@@ -47,6 +48,12 @@ def _track_level_set(
     given = given.take(np.lexsort((given.field("place").to_numpy(), series)))
     quantiles = given.field("quantiles").flatten().to_numpy().reshape(len(given), -1).copy()
     n_known = np.zeros(len(given), np.intp)
+
+    observed = spans.flatten().field("observed").to_numpy()
+    if not (np.isfinite(quantiles).all() and np.isfinite(observed).all()):
+        raise PostfcError(
+            "A forecast or observation is NaN or infinite. Check it with as_forecasts()."
+        )
 
     moved = np.isin(levels, np.round(1 - levels, 6)) | (not tracker.needs_pairs)
     if moved.any():

@@ -29,6 +29,14 @@ _auto_past as (
 _auto_outcomes as (
     select * exclude (observed), _auto_root(observed, floor) as outcome
     from _known_outcomes('_auto_past', versions, targets)
+    -- One such value would spoil a year of forecasts at every location.
+    where case
+        when isfinite(observed + centre) then true
+        else error(concat(
+            'The forecast by ', model, ' for ', location, ', ', target, ', on ', forecast_date,
+            ', or its observation, is NaN or infinite. Check it with as_forecasts().'
+        ))
+    end
 ),
 
 _auto_days as (from _auto_calendar('_auto_past')),
@@ -80,8 +88,9 @@ _auto_issued as (
         *,
         if(
             status in (_status('adjusted'), _status('no_history')),
-            list_transform(quantiles, lambda q, i: _auto_power(
-                new_centre + own_weight * (_auto_root(q, floor) - centre) + t_weight * shape[i], floor
+            list_transform(list_zip(quantiles, shape), lambda pair: _auto_power(
+                new_centre + own_weight * (_auto_root(pair[1], floor) - centre) + t_weight * pair[2],
+                floor
             )),
             null
         ) as issued
@@ -94,7 +103,7 @@ select
     protocol, split, observed, levels,
     _finished(coalesce(issued, quantiles), protocol, floor) as quantiles,
     'offset' as parameter,
-    list_transform(_auto_issued.quantiles, lambda q, i: issued[i] - q) as fitted,
+    list_transform(list_zip(issued, _auto_issued.quantiles), lambda pair: pair[1] - pair[2]) as fitted,
     list_resize([]::integer[], len(levels), coalesce(n_history, 0)) as n_history,
     list_resize([]::utinyint[], len(levels), status) as statuses
 from _auto_issued;
@@ -103,10 +112,10 @@ from _auto_issued;
 -- observations, and blends its spread with the size of the model's recent errors.
 create or replace macro auto(
     forecasts, protocol := 'realtime', cv_init_training := null, floor := 0,
-    versions := null, targets := 'targets'
+    versions := null, calendar := 'targets'
 ) as table
 with _auto_prepared as (from _prepared(forecasts, protocol, cv_init_training)),
 
-_auto_adjusted as (from _auto('_auto_prepared', floor, versions, targets))
+_auto_adjusted as (from _auto('_auto_prepared', floor, versions, calendar))
 
 from _unpack('_auto_adjusted');

@@ -91,12 +91,12 @@ from _tracking_judged;
 -- narrows a little after a hit, so that its long-run coverage is the nominal one.
 create or replace macro quantile_tracking(
     forecasts, protocol := 'realtime', cv_init_training := null, step := null, floor := 0,
-    versions := null, targets := 'targets'
+    versions := null, calendar := 'targets'
 ) as table
 with _tracking_prepared as (from _prepared(forecasts, protocol, cv_init_training)),
 
 _tracking_adjusted as (
-    from _tracking('_tracking_prepared', 'quantile_tracking', step, floor, versions, targets)
+    from _tracking('_tracking_prepared', 'quantile_tracking', step, floor, versions, calendar)
 )
 
 from _unpack('_tracking_adjusted');
@@ -105,12 +105,12 @@ from _unpack('_tracking_adjusted');
 -- moves a step towards each outcome, and the shifted quantiles are projected so that none cross.
 create or replace macro multiqt(
     forecasts, protocol := 'realtime', cv_init_training := null, step := null, floor := 0,
-    versions := null, targets := 'targets'
+    versions := null, calendar := 'targets'
 ) as table
 with _tracking_prepared as (from _prepared(forecasts, protocol, cv_init_training)),
 
 _tracking_adjusted as (
-    from _tracking('_tracking_prepared', 'multiqt', step, floor, versions, targets)
+    from _tracking('_tracking_prepared', 'multiqt', step, floor, versions, calendar)
 )
 
 from _unpack('_tracking_adjusted');
