@@ -11,8 +11,16 @@ end;
 
 -- One row per wanted forecast, packed, adjusted by `auto`. docs/auto.md states the method, and how
 -- its constants were chosen.
-create or replace macro _auto(prepared, floor, versions, targets) as table
-with _auto_given as not materialized (from _realtime_only(prepared, 'auto')),
+create or replace macro _auto(prepared, floor, versions, targets, ceiling := null) as table
+with _auto_given as not materialized (
+    select * from _realtime_only(prepared, 'auto')
+    where case
+        when ceiling <= floor then error(concat(
+            'ceiling (', ceiling, ') must be above floor (', floor, '). For proportions, pass 1 and 0.'
+        ))
+        else true
+    end
+),
 
 _auto_needed as not materialized (from _auto_in_reach('_auto_given')),
 _auto_forecasts as not materialized (from _auto_centres('_auto_needed', floor)),
@@ -88,10 +96,10 @@ _auto_issued as (
         *,
         if(
             status in (_status('adjusted'), _status('no_history')),
-            list_transform(list_zip(quantiles, shape), lambda pair: _auto_power(
+            list_transform(list_zip(quantiles, shape), lambda pair: least(ceiling, _auto_power(
                 new_centre + own_weight * (_auto_root(pair[1], floor) - centre) + t_weight * pair[2],
                 floor
-            )),
+            ))),
             null
         ) as issued
     from _auto_terms
@@ -109,13 +117,14 @@ select
 from _auto_issued;
 
 -- One row per quantile after `auto`, the default method: it moves each forecast towards the recent
--- observations, and blends its spread with the size of the model's recent errors.
+-- observations, and blends its spread with the size of the model's recent errors. Pass
+-- floor := null for signed data, and ceiling := 1 for proportions that come near 1.
 create or replace macro auto(
-    forecasts, protocol := 'realtime', cv_init_training := null, floor := 0,
+    forecasts, protocol := 'realtime', cv_init_training := null, floor := 0, ceiling := null,
     versions := null, calendar := 'targets'
 ) as table
 with _auto_prepared as (from _prepared(forecasts, protocol, cv_init_training)),
 
-_auto_adjusted as (from _auto('_auto_prepared', floor, versions, calendar))
+_auto_adjusted as (from _auto('_auto_prepared', floor, versions, calendar, ceiling := ceiling))
 
 from _unpack('_auto_adjusted');

@@ -1,6 +1,7 @@
 from dataclasses import replace
 from datetime import timedelta
 
+import duckdb
 import numpy as np
 import pytest
 from scipy.special import expit
@@ -157,3 +158,15 @@ def test_zero_forecasts_open_up_after_an_outbreak(shared_con):
     adjusted = adjust(shared_con, "auto", forecasts)
     assert adjusted[forecasts[10].key] == [0] * 5
     assert adjusted[forecasts[13].key][0] < 20 < adjusted[forecasts[13].key][-1]
+
+
+def test_a_ceiling_keeps_proportions_valid(shared_con):
+    forecasts = simulate(n_locations=8, to_units=lambda x: expit(x + 3))
+    free = adjust(shared_con, "auto", forecasts)
+    assert np.max(list(free.values())) > 1
+    assert_same(
+        adjust(shared_con, "auto", forecasts, ceiling=1),
+        {key: np.minimum(values, 1) for key, values in free.items()},
+    )
+    with pytest.raises(duckdb.Error, match=r"ceiling \(0\) must be above floor"):
+        adjust(shared_con, "auto", forecasts, ceiling=0)
