@@ -23,14 +23,14 @@ with _auto_given as not materialized (
 ),
 
 _auto_needed as not materialized (from _auto_in_reach('_auto_given')),
-_auto_forecasts as not materialized (from _auto_centres('_auto_needed', floor)),
-_auto_wanted as not materialized (from _auto_forecasts where is_wanted),
+_auto_chosen as not materialized (from _auto_given where is_wanted),
+_auto_wanted as not materialized (from _auto_centres('_auto_chosen', floor)),
 
 _auto_past as (
     select
-        model, method, target, stratum, pool, location, forecast_date, target_end_date,
+        model, target, stratum, pool, location, forecast_date, target_end_date,
         observed, centre, lead_weeks, is_wanted
-    from _auto_forecasts
+    from _auto_centres('_auto_needed', floor)
     where centre is not null
 ),
 
@@ -52,7 +52,7 @@ _auto_known as (from _auto_latest('_auto_outcomes', '_auto_days')),
 _auto_past_gaps as (from _auto_gaps('_auto_outcomes', '_auto_known', floor)),
 
 _auto_rounds as (
-    select model, method, target, stratum, pool, forecast_date, count(*) as n_in_round
+    select pool, forecast_date, count(*) as n_in_round
     from _auto_past
     group by all
     having bool_or(is_wanted)
@@ -62,12 +62,12 @@ _auto_wanted_days as (from _auto_calendar('_auto_rounds')),
 
 _auto_learned as (
     select
-        model, method, target, stratum, pool, forecast_date, n_history, error_rate, usual_size,
+        pool, forecast_date, n_history, error_rate, usual_size,
         coalesce(evidence / (evidence + 0.25 * n_in_round), 0) as trust,
         (2 * trust * least(greatest(slope, 0), 1) + (1 - trust)) / 3 as pull
     from _auto_rounds
     left join _auto_record('_auto_past_gaps', '_auto_wanted_days', floor)
-        using (model, method, target, stratum, pool, forecast_date)
+        using (pool, forecast_date)
 ),
 
 _auto_terms as (
@@ -88,7 +88,7 @@ _auto_terms as (
             else _status('adjusted')
         end as status
     from _auto_gaps('_auto_wanted', '_auto_known', floor)
-    left join _auto_learned using (model, method, target, stratum, pool, forecast_date)
+    left join _auto_learned using (pool, forecast_date)
 ),
 
 _auto_issued as (
@@ -103,6 +103,7 @@ _auto_issued as (
             null
         ) as issued
     from _auto_terms
+    left join _auto_shapes('_auto_chosen') using (levels)
 )
 
 select

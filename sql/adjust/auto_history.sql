@@ -38,12 +38,12 @@ left join (from query_table(calendar) where age_days <= max_age_days) as round
     and round.forecast_date >= span.usable_from
     and round.forecast_date < span.usable_until;
 
--- One row per model, location and round that has an outcome from the last two weeks: that outcome,
+-- One row per pool, location and round that has an outcome from the last two weeks: that outcome,
 -- the pool's trend per week, and how far the model's last forecast of it fell short.
 create or replace macro _auto_latest(outcomes, calendar) as table
 with _auto_spans as (
     select
-        model, method, target, stratum, pool, location, target_end_date, usable_from, usable_until,
+        pool, location, target_end_date, usable_from, usable_until,
         any_value(outcome) as outcome,
         arg_max(centre, forecast_date) as centre
     from query_table(outcomes)
@@ -54,7 +54,7 @@ with _auto_spans as (
 
 _auto_recent as (
     select
-        model, method, target, stratum, pool, location, forecast_date, target_end_date, age_days,
+        pool, location, forecast_date, target_end_date, age_days,
         any_value(outcome) as outcome,
         arg_max(outcome - centre, usable_from) as miss
     from _auto_in_rounds('_auto_spans', calendar, 21)
@@ -63,14 +63,14 @@ _auto_recent as (
 
 _auto_last as (
     select
-        model, method, target, stratum, pool, location, forecast_date,
+        pool, location, forecast_date,
         max(recent.target_end_date) as last_date,
         arg_max(recent.outcome, recent.target_end_date) as last_outcome,
         arg_max(recent.miss, recent.target_end_date) as miss,
         arg_max_null(recent.outcome - earlier.outcome, recent.target_end_date) as change
     from _auto_recent as recent
     left join (select * replace (age_days - 7 as age_days) from _auto_recent) as earlier
-        using (model, method, target, stratum, pool, location, forecast_date, age_days)
+        using (pool, location, forecast_date, age_days)
     where age_days <= 14
     group by all
 ),
@@ -78,16 +78,16 @@ _auto_last as (
 -- Counting one more location, at 0, damps these means where locations are few.
 _auto_pooled as (
     select
-        model, method, target, stratum, pool, forecast_date,
+        pool, forecast_date,
         coalesce(sum(change), 0) / (count(change) + 1) as trend,
         sum(miss) / (count(miss) + 1) as pooled_miss
     from _auto_last
     group by all
 )
 
-select * exclude (pool, change)
+select * exclude (change)
 from _auto_last
-left join _auto_pooled using (model, method, target, stratum, pool, forecast_date);
+left join _auto_pooled using (pool, forecast_date);
 
 -- The rows of `forecasts`, with `gap`, the distance from their centre to the last outcome carried
 -- along its damped trend, and the recent misses. All are 0 where there is no recent outcome.
@@ -99,10 +99,7 @@ with _auto_carried as (
         coalesce(miss + pooled_miss, 0) as misses
     from query_table(forecasts) as forecast
     left join query_table(latest) as known
-        on forecast.model = known.model
-        and forecast.method = known.method
-        and forecast.target = known.target
-        and forecast.stratum = known.stratum
+        on forecast.pool = known.pool
         and forecast.location = known.location
         and forecast.forecast_date = known.forecast_date
         and forecast.target_end_date > known.last_date
@@ -113,11 +110,11 @@ select
     coalesce(if(carried < 0 and not _auto_is_signed(floor), 0, carried) - centre, 0) as gap
 from _auto_carried;
 
--- One row per model, pool and round that has a history: its record, with a half-life of 8 weeks.
+-- One row per pool and round that has a history: its record, with a half-life of 8 weeks.
 create or replace macro _auto_record(outcomes, calendar, floor) as table
 with _auto_sums as (
     select
-        model, method, target, stratum, pool, target_end_date, usable_from, usable_until,
+        pool, target_end_date, usable_from, usable_until,
         count(*) as n,
         sum(abs(outcome - centre)) as errors,
         -- Taking the size from both sides keeps the rate finite after a run of zero forecasts.
@@ -135,7 +132,7 @@ _auto_weighted as (
 )
 
 select
-    model, method, target, stratum, pool, forecast_date,
+    pool, forecast_date,
     sum(n)::integer as n_history,
     sum(weight * n) as evidence,
     sum(weight * errors) / nullif(sum(weight * exposures), 0) as error_rate,

@@ -20,31 +20,32 @@ create or replace macro _student_t4(p) as
     cos(acos(sqrt(4 * p * (1 - p))) / 3) / sqrt(4 * p * (1 - p)) - 1, 0
 ));
 
--- One row per set of levels: Student's t at each, and where the median lies among them. With no
--- level on one side of 0.5, `share_above` is NULL.
-create or replace macro _auto_level_sets(packed) as table
-with _auto_sets as (
-    select
-        levels,
-        -- Levels 0 and 1 would be infinite.
-        list_transform(levels, lambda t: _student_t4(least(greatest(t, 1e-4), 1 - 1e-4))) as shape,
-        nullif(len(list_filter(levels, lambda t: t <= 0.5)), 0) as below,
-        len(list_filter(levels, lambda t: t < 0.5)) + 1 as above
-    from (select distinct levels from query_table(packed))
-)
+-- Student's t at a quantile level. Levels 0 and 1 would be infinite.
+create or replace macro _auto_shape(level) as
+_student_t4(least(greatest(level, 1e-4), 1 - 1e-4));
 
-select *, if(below = above, 0, shape[below] / (shape[below] - shape[above])) as share_above
-from _auto_sets;
+-- The median on the working scale, interpolated between the quantile at `below` and the next.
+create or replace macro _auto_between(levels, quantiles, below, floor) as
+(
+    _auto_root(quantiles[below], floor) * _auto_shape(levels[below + 1])
+    - _auto_root(quantiles[below + 1], floor) * _auto_shape(levels[below])
+) / (_auto_shape(levels[below + 1]) - _auto_shape(levels[below]));
 
--- One row per forecast, with its median on the working scale (`centre`, interpolated if need be),
--- its lead in whole weeks, and the pool of locations that it learns with.
+-- One row per forecast, with its median on the working scale (`centre`, NULL if all levels lie on
+-- one side of it), its lead in whole weeks, and the pool of forecasts that it learns with.
 create or replace macro _auto_centres(packed, floor) as table
 select
-    forecast.*,
-    level_set.shape,
-    (1 - share_above) * _auto_root(quantiles[below], floor)
-        + share_above * _auto_root(quantiles[above], floor) as centre,
+    *,
+    if(
+        list_contains(levels, 0.5),
+        _auto_root(quantiles[list_position(levels, 0.5)], floor),
+        _auto_between(levels, quantiles, len(list_filter(levels, lambda t: t < 0.5)), floor)
+    ) as centre,
     greatest(target_end_date - forecast_date, 0) // 7 + 1 as lead_weeks,
-    if(_auto_is_signed(floor), location, '') as pool
-from query_table(packed) as forecast
-join _auto_level_sets(packed) as level_set using (levels);
+    hash(model, method, target, stratum, if(_auto_is_signed(floor), location, '')) as pool
+from query_table(packed);
+
+-- One row per set of levels, with Student's t at each.
+create or replace macro _auto_shapes(packed) as table
+select levels, list_transform(levels, lambda t: _auto_shape(t)) as shape
+from (select distinct levels from query_table(packed));
