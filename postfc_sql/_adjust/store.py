@@ -43,7 +43,7 @@ def store_adjustments(
     day = None if round is None else chosen_round(db, selection, round)
     wanted = "true" if day is None else f"forecast_date = {literal(day)}"
 
-    is_split_anew = _store_design(db, selection, options)
+    removed = _store_design(db, selection, options)
     _define_prepared(db, "_step_wanted", selection, wanted)
     warn_about(db, "_step_wanted", names, options)
     scope: dict[str, Any] = {
@@ -81,12 +81,15 @@ def store_adjustments(
 
     drop_unused_runs(db)
     progress("Scoring", 0, 1)
-    refresh_scores(db, None if is_split_anew else names)
+    if removed:
+        refresh_scores(db, removed)
+    rounds = None if day is None else [day]
+    refresh_scores(db, names, models=filters.get("models"), forecast_dates=rounds)
     return names
 
 
-def _store_design(db: DuckDBPyConnection, selection: str, options: Options) -> bool:
-    """Set the file's one protocol and split, and return whether that changed them."""
+def _store_design(db: DuckDBPyConnection, selection: str, options: Options) -> list[str]:
+    """Set the file's one protocol and split. Return the stored methods that this removed."""
     dates = f"select target_end_date from _postfc.forecasts where {selection}"
     if db.execute(f"{dates} limit 1").fetchone() is None:
         raise PostfcError("There are no forecasts to adjust. Load some, or widen the filters.")
@@ -96,21 +99,24 @@ def _store_design(db: DuckDBPyConnection, selection: str, options: Options) -> b
     ).fetchall()
     old = db.execute("from _postfc.adjustment_design").fetchone()
     if new == old:
-        return False
-    [(stored,)] = db.execute("select list(distinct method) from _postfc.adjusted").fetchall()
-    if stored and old:
-        earlier = f"The stored results of {', '.join(sorted(stored))}"
-        if "paper" in (old[0], new[0]):
-            db.execute("delete from _postfc.adjusted; delete from _postfc.ensemble_weights")
-            warn(
-                f"{earlier} were removed: they had the protocol {old[0]} with {old[1]} training "
-                "dates, and a file holds one protocol and split. Use two files to keep both."
-            )
-        else:
-            warn(f"{earlier} now have {new[1]} training dates, not {old[1]}. Their values stand.")
+        return []
     db.execute("delete from _postfc.adjustment_design")
     db.execute(f"insert into _postfc.adjustment_design values ({', '.join(map(literal, new))})")
-    return old is not None or new[:2] != ("realtime", 0)
+    stored = sorted(
+        m for (m,) in db.execute("select distinct method from _postfc.adjusted").fetchall()
+    )
+    if not (stored and old):
+        return []
+    earlier = f"The stored results of {', '.join(stored)}"
+    if "paper" not in (old[0], new[0]):
+        warn(f"{earlier} now have {new[1]} training dates, not {old[1]}. Their values stand.")
+        return []
+    db.execute("delete from _postfc.adjusted; delete from _postfc.ensemble_weights")
+    warn(
+        f"{earlier} were removed: they had the protocol {old[0]} with {old[1]} training "
+        "dates, and a file holds one protocol and split. Use two files to keep both."
+    )
+    return stored
 
 
 def _define_prepared(db: DuckDBPyConnection, view: str, selection: str, wanted: str) -> None:

@@ -113,7 +113,9 @@ _collected_rows as (
         any_value(protocol) as protocol,
         any_value(split) as split
     from _one_protocol('_collected_stack')
-    group by all
+    group by
+        model, method, location, target, stratum, horizon, forecast_date, target_end_date,
+        quantile_level
 )
 
 select * from _collected_rows
