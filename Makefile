@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest
 
-.PHONY: demo test test-slow test-integration lint bench
+.PHONY: demo test test-slow test-integration lint bench methods-table
 
 demo: $(VENV)/.installed
 	$(BIN)/postfc demo
@@ -24,6 +24,9 @@ lint: $(VENV)/.installed-lint
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks $(ARGS)
+
+methods-table: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.methods
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

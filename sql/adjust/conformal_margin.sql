@@ -26,7 +26,7 @@ case
     else error(concat('There is no margin_rule ''', rule, '''. Choose interpolated or rank.'))
 end;
 
--- The textbook rule with weights (Barber et al. 2023): the first sorted score at which the running
+-- The textbook rule with weights: the first sorted score at which the running
 -- weight reaches `needed`, else the last.
 create or replace macro _weighted_margin(sorted, weights, needed) as
 if(len(sorted) = 0, null, list_reduce(

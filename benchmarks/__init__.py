@@ -1,0 +1,1 @@
+"""Speed, memory and the comparison of methods. Run `python -m benchmarks --help`."""

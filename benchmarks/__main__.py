@@ -1,0 +1,48 @@
+"""Measures postfc_sql in one run, and prints a Markdown table for each suite."""
+
+import argparse
+import os
+import tempfile
+from pathlib import Path
+
+from benchmarks.harness import isolated, run_suite
+
+_USUAL_SUITES = ["whole_hubs", "peers", "hub_load", "backtests"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "--suite",
+        action="append",
+        choices=[*_USUAL_SUITES, "growth"],
+        help="may be repeated; the default is all but growth, which needs about 10 GB of disk",
+    )
+    parser.add_argument("--repeats", type=int, default=3, help="runs behind each median")
+    parser.add_argument("--simulated", action="store_true", help="ignore the reference data")
+    arguments = parser.parse_args()
+
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    data = Path(os.environ.get("POSTFC_REFERENCE_DATA", "../shared/data")).resolve()
+    is_real = (data / "flusight").is_dir() and not arguments.simulated
+    print(f"{os.cpu_count()} cores, {'reference' if is_real else 'simulated'} data")
+    for suite in arguments.suite or _USUAL_SUITES:
+        with tempfile.TemporaryDirectory() as workdir:
+            rows = isolated(run_suite, suite, data if is_real else None, workdir, arguments.repeats)
+        print(f"\n## {suite}\n\n{_table(rows)}", flush=True)
+
+
+def _table(rows: list[dict]) -> str:
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    lines = [names, ["---"] * len(names), *([_cell(row.get(n)) for n in names] for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.3g}" if value < 100 else f"{value:,.0f}"
+    return "" if value is None else str(value)
+
+
+if __name__ == "__main__":
+    main()

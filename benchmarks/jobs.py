@@ -1,0 +1,80 @@
+"""The timed jobs. Each covers opening the file, the work, and writing the file to disk."""
+
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from benchmarks.harness import Cost, measured
+from benchmarks.hubs import Hub
+from postfc_sql._database.quoting import literal
+
+PAPER_METHODS = [
+    "cqr",
+    "cqr_asymmetric",
+    "qsa_uniform",
+    "qsa_flexible_symmetric",
+    "qsa_flexible",
+    "ensemble",
+]
+
+
+def floor(hub: Hub) -> Cost:
+    """The yardstick: one bare query that joins the two files and computes WIS per forecast."""
+    db = duckdb.connect()
+    with measured() as cost:
+        db.execute(f"""
+            create table wis as
+            select
+                model, location, target, horizon, forecast_date,
+                2 * avg(((observed <= predicted)::int - quantile_level) * (predicted - observed))
+            from read_parquet({literal(hub.forecasts)})
+            join read_parquet({literal(hub.observations)}) using (location, target, target_end_date)
+            group by all
+        """)
+    return cost
+
+
+def load(hub: Hub, file: Path, memory_limit: str | None = None) -> Cost:
+    from postfc_sql._load.store import store_sources
+
+    file.unlink(missing_ok=True)
+    options = {"observations": hub.every_observation_file, "cutoff_offset": hub.cutoff_offset}
+    return _timed(file, memory_limit, lambda db: store_sources(db, [hub.forecasts], **options))
+
+
+def score(loaded: Path, memory_limit: str | None = None) -> Cost:
+    from postfc_sql._scores.store import refresh_scores
+
+    def work(db: duckdb.DuckDBPyConnection) -> None:
+        refresh_scores(db)
+        db.execute("from leaderboard").fetchall()
+
+    return _timed(_copy_of(loaded), memory_limit, work)
+
+
+def adjust(loaded: Path, memory_limit: str | None = None, **settings: Any) -> Cost:
+    from postfc_sql._adjust.store import store_adjustments
+
+    return _timed(_copy_of(loaded), memory_limit, lambda db: store_adjustments(db, **settings))
+
+
+def _copy_of(loaded: Path) -> Path:
+    return Path(shutil.copy(loaded, loaded.with_name("scratch.duckdb")))
+
+
+def _timed(
+    file: Path, memory_limit: str | None, work: Callable[[duckdb.DuckDBPyConnection], object]
+) -> Cost:
+    # DuckDB imports pandas on its first UDF call, and imports are not what is measured.
+    import pandas  # noqa: F401
+
+    from postfc_sql._database.session import Resources, Session
+
+    resources = Resources(memory_limit=memory_limit)
+    with measured() as cost, Session(file, resources=resources) as session:
+        work(session.db)
+        session.db.execute("checkpoint")
+    return cost
