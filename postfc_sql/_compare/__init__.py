@@ -2,5 +2,10 @@
 
 from postfc_sql._lazy import lazy_exports
 
-__all__ = ["pairwise_comparisons", "relative_skill"]
-__getattr__ = lazy_exports(__name__, {"pairwise": "pairwise_comparisons relative_skill"})
+_HOMES = {
+    "pairwise": "bootstrap_relative_skill pairwise_comparisons relative_skill",
+    "methods": "bootstrap_relative_change eval_methods relative_change",
+    "selecting": "complete_forecasts drop_exclusions eligibility eligible_scores",
+}
+__all__ = " ".join(_HOMES.values()).split()
+__getattr__ = lazy_exports(__name__, _HOMES)

@@ -1,9 +1,12 @@
-"""Pairwise ratios and relative skill."""
+"""Pairwise ratios and relative skill, with their tests and intervals."""
 
 import ibis
 
-from postfc_sql._ibis.macros import call_macro
-from postfc_sql._scores.checks import Names, grouping
+from postfc_sql._compare.settings import Comparison, bootstrap_options, significance_options
+from postfc_sql._errors import as_list, require_known
+from postfc_sql._ibis.backend import connection_of
+from postfc_sql._ibis.macros import query, view_of
+from postfc_sql._scores.checks import KEY_COLUMNS, Names, grouping, require_scores
 
 
 def relative_skill(
@@ -15,16 +18,22 @@ def relative_skill(
     baseline: str | None = None,
     include_baseline: bool = True,
 ) -> ibis.Table:
-    """Return each model's geometric mean score ratio against all models, on shared forecasts."""
-    return call_macro(
-        "relative_skill",
-        scores,
-        compare=compare,
-        by=grouping(scores, by),
-        metric=metric,
-        baseline=baseline,
-        include_baseline=include_baseline,
-    )
+    """Rank models fairly although they forecast different tasks. Lower is better.
+
+    `relative_skill` is the geometric mean of a model's score ratios against every model, itself
+    included, each taken on the forecasts that both made (Bracher 2020). `n_rivals` counts the other
+    models that it meets, and `mean_score` is its plain mean over `n_forecasts`.
+
+    Args:
+        scores: The result of `score`, or the `scores` table.
+        compare: `model`, within each method, or `method`, pairing each model's own forecasts.
+        by: Columns within which to compare. Scales are always kept apart.
+        metric: The score to compare. One with a sign, such as `bias`, is refused.
+        baseline: The competitor whose `scaled_relative_skill` is 1. Checking it runs a query.
+        include_baseline: False leaves the baseline out of every mean, as the European hub does.
+    """
+    comparison = Comparison(compare, as_list(by), metric, baseline, include_baseline)
+    return _compared("relative_skill", scores, comparison)
 
 
 def pairwise_comparisons(
@@ -35,14 +44,69 @@ def pairwise_comparisons(
     metric: str = "wis",
     baseline: str | None = None,
     include_baseline: bool = True,
+    test: str | None = None,
+    n_permutations: int = 9999,
+    block_length: int = 1,
+    seed: int = 0,
 ) -> ibis.Table:
-    """Return the score ratio of each ordered pair of models, on the forecasts that both made."""
-    return call_macro(
-        "pairwise_comparisons",
-        scores,
-        compare=compare,
-        by=grouping(scores, by),
-        metric=metric,
-        baseline=baseline,
-        include_baseline=include_baseline,
-    )
+    """Return each ordered pair's `mean_scores_ratio` on the `n_forecasts` that both made.
+
+    `implied_ratio` is the ratio of their relative skills; a gap between the two shows where
+    comparisons are not transitive. The first arguments are those of `relative_skill`.
+
+    Args:
+        test: Adds `pval`, and `adj_pval` by Holm's method within each group. `permutation` swaps
+            whole rounds, and so allows for correlation between locations and horizons. `wilcoxon`
+            is the signed-rank test of R scoringutils, which takes every forecast as independent.
+        n_permutations: How many swaps to draw. If there are no more than this, all are tried.
+        block_length: How many consecutive shared rounds are swapped together. Raise it to about the
+            longest horizon, in rounds, to allow for overlapping forecasts.
+        seed: Fixes the draws.
+    """
+    comparison = Comparison(compare, as_list(by), metric, baseline, include_baseline)
+    if test is None:
+        return _compared("pairwise_comparisons", scores, comparison)
+    options = significance_options(test, n_permutations, block_length, seed)
+    return _compared("pairwise_tests", scores, comparison, **options)
+
+
+def bootstrap_relative_skill(
+    scores: ibis.Table,
+    *,
+    compare: str = "model",
+    by: Names = None,
+    metric: str = "wis",
+    baseline: str | None = None,
+    include_baseline: bool = True,
+    confidence: float = 0.95,
+    n_resamples: int = 1000,
+    block_length: int | None = None,
+    seed: int = 0,
+) -> ibis.Table:
+    """Return `relative_skill`'s table with `_lower` and `_upper` bounds for both skills.
+
+    The bounds come from a circular block bootstrap of whole rounds, and are NULL for a competitor
+    whose `n_rounds` do not fill two blocks. The first arguments are those of `relative_skill`.
+
+    Args:
+        confidence: The intervals' nominal coverage.
+        n_resamples: How many times to resample.
+        block_length: Consecutive rounds per block. Default: the cube root of their number.
+        seed: Fixes the draws.
+    """
+    comparison = Comparison(compare, as_list(by), metric, baseline, include_baseline)
+    options = bootstrap_options(confidence, n_resamples, block_length, seed)
+    return _compared("bootstrap_relative_skill", scores, comparison, **options)
+
+
+def _compared(
+    macro: str, scores: ibis.Table, comparison: Comparison, **options: object
+) -> ibis.Table:
+    require_scores(scores, KEY_COLUMNS)
+    grouping(scores, comparison.by)
+    numbers = [name for name, kind in scores.schema().items() if kind.is_numeric()]
+    require_known("score", [comparison.metric], numbers)
+    con = connection_of(scores)
+    name = view_of(scores, con)
+    comparison.check(con.con, name, options)
+    return query(con, comparison.call(macro, name, **options))

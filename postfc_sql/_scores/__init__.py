@@ -2,7 +2,9 @@
 
 from postfc_sql._lazy import lazy_exports
 
-__all__ = ["coverage", "score", "summarise_scores"]
-__getattr__ = lazy_exports(
-    __name__, {"scoring": "score summarise_scores", "calibration": "coverage"}
-)
+_HOMES = {
+    "scoring": "forecast_counts median_errors score score_intervals score_levels summarise_scores",
+    "calibration": "coverage decompose_scores interval_coverage pit_histogram",
+}
+__all__ = " ".join(_HOMES.values()).split()
+__getattr__ = lazy_exports(__name__, _HOMES)

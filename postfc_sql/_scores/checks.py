@@ -4,12 +4,13 @@ from collections.abc import Iterable, Sequence
 
 import ibis
 
-from postfc_sql._errors import as_list, require_known
+from postfc_sql._errors import PostfcError, as_list, require_known
 from postfc_sql._ibis.backend import connection_of
-from postfc_sql._ibis.macros import require_forecasts
+from postfc_sql._ibis.macros import TASK_COLUMNS, require_columns, require_forecasts
+from postfc_sql._scores.settings import SCALES
 
 Names = str | Sequence[str] | None
-SCALES = ("natural", "log", "sqrt")
+KEY_COLUMNS = ("model", "method", *TASK_COLUMNS)
 
 
 def grouping(table: ibis.Table, by: Names, *, derived: Iterable[str] = ()) -> list[str]:
@@ -24,7 +25,24 @@ def forecast_grouping(forecasts: ibis.Table, by: Names, *, per_level: bool = Fal
     """Return `by` for a forecast relation, without the columns that vary inside a forecast."""
     require_forecasts(forecasts)
     names = grouping(forecasts, by, derived=["interval_range"] * per_level)
-    varying = {"predicted"} if per_level else {"predicted", "quantile_level"}
-    valid = [name for name in [*forecasts.columns, "interval_range"] if name not in varying]
-    require_known("column to group forecasts by named", names, valid)
+    if "predicted" in names or ("quantile_level" in names and not per_level):
+        raise PostfcError(
+            "This summary is of whole forecasts, so `by` cannot name quantile_level or predicted. "
+            "For a summary by level, use coverage() or score_levels()."
+        )
     return names
+
+
+def scale_of(forecasts: ibis.Table, scale: str) -> str:
+    """Return `scale`, having checked it and that the table is a forecast relation."""
+    require_forecasts(forecasts)
+    require_known("scale", [scale], SCALES)
+    return scale
+
+
+def require_scores(scores: ibis.Table, columns: Iterable[str]) -> None:
+    connection_of(scores)
+    try:
+        require_columns(scores, columns, "score table")
+    except PostfcError as error:
+        raise PostfcError(f"{error} Start from score(), or from con.table('scores').") from None

@@ -1,7 +1,7 @@
 -- The columns within which competitors meet. Scales never mix, and nor do methods when models are
 -- compared.
 create or replace macro _comparison_columns(compare, "by") as
-_grouping("by", if(compare = 'model', ['method', 'scale'], ['scale']));
+_grouping("by", if(compare = 'model', ['method'], []) || ['scale', 'protocol']);
 
 -- The model or the method, whichever is compared.
 create or replace macro _competitor(model_name, method_name, compare, "by") as
@@ -30,7 +30,14 @@ end;
 
 -- One row per score that is not NULL: the comparison it is in, its task, its competitor and value.
 create or replace macro _entries(scores, compare, "by", metric) as table
-with _entries_named as (
+with _entries_checked as (from _checked_scores(scores)),
+
+-- Originals that were never adjusted have no protocol, and meet the other methods all the same.
+_entries_labelled as (
+    select * replace ((select max(protocol) from _entries_checked) as protocol) from _entries_checked
+),
+
+_entries_named as (
     select
         struct_pack(*columns(_comparison_columns(compare, "by"))) as comparison,
         row(
@@ -40,7 +47,7 @@ with _entries_named as (
         forecast_date,
         _competitor(model, method, compare, "by") as competitor,
         columns([metric])::double as value
-    from _checked_scores(scores)
+    from _entries_labelled
 )
 
 select * replace (_comparable(value, metric) as value) from _entries_named where value is not null;
@@ -56,7 +63,7 @@ with _lineups_tasks as (
 
 select
     comparison,
-    task,
+    row_number() over () as task_number,
     dense_rank() over (order by comparison, list_sort(competitors)) as lineup,
     unnest(if(
         list_unique(competitors) = len(competitors),
@@ -95,13 +102,17 @@ from query_table(competitors) as own
 join query_table(rivals) as rival using (lineup)
 group by all;
 
+-- The rows of _pair_sums, from _entries.
+create or replace macro _entry_sums(entries) as table
+with _entry_lineups as (from _lineup_sums(entries))
+
+select unnest(comparison), * exclude (comparison)
+from _shared_sums('_entry_lineups', '_entry_lineups');
+
 -- One row per group and ordered pair that shares a task: the group's columns, competitor,
 -- compare_against, n_forecasts, score_sum and against_sum. The last three add up over any partition
 -- of the tasks, so the rows of several partitions can be stacked and finished together.
 create or replace macro _pair_sums(scores, compare := 'model', "by" := [], metric := 'wis') as table
-with _sums_entries as (from _entries(scores, compare, "by", metric)),
+with _sums_entries as (from _entries(scores, compare, "by", metric))
 
-_sums_lineups as (from _lineup_sums('_sums_entries'))
-
-select unnest(comparison), * exclude (comparison)
-from _shared_sums('_sums_lineups', '_sums_lineups');
+from _entry_sums('_sums_entries');

@@ -1,5 +1,8 @@
+-- The ratio of two summed scores. Two perfect ones have 1, and any other against a perfect one none.
+create or replace macro _ratio(total, against_total) as
+if(total = against_total, 1, total / nullif(against_total, 0))::double;
+
 -- One row per comparison and ordered pair, from stacked rows of _pair_sums: the ratio of the sums.
--- Two perfect scores have ratio 1, and any other against a perfect one has none.
 create or replace macro _pair_ratios(sums) as table
 with _ratios_totals as (
     select
@@ -20,10 +23,7 @@ select
     compare_against,
     sum(n_forecasts)::bigint as n_forecasts,
     fsum(score_sum) as total,
-    case
-        when competitor = compare_against or (total = 0 and fsum(against_sum) = 0) then 1
-        else total / nullif(fsum(against_sum), 0)
-    end as mean_scores_ratio
+    _ratio(total, fsum(against_sum)) as mean_scores_ratio
 from _ratios_totals
 group by comparison, competitor, compare_against;
 

@@ -129,16 +129,26 @@ from _score_parts;
 
 -- One row per scored forecast, with the columns that `score` returns.
 create or replace macro _score_rows(packed, scale := 'natural', count_median_twice := false) as table
+with _rows_counted as (
+    select
+        *,
+        if(
+            scale = 'natural', 0, len(list_filter(quantiles, lambda q: q < 0)) + (observed < 0)::integer
+        ) as n_clipped
+    from query_table(packed)
+)
+
 select
     model, method, location, target, stratum, horizon, forecast_date, target_end_date,
     protocol, split, scale::varchar as scale,
     wis, dispersion, overprediction, underprediction, bias, ae_median,
-    interval_coverage_50, interval_coverage_90, interval_coverage_95, problem
-from _score(packed, scale, count_median_twice);
+    interval_coverage_50, interval_coverage_90, interval_coverage_95, problem, n_clipped
+from _score('_rows_counted', scale, count_median_twice);
 
 -- One row per forecast that has an observation: its weighted interval score with the three parts,
 -- bias, the median's absolute error and interval coverage, on the natural, log or sqrt scale.
--- `problem` says why a score is NULL. count_median_twice gives Bracher's 2020 normalisation.
+-- `problem` says why a score is NULL, and n_clipped counts the negative values that the scale made 0.
+-- count_median_twice gives Bracher's 2020 normalisation.
 create or replace macro score(forecasts, scale := 'natural', count_median_twice := false) as table
 with _scoring_packed as (from _pack(forecasts)),
 

@@ -4,16 +4,10 @@ select * from _one_protocol(scores)
 union all by name
 select null::varchar as scale where false;
 
--- The column names in `wanted`, then those in `always`, each once.
-create or replace macro _grouping(wanted, always) as
-list_concat(
-    wanted::varchar[], list_filter(always, lambda name: not list_contains(wanted::varchar[], name))
-);
-
 -- Whether a column holds one of the scores that `score`, `score_intervals` or `score_levels` give.
 create or replace macro _is_metric(name) as
 name in (
-    'wis', 'dispersion', 'overprediction', 'underprediction', 'bias', 'ae_median', 'ase_median',
+    'wis', 'dispersion', 'overprediction', 'underprediction', 'bias', 'ae_median',
     'interval_score', 'quantile_score', 'quantile_coverage'
 )
 or starts_with(name, 'interval_coverage');
@@ -23,8 +17,8 @@ or starts_with(name, 'interval_coverage');
 create or replace macro summarise_scores(scores, "by" := ['model', 'method']) as table
 select
     columns(_grouping("by", ['scale'])),
-    count(wis) as n_forecasts,
-    count(*) - count(wis) as n_unscored,
+    count(coalesce(*columns('^(wis|quantile_score)$'))) as n_forecasts,
+    count(*) - count(coalesce(*columns('^(wis|quantile_score)$'))) as n_unscored,
     avg(columns(lambda name: _is_metric(name) and not list_contains("by"::varchar[], name))),
     max(protocol) as protocol
 from _checked_scores(scores)

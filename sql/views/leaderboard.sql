@@ -17,46 +17,14 @@ group by target;
 
 -- One row per target, model, method and rival that share a task: the ratio of their WIS there.
 create or replace view _postfc.pair_ratios as
-with sums as (
-    select
-        target, model, method,
-        -- Only a model's original forecasts are their own rival.
-        if(method = 'original', model, null) as competitor,
-        compare_against,
-        sum(n_forecasts) as n_forecasts,
-        fsum(score_sum) as score_sum,
-        fsum(against_sum) as against_sum
-    from _postfc.pair_sums
-    group by all
-)
-
-select unnest(comparison), compare_against, n_forecasts, total, mean_scores_ratio
-from _pair_ratios('sums');
+from _ratios_against_originals('_postfc.pair_sums', ['target'])
+left join _postfc.baselines using (target);
 
 -- One row per target, model and method: its skill against every model's original forecasts.
 create or replace view _postfc.skills as
-with unscaled as (
-    select
-        target, model, method,
-        count(*) filter (compare_against != model) as n_rivals,
-        _geometric_skill(mean_scores_ratio, total) as relative_skill
-    from _postfc.pair_ratios
-    group by all
-)
-
-select
-    unscaled.*,
-    relative_skill / nullif(
-        max(relative_skill) filter (model = baseline and method = 'original')
-            over (partition by target),
-        0
-    ) as scaled_relative_skill,
-    baseline,
-    protocol,
-    coalesce(is_stale, false) as is_stale
-from unscaled
+select standings.*, protocol, coalesce(is_stale, false) as is_stale
+from _standings('_postfc.pair_ratios', ['target']) as standings
 cross join _postfc.score_design
-left join _postfc.baselines using (target)
 left join (select distinct model, method, target, is_stale from _postfc.stale_rounds)
     using (model, method, target);
 

@@ -56,19 +56,25 @@ left join _postfc.stale_rounds using (model, method, target, forecast_date)
 group by method, split, protocol
 order by split desc, method != 'original', method;
 
+-- One row per target, model, method, set of levels and pattern of sides. Exclusions are left out.
+create or replace view _postfc.side_counts as
+with patterns as (
+    select target, model, method, level_set, sides, count(*) as n_forecasts
+    from _postfc.scores
+    where sides is not null and not is_excluded
+    group by all
+)
+
+select target, model, method, levels, sides, n_forecasts
+from patterns
+join _postfc.level_sets using (level_set);
+
 -- One row per target, model, method and quantile level: how often the quantile was at or above the
 -- observation, and how often the central interval that it bounds held it. Exclusions are left out.
 create or replace view coverage as
-with patterns as (
-    select target, model, method, protocol, level_set, sides, count(*) as n_forecasts
-    from _postfc.scores_in_context
-    where sides is not null and not is_excluded
-    group by all
-),
-
-side_counts as (from patterns join _postfc.level_sets using (level_set))
-
-select shares.*, coalesce(is_stale, false) as is_stale
-from _coverage('side_counts', ['target', 'model', 'method', 'protocol']) as shares
+select shares.*, protocol, coalesce(is_stale, false) as is_stale
+from _coverage('_postfc.side_counts', ['target', 'model', 'method']) as shares
+cross join _postfc.score_design
 left join (select distinct model, method, target, is_stale from _postfc.stale_rounds)
-    using (model, method, target);
+    using (model, method, target)
+order by target, model, method, quantile_level;

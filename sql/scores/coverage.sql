@@ -1,27 +1,3 @@
--- The columns that tell forecasts apart.
-create or replace macro _forecast_keys() as [
-    'model', 'method', 'location', 'target', 'stratum', 'horizon', 'forecast_date', 'target_end_date'
-];
-
--- The names in `by` that packing would lose.
-create or replace macro _added_columns("by") as
-list_filter(
-    "by"::varchar[],
-    lambda name: not list_contains(
-        _forecast_keys() || ['protocol', 'split', 'observed', 'quantile_level', 'interval_range'], name
-    )
-);
-
--- One row per packed forecast, with any of the user's own columns that `by` names. Without such
--- columns the forecasts are read once.
-create or replace macro _pack_by(forecasts, "by") as table
-from _pack(forecasts)
-left join (
-    select distinct columns(_forecast_keys() || _added_columns("by"))
-    from query_table(forecasts)
-    where len(_added_columns("by")) > 0
-) using (model, method, location, target, stratum, horizon, forecast_date, target_end_date);
-
 -- One row per group, set of levels and pattern of sides, with the number of such forecasts.
 create or replace macro _side_counts(packed, "by") as table
 with _sides_counted as (
@@ -42,7 +18,7 @@ with _coverage_levels as (
         *,
         unnest(levels) as quantile_level,
         generate_subscripts(levels, 1) as place
-    from (select *, true as _all from query_table(side_counts))
+    from query_table(side_counts)
 ),
 
 _coverage_sides as (
@@ -84,3 +60,32 @@ with _covered_packed as (from _pack_by(forecasts, "by")),
 _covered_counts as (from _side_counts('_covered_packed', "by"))
 
 from _coverage('_covered_counts', "by") order by all;
+
+-- One row per group: how often its central interval held the observation, bounds included.
+-- Forecasts that lack a bound or an observation are not counted.
+create or replace macro interval_coverage(forecasts, nominal := 0.9, "by" := ['model', 'method']) as table
+with _interval_packed as (from _pack_by(forecasts, "by")),
+
+_interval_hits as (
+    select
+        * exclude (levels, quantiles),
+        case
+            when not (0 < nominal and nominal < 1) then error(concat(
+                'nominal must lie between 0 and 1, got ', nominal, '. For a 90% interval, pass 0.9.'
+            ))
+            when isfinite(observed) then _covers(levels, quantiles, observed, nominal)
+        end as is_covered,
+        true as _all
+    from _interval_packed
+)
+
+select * exclude (_all)
+from (
+    select
+        columns(_grouping("by", ['_all'])),
+        count(is_covered) as n_forecasts,
+        avg(is_covered) as coverage
+    from _one_protocol('_interval_hits')
+    group by all
+)
+order by all;

@@ -1,0 +1,19 @@
+"""Checks of single settings, which the functions and the commands share."""
+
+from numbers import Integral, Real
+
+from postfc_sql._errors import PostfcError
+
+SCALES = ("natural", "log", "sqrt")
+SPLITS = ("validation", "training", "all")
+
+
+def require_count(name: str, value: object, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise PostfcError(f"{name} must be a whole number of {least} or more, got {value!r}.")
+
+
+def require_probability(name: str, value: object, *, closed: bool = False) -> None:
+    """Refuse a value outside (0, 1), or with `closed` outside [0, 1]."""
+    if not (isinstance(value, Real) and (0 < float(value) < 1 or (closed and value in (0, 1)))):
+        raise PostfcError(f"{name} must lie between 0 and 1, got {value!r}. For 90%, pass 0.9.")

@@ -1,0 +1,56 @@
+-- One row per group, model, method and rival that share a task, with the columns of _pair_sums.
+-- A rival is a model's original forecasts, so the yardstick is the same for every method.
+create or replace macro _sums_against_originals(scores, "by") as table
+with _against_entries as (
+    select
+        struct_pack(*columns("by")) as comparison,
+        (location, target, stratum, horizon, forecast_date, target_end_date) as task,
+        -- One text sorts faster than a struct of two. A method's name holds no such character.
+        method || chr(31) || model as competitor,
+        wis as value
+    from query_table(scores)
+    where wis is not null
+),
+
+_against_lineups as (from _lineup_sums('_against_entries')),
+
+_against_originals as (from _against_lineups where starts_with(competitor, 'original' || chr(31)))
+
+select
+    unnest(comparison),
+    competitor[instr(competitor, chr(31)) + 1:] as model,
+    split_part(competitor, chr(31), 1) as method,
+    compare_against[instr(compare_against, chr(31)) + 1:] as compare_against,
+    n_forecasts, score_sum, against_sum
+from _shared_sums('_against_lineups', '_against_originals');
+
+-- One row per group, model, method and rival, from _sums_against_originals: the ratio of their WIS.
+create or replace macro _ratios_against_originals(sums, "by") as table
+select
+    columns(_grouping("by", ['model', 'method', 'compare_against'])),
+    sum(n_forecasts)::bigint as n_forecasts,
+    fsum(score_sum) as total,
+    _ratio(total, fsum(against_sum)) as mean_scores_ratio
+from query_table(sums)
+group by all;
+
+-- One row per group, model and method, from _ratios_against_originals with a column `baseline`: its
+-- relative skill, and that over the skill of the baseline's original forecasts.
+create or replace macro _standings(ratios, "by") as table
+with _standings_unscaled as (
+    select
+        columns(_grouping("by", ['model', 'method', 'baseline'])),
+        count(*) filter (compare_against != model) as n_rivals,
+        _geometric_skill(mean_scores_ratio, total) as relative_skill
+    from query_table(ratios)
+    group by all
+)
+
+select
+    *,
+    relative_skill / nullif(
+        max(relative_skill) filter (model = baseline and method = 'original')
+            over (partition by row(*columns("by"))),
+        0
+    ) as scaled_relative_skill
+from _standings_unscaled;
