@@ -16,7 +16,8 @@ with _auto_given as not materialized (
     select * from _realtime_only(prepared, 'auto')
     where case
         when ceiling <= floor then error(concat(
-            'ceiling (', ceiling, ') must be above floor (', floor, '). For proportions, pass 1 and 0.'
+            'ceiling (', ceiling, ') must be above floor (', floor, '). ',
+            'For proportions, pass 1 and 0.'
         ))
         else true
     end
@@ -39,11 +40,11 @@ _auto_outcomes as (
     from _known_outcomes('_auto_past', versions, targets)
     -- One such value would spoil a year of forecasts at every location.
     where case
-        when isfinite(observed + centre) then true
-        else error(concat(
+        when not isfinite(observed + centre) then error(concat(
             'The forecast by ', model, ' for ', location, ', ', target, ', on ', forecast_date,
             ', or its observation, is NaN or infinite. Check it with as_forecasts().'
         ))
+        else true
     end
 ),
 
@@ -97,7 +98,8 @@ _auto_issued as (
         if(
             status in (_status('adjusted'), _status('no_history')),
             list_transform(list_zip(quantiles, shape), lambda pair: least(ceiling, _auto_power(
-                new_centre + own_weight * (_auto_root(pair[1], floor) - centre) + t_weight * pair[2],
+                new_centre + own_weight * (_auto_root(pair[1], floor) - centre)
+                    + t_weight * pair[2],
                 floor
             ))),
             null
@@ -112,7 +114,8 @@ select
     protocol, split, observed, levels,
     _finished(coalesce(issued, quantiles), protocol, floor) as quantiles,
     'offset' as parameter,
-    list_transform(list_zip(issued, _auto_issued.quantiles), lambda pair: pair[1] - pair[2]) as fitted,
+    list_transform(list_zip(issued, _auto_issued.quantiles), lambda pair: pair[1] - pair[2])
+        as fitted,
     list_resize([]::integer[], len(levels), coalesce(n_history, 0)) as n_history,
     list_resize([]::utinyint[], len(levels), status) as statuses
 from _auto_issued;
