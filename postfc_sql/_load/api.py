@@ -1,0 +1,136 @@
+"""Loading, as Python functions."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+from uuid import uuid4
+
+import ibis
+
+from postfc_sql._database.install import transaction
+from postfc_sql._database.session import Session
+from postfc_sql._errors import PostfcError, require_known, warn
+from postfc_sql._ibis.backend import Connection, scratch_connection
+from postfc_sql._ibis.macros import FORECAST_COLUMNS, call_macro, query, require_columns
+from postfc_sql._load.options import Options
+from postfc_sql._load.relation import stage_relation
+from postfc_sql._load.store import check_sources, store_sources
+from postfc_sql._load.summary import LoadSummary, warnings_of
+
+
+def load(
+    con: Connection,
+    sources: Any = None,
+    *,
+    observations: Any = None,
+    locations: Any = None,
+    exclusions: Any = None,
+    columns: Mapping[str, str | None] | None = None,
+    constants: Mapping[str, object] | None = None,
+    stratum: str | Sequence[str] = (),
+    period: int | str | Mapping[str, int | str] | None = None,
+    cutoff_offset: int | Mapping[str, int] | None = None,
+    per_100k: bool | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip_invalid: bool = False,
+) -> LoadSummary:
+    """Check forecasts and observations, store them, and score them. Return what was done.
+
+    Loading again reads only the files that are new or have changed. A load that fails changes
+    nothing.
+
+    Args:
+        con: A connection from `connect`.
+        sources: A hub's folder, a file, a folder or pattern of files, or a pandas, Polars, Arrow
+            or Ibis table; or a list of those.
+        observations: Tables of observations, in the same forms, with or without `as_of`.
+        locations: A table of `location`, and optionally `location_name` and `population`.
+        exclusions: A table of rules that leave forecasts out of comparisons. It replaces the
+            stored rules.
+        columns: Your name for each of ours that is not recognised, as `{"predicted": "estimate"}`.
+            None in place of your name ignores the column.
+        constants: Values for columns that a table lacks, as `{"model": "mine"}`.
+        stratum: Further columns that tell forecasts apart, such as an age group.
+        period: What a horizon counts: "day", "week", "month" or a number of days. Give one for
+            every target, or a mapping by target. By default it follows from the config or dates.
+        cutoff_offset: Days from the forecast date to the round's cut-off, 0 or negative, for every
+            target or by target. By default it follows from a hub's config, or is 0.
+        per_100k: Store all values per 100,000 people. None keeps the database as it is.
+        date_order: "dmy", "mdy" or "ymd", for files whose dates do not settle it.
+        decimal: "." or ",", for files whose numbers do not settle it.
+        encoding: The encoding of text files that are not Unicode or Windows-1252.
+        skip_invalid: Leave out invalid rows and unreadable files, and list them in the view
+            `load_problems`, where they would otherwise stop the load.
+    """
+    options = {name: value for name, value in locals().items() if name not in ("con", "sources")}
+    _require_connection(con)
+    if con.con.execute("select current_setting('access_mode') ilike 'read_only'").fetchall()[0][0]:
+        raise PostfcError("The connection is read-only. Connect without read_only=True to load.")
+    with transaction(con.con):
+        summary = store_sources(con.con, sources, **options)
+    for message in warnings_of(summary):
+        warn(message)
+    return summary
+
+
+def check(sources: Any = None, **options: Any) -> LoadSummary:
+    """Return what `load` would find in a new database, and write nothing.
+
+    It takes the options of `load`. Invalid rows raise no error: they are in the summary's
+    `problems`, with the severity `error`.
+    """
+    require_known("option", options, Options.__dataclass_fields__)
+    with Session() as session:
+        return check_sources(session.db, sources, **options)
+
+
+def as_forecasts(data: Any, con: Connection | None = None, **options: Any) -> ibis.Table:
+    """Return your own table as a forecast relation, read and checked as `load` would.
+
+    Nothing is stored: the result is a temporary table of `con`, or of a connection in memory.
+    Columns `method`, `protocol` and `split` are kept.
+
+    Args:
+        data: A pandas, Polars, Arrow or Ibis table, or any other source that `load` takes.
+        con: The connection that the result belongs to, so that it can meet that one's tables.
+        **options: Those of `load`, except `exclusions` and `cutoff_offset`, which belong to a
+            database. `observed` comes from the table itself or from `observations`.
+    """
+    valid = Options.__dataclass_fields__.keys() - {"exclusions", "cutoff_offset"}
+    require_known("option of as_forecasts", options, valid)
+    con = _require_connection(con or _own_connection(data) or scratch_connection())
+    name = f"_postfc_{uuid4().hex}"
+    context, messages = stage_relation(con.con, data, Options(**options), name)
+    for message in messages:
+        warn(message)
+    return query(con, f"select {', '.join([*FORECAST_COLUMNS, *context])} from _unpack('{name}')")
+
+
+def per_100k(forecasts: ibis.Table, populations: ibis.Table | None = None) -> ibis.Table:
+    """Return the table with `predicted` and `observed`, whichever it has, per 100,000 people.
+
+    It scales forecasts, observations and their versions alike. `populations` needs the columns
+    `location` and `population`, and is by default the connection's `locations`. A location
+    without a population is an error when the result is computed.
+    """
+    require_columns(forecasts, ["location"])
+    if "predicted" not in forecasts.columns:
+        require_columns(forecasts, ["observed"])
+    if populations is not None:
+        require_columns(populations, ["location", "population"], "table of populations")
+    given = "locations" if populations is None else populations
+    return call_macro("per_100k", forecasts, populations=given).select(*forecasts.columns)
+
+
+def _own_connection(data: Any) -> Connection | None:
+    backends = data._find_backends()[0] if isinstance(data, ibis.Table) else []
+    return next((backend for backend in backends if isinstance(backend, Connection)), None)
+
+
+def _require_connection(con: object) -> Connection:
+    if not isinstance(con, Connection):
+        raise PostfcError(
+            f"Expected a connection from postfc_sql.connect(), got {type(con).__name__}."
+        )
+    return con

@@ -1,0 +1,177 @@
+"""Decides which of a source's columns is which of ours."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from postfc_sql._load.cells import as_text
+from postfc_sql._load.findings import Finding, UnreadableError
+from postfc_sql._load.names import ALIASES, DESCRIPTIVE, KNOWN_NAMES, normal_name
+from postfc_sql._load.options import Options
+from postfc_sql._load.source import Source
+
+OUTPUT_TYPES = ("quantile", "point", "mean", "median", "pmf", "cdf", "sample", "observed")
+STAND_INS = {"model": "model", "location": "all", "target": "target"}
+TIMING = ("horizon", "forecast_date", "target_end_date")
+
+_OBSERVATION = "location target stratum target_end_date as_of observed output_type"
+_COLUMNS_BY_ROLE = {
+    "forecasts": "model method protocol split location target stratum horizon forecast_date "
+    "target_end_date output_type quantile_level predicted observed location_name population",
+    "observations": _OBSERVATION,
+    "daily truth": _OBSERVATION,
+    "locations": "location location_name population",
+    "exclusions": "model location target forecast_date target_end_date reason",
+}
+_LEVEL_NAME = re.compile(r"(?P<prefix>q|p|quantile)?_?(?P<number>\d*[.,]?\d+)(?P<percent>_?%)?")
+
+
+@dataclass
+class Binding:
+    # The source's name for each of our columns that it has.
+    columns: dict[str, str]
+    constants: dict[str, str]
+    # The source's column for each key of the stratum.
+    stratum: dict[str, str]
+    target_columns: tuple[str, ...]
+    # Columns that would go into the stratum if rows collided without them.
+    spare: list[str] = field(default_factory=list)
+    # In a wide table, the level of each column of quantiles.
+    wide: dict[str, float] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+
+    def has(self, column: str) -> bool:
+        return column in self.columns or column in self.constants
+
+    def key_columns(self, ours: Sequence[str]) -> list[str]:
+        named = [self.columns[column] for column in ours if column in self.columns]
+        return list(dict.fromkeys([*named, *self.stratum.values(), *self.target_columns]))
+
+
+def bind(table: pa.Table, source: Source, options: Options, strata: Sequence[str]) -> Binding:
+    """`strata` are the columns that go into the stratum where no hub's config lists them."""
+    names = table.column_names
+    wanted = _COLUMNS_BY_ROLE[source.role].split()
+    keys = [*options.stratum, *(strata if source.task_ids is None else source.task_ids)]
+    stratum = {key: normal_name(key) for key in sorted(keys) if normal_name(key) in names}
+    columns = _named_columns(table, wanted, source, options, set(stratum.values()))
+    constants = {k: v for k, v in source.constants.items() if k in wanted}
+    if source.role not in ("exclusions", "locations"):
+        constants = {
+            k: v for k, v in options.constants.items() if k in wanted and k not in columns
+        } | constants
+    binding = Binding(
+        {ours: theirs for ours, theirs in columns.items() if ours not in constants},
+        constants,
+        {key: name for key, name in stratum.items() if name not in columns.values()},
+        source.target_columns if set(source.target_columns) <= set(names) else (),
+    )
+    for column, value in source.defaults.items():
+        is_derived = column in TIMING and sum(map(binding.has, TIMING)) > 1
+        if column in wanted and not binding.has(column) and not is_derived:
+            binding.constants[column] = value
+            if not source.is_submission:
+                binding.findings.append(_assumed(column, value))
+    if source.role == "forecasts":
+        _complete_forecasts(binding, names)
+    _require(binding, source, names)
+    if source.task_ids is None:
+        used = {*columns.values(), *stratum.values(), *binding.wide, *DESCRIPTIVE, *KNOWN_NAMES}
+        binding.spare = [n for n in names if n not in used and not n.startswith(("#", "unnamed"))]
+    return binding
+
+
+def _named_columns(
+    table: pa.Table, wanted: list[str], source: Source, options: Options, reserved: set[str]
+) -> dict[str, str]:
+    names = {*table.column_names, ""}
+    columns = {
+        ours: theirs
+        for mapping in (source.columns, options.columns)
+        for ours, theirs in mapping.items()
+        if ours in wanted and theirs in names
+    }
+    free = names - set(columns.values()) - reserved
+    if "type" in free and not _holds_output_types(table["type"]):
+        free.remove("type")
+    for ours in wanted:
+        aliases = ALIASES[ours]
+        if ours == "observed" and source.role != "forecasts":
+            aliases += ("value",)
+        if ours not in columns and (theirs := next((a for a in aliases if a in free), None)):
+            columns[ours] = theirs
+    return {ours: theirs for ours, theirs in columns.items() if theirs}
+
+
+def _holds_output_types(column: pa.ChunkedArray) -> bool:
+    return any(kind.lower() in OUTPUT_TYPES for kind in as_text(pc.unique(column)).to_pylist())
+
+
+def _complete_forecasts(binding: Binding, names: list[str]) -> None:
+    if not binding.has("quantile_level"):
+        binding.wide = _wide_levels(names)
+        if binding.wide:
+            binding.columns.pop("predicted", None)
+            binding.columns.pop("output_type", None)
+            levels = ", ".join(f"{name} as {level:g}" for name, level in binding.wide.items())
+            binding.findings.append(Finding("assumed", "levels", f"Read the columns {levels}."))
+    for column, value in STAND_INS.items():
+        if not binding.has(column):
+            binding.constants[column] = value
+            binding.findings.append(_assumed(column, value))
+
+
+def _wide_levels(names: list[str]) -> dict[str, float]:
+    matches = {name: match for name in names if (match := _LEVEL_NAME.fullmatch(name))}
+    numbers = {name: match["number"].replace(",", ".") for name, match in matches.items()}
+    is_percent = any(float(number) > 1 and "." in number for number in numbers.values())
+    levels = {}
+    for name, number in numbers.items():
+        if matches[name]["percent"] or (is_percent and "." in number):
+            levels[name] = float(number) / 100
+        elif "." in number:
+            levels[name] = float(number)
+        elif matches[name]["prefix"]:
+            # q05 and q5 are 5%, q025 and q975 are thousandths.
+            levels[name] = int(number) / (100 if len(number) < 3 or number == "100" else 1000)
+    if levels and "median" in names and 0.5 not in levels.values():
+        levels["median"] = 0.5
+    return dict(sorted(levels.items(), key=lambda item: item[1]))
+
+
+def _assumed(column: str, value: str) -> Finding:
+    detail = f"There is no {column} column, so it is {value!r}. See --constant and --column."
+    return Finding("assumed", f"constant {column}", detail)
+
+
+def _require(binding: Binding, source: Source, names: list[str]) -> None:
+    needed = {
+        "forecasts": [] if binding.wide else ["quantile_level", "predicted"],
+        "locations": ["location"],
+        "exclusions": [],
+    }.get(source.role, ["target_end_date", "observed"])
+    has = f"It has {', '.join(repr(name[:40]) for name in names[:20])}"
+    for column in needed:
+        if not binding.has(column):
+            is_observations = source.role == "forecasts" and binding.has("observed")
+            raise UnreadableError(
+                "missing column",
+                f"It has no column named {' or '.join(ALIASES[column])}. {has}. "
+                f"Say which one it is with --column {column}=NAME"
+                + (", or pass observations with --observations." if is_observations else "."),
+            )
+    n_timing = sum(map(binding.has, TIMING))
+    # A lone date is enough to go on with, since the target's text may hold the horizon.
+    if source.role == "forecasts" and not n_timing:
+        raise UnreadableError(
+            "missing column",
+            f"It needs two of {', '.join(TIMING)}. {has}. Name them like --column horizon=NAME.",
+        )
+    if source.role == "exclusions" and not binding.columns.keys() - {"reason"}:
+        raise UnreadableError(
+            "missing column",
+            f"It needs one of model, location, target, forecast_date and target_end_date. {has}.",
+        )

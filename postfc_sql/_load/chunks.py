@@ -1,0 +1,48 @@
+"""A stretch of a table's rows, and how a table's header is recognised."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from postfc_sql._load.findings import Finding, UnreadableError
+from postfc_sql._load.names import normal_name
+
+ROWS_SEARCHED_FOR_HEADER = 50
+
+
+@dataclass
+class Chunk:
+    table: pa.Table
+    # Each row's number as a spreadsheet shows it; in files without a header line, from 1.
+    rows: np.ndarray
+    findings: list[Finding] = field(default_factory=list)
+    # True where 1.234 might mean 1234: text whose fields are not separated by commas.
+    may_have_decimal_commas: bool = False
+
+    def where(self, keep: np.ndarray) -> "Chunk":
+        if keep.all():
+            return self
+        table = self.table.filter(keep)
+        return Chunk(table, self.rows[keep], self.findings, self.may_have_decimal_commas)
+
+
+def numbered(first: int, n_rows: int) -> np.ndarray:
+    return np.arange(first, first + n_rows, dtype=np.int32)
+
+
+def n_known(cells: Sequence[object], known: Collection[str]) -> int:
+    return len({normal_name(cell) for cell in cells if cell is not None} & set(known))
+
+
+def column_names(cells: Sequence[object]) -> list[str]:
+    """Return the header as we spell it. A column without a name, such as R's row names, is #n."""
+    names = [normal_name("" if c is None else c) or f"#{i + 1}" for i, c in enumerate(cells)]
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise UnreadableError(
+                "repeated column", f"The column {name!r} appears {count} times. Keep one of them."
+            )
+    return names

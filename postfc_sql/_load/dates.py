@@ -1,0 +1,62 @@
+"""Reads dates as people write them, and never guesses the order of day and month."""
+
+import datetime
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+
+from postfc_sql._load.findings import UnreadableError
+
+_TIME = re.compile(r"[T ]\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([AP]M)?\s*(Z|UTC|[+-]\d\d(:?\d\d)?)?$")
+_MONTHS = "january february march april may june july august september october november december"
+
+
+def read_dates(texts: Iterable[str], order: str | None) -> dict[str, datetime.date]:
+    """Return the date of each of one source's texts that is one."""
+    readings = {text: options for text in texts if (options := _readings(text))}
+    unsettled = {text: options for text, options in readings.items() if "any" not in options}
+    if unsettled and order is None:
+        n_read = {o: sum(o in options for options in unsettled.values()) for o in ("dmy", "mdy")}
+        order = max(n_read, key=n_read.__getitem__)
+        if n_read["dmy"] == n_read["mdy"]:
+            for text, options in sorted(unsettled.items()):
+                if options.get("dmy") != options.get("mdy"):
+                    raise UnreadableError(
+                        "ambiguous date",
+                        f"Its dates, such as {text!r}, do not settle whether the day or the month "
+                        "comes first. Say so with --date-order dmy or --date-order mdy.",
+                    )
+    dates = {text: o.get("any") or o.get(order or "") for text, o in readings.items()}
+    return {text: date for text, date in dates.items() if date}
+
+
+@lru_cache(maxsize=2**14)
+def _readings(text: str) -> dict[str, datetime.date]:
+    """Return the date under each order that makes it one, or under `any` if it needs none."""
+    text = _TIME.sub("", text)
+    if re.fullmatch(r"\d{8}", text):
+        return _valid({"any": (text[:4], text[4:6], text[6:])})
+    parts = re.findall(r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower()))
+    parts = [p for p in parts if not re.fullmatch("(mon|tue|wed|thu|fri|sat|sun)[a-z]*", p)]
+    if len(parts) != 3:
+        return {}
+    a, b, c = parts
+    if len(a) == 4 and a.isdigit():
+        return _valid({"any": (a, b, c)})
+    if not (a + b).isdigit():
+        return _valid({"any": (c, a, b) if a.isalpha() else (c, b, a)})
+    return _valid({"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c)})
+
+
+def _valid(candidates: dict[str, tuple[str, str, str]]) -> dict[str, datetime.date]:
+    dates = {}
+    for order, (year, month, day) in candidates.items():
+        named = [i for i, name in enumerate(_MONTHS.split(), 1) if name.startswith(month)]
+        try:
+            full_year = int(year) + (0 if len(year) != 2 else 2000 if int(year) < 69 else 1900)
+            date = datetime.date(full_year, named[0] if len(named) == 1 else int(month), int(day))
+        except (ValueError, OverflowError):
+            continue
+        if 1000 < date.year < 3000:
+            dates[order] = date
+    return dates

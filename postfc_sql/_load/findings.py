@@ -1,0 +1,27 @@
+"""What loading has to say about a source: errors, warnings, rows passed over and assumptions."""
+
+from typing import Literal, NamedTuple
+
+Severity = Literal["error", "warning", "passed over", "assumed"]
+
+
+class Finding(NamedTuple):
+    severity: Severity
+    rule: str
+    detail: str = ""
+    first_row: int | None = None
+    # How many of the source's rows were not loaded because of this.
+    n_rows: int = 0
+
+
+class UnreadableError(Exception):
+    """A fault that keeps a whole source from being read."""
+
+    def __init__(self, rule: str, detail: str, row: int | None = None) -> None:
+        super().__init__(detail)
+        self.finding = Finding("error", rule, detail, row)
+
+
+def quoted(value: object, most: int = 60) -> str:
+    text = str(value)
+    return repr(text if len(text) <= most else f"{text[:most]}...")

@@ -1,0 +1,130 @@
+"""Turns staged pieces into whole, checked forecasts."""
+
+from postfc_sql._load import limits
+from postfc_sql._load.staging import Staging
+
+KEYS = "model, location, target, stratum, horizon, forecast_date, target_end_date"
+_ROWS_MERGED_AT_ONCE = 4_000_000
+
+# One row per forecast, once `check_forecasts` has run.
+STAGED_FORECASTS = f"""(
+    select
+        kept.source_id, kept.first_row, kept.method, kept.protocol, kept.split,
+        {", ".join(f"kept.{key}" for key in KEYS.split(", "))}, levels, quantiles
+    from _staged_pieces as piece
+    join (from _staged_kept where is_whole) as kept on piece.rowid = kept.piece_id
+    union all by name
+    from _staged_merged
+)"""
+
+
+def check_forecasts(staging: Staging, *, is_stored: bool) -> None:
+    """Judge each piece. With `is_stored`, do so beside the stored forecasts, without methods."""
+    _judge(staging, is_stored)
+    staging.report("""
+        select
+            source_id, verdict[1] as severity, verdict[2] as rule, verdict[3] as detail,
+            if(severity = 'error', first_row, null) as first_row, sum(n_rows) as n_rows
+        from _staged_judged where verdict is not null group by all
+    """)
+    staging.make(
+        "kept",
+        f"""
+        with pieces as (from _staged_judged where verdict is null),
+        split as (
+            select {KEYS}, method, protocol, min(piece_id) as whole_id
+            from pieces group by all having count(*) > 1
+        )
+        select pieces.* exclude (verdict), whole_id, whole_id is null as is_whole
+        from pieces left join split using ({KEYS}, method, protocol)
+        """,
+    )
+    _merge(staging)
+    staging.report(
+        f"with packed as not materialized {STAGED_FORECASTS} "
+        f"from _load_shapes('packed', {limits.LEVELS_PER_FORECAST})"
+    )
+    staging.db.execute(
+        f"delete from _staged_kept where n_rows > {limits.LEVELS_PER_FORECAST};"
+        f"delete from _staged_merged where len(levels) > {limits.LEVELS_PER_FORECAST}"
+    )
+
+
+def _judge(staging: Staging, is_stored: bool) -> None:
+    timing = "target, horizon, forecast_date, target_end_date"
+    stored = f"from _postfc.forecasts where {is_stored}"
+    adjusted = "coalesce(method, '') not in ('', 'original')"
+    # A table of one method's results is a model of its own.
+    model = f"if({is_stored} and {adjusted}, model || '-' || method, model)"
+    staging.make(
+        "judged",
+        f"""
+        with timed as (from _load_timing('_staged_keys', '_staged_calendar')),
+        every as (
+            select {timing} from timed where fault is null
+            union all
+            select {timing} {stored} and source_id not in (select source_id from _staged_sources)
+                and run_id is null and target in (select target from timed)
+        ),
+        odd as (from _load_odd_dates('every', '_staged_calendar')),
+        made as (select distinct model {stored} and run_id is not null)
+        select
+            piece_id, source_id, first_row, n_rows, {model} as model, location, stratum, {timing},
+            if({is_stored} or not {adjusted}, 'original', method) as method,
+            if({is_stored} or _is_blank(protocol), '', protocol) as protocol, split,
+            if({is_stored} and {adjusted} and has_originals,
+                ['passed over', 'rows of methods other than original', ''], verdict) as verdict
+        from _load_verdicts('timed', 'odd', 'made')
+        """,
+    )
+
+
+def _merge(staging: Staging) -> None:
+    """Join the pieces of each split forecast, a share at a time, since lists do not spill."""
+    context = f"source_id, first_row, method, protocol, split, {KEYS}"
+    staging.make(
+        "merged",
+        f"select {context}, []::double[] as levels, []::double[] as quantiles "
+        "from _staged_kept limit 0",
+    )
+    [n_rows] = staging.values(
+        "select coalesce(sum(n_rows), 0) from _staged_kept where not is_whole"
+    )
+    n_shares = -(-n_rows // _ROWS_MERGED_AT_ONCE)
+    for share in range(n_shares):
+        staging.progress("Joining scattered rows", share, n_shares)
+        staging.make(
+            "split_rows",
+            f"""
+            with pieces as (
+                select whole_id, kept.source_id, levels, quantiles, "rows"
+                from _staged_kept as kept join _staged_pieces as piece on piece.rowid = piece_id
+                where hash(whole_id) % {n_shares} = {share} and not is_whole
+            )
+            from _load_split_rows('pieces', '_staged_sources')
+            """,
+        )
+        staging.report("""
+            select source_id, 'error' as severity, 'conflicting values' as rule, first_row,
+                _conflict('Level ' || quantile_level, predicted,
+                    twin.predicted, twin.source, twin.first_row) as detail,
+                1 as n_rows
+            from _staged_split_rows where twin is not null
+            union all
+            select source_id, 'passed over', 'repeated rows', null, '', count(*)
+            from _staged_split_rows where twin is null and is_repeat group by source_id
+        """)
+        staging.db.execute(f"""
+            insert into _staged_merged by name
+            with lists as (
+                select
+                    whole_id as piece_id, min((source, first_row, source_id)) as origin,
+                    list(quantile_level) as unsorted, list(predicted) as predicted
+                from _staged_split_rows where twin is null and not is_repeat group by whole_id
+            )
+            select
+                origin[3] as source_id, origin[2] as first_row, method, protocol, split, {KEYS},
+                list_sort(unsorted) as levels,
+                list_select(predicted, list_grade_up(unsorted)) as quantiles
+            from lists join _staged_kept using (piece_id)
+        """)

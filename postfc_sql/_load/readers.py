@@ -1,0 +1,156 @@
+"""Reads any source as chunks of Arrow columns under normalised names."""
+
+import datetime
+import zipfile
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from postfc_sql._errors import PostfcError
+from postfc_sql._load import limits
+from postfc_sql._load.chunks import ROWS_SEARCHED_FOR_HEADER, Chunk, column_names, n_known, numbered
+from postfc_sql._load.delimited import read_delimited
+from postfc_sql._load.findings import Finding, UnreadableError
+from postfc_sql._load.names import KNOWN_NAMES
+from postfc_sql._load.options import Options
+from postfc_sql._load.source import Source
+
+CHUNK_ROWS = 2**19
+
+
+def read_chunks(source: Source, options: Options) -> Iterator[Chunk]:
+    """Yield at least one chunk. A file's first bytes say what it is, whatever its name."""
+    known = KNOWN_NAMES.union(options.columns.values(), source.columns.values()) - {""}
+    try:
+        if source.path is None:
+            yield from _arrow_chunks(source.table.schema, source.table.to_batches(CHUNK_ROWS))
+            return
+        if source.path.exists() and not source.path.is_file():
+            raise UnreadableError("not a table", "It is a pipe or device. Save it to a file first.")
+        with source.path.open("rb") as file:
+            start = file.read(6)
+        if start.startswith(b"PAR1"):
+            yield from _parquet_chunks(source.path)
+        elif start == b"ARROW1":
+            table = pa.ipc.open_file(source.path).read_all()
+            yield from _arrow_chunks(table.schema, table.to_batches(CHUNK_ROWS))
+        elif start.startswith(b"PK\x03\x04"):
+            yield from _workbook_chunks(source.path, known)
+        else:
+            yield from read_delimited(source.path, known, options.encoding)
+    except (OSError, pa.ArrowInvalid) as error:
+        raise UnreadableError("damaged file", f"Cannot read it: {error}") from error
+
+
+def as_arrow(table: Any) -> pa.Table:
+    """Return a pandas, Polars, Arrow, Ibis or DuckDB table as an Arrow table."""
+    try:
+        if hasattr(table, "to_pyarrow"):
+            return table.to_pyarrow()
+        if hasattr(table, "reset_index") and hasattr(table, "columns"):
+            return _from_pandas(table)
+        if isinstance(table, dict) or hasattr(table, "__arrow_c_stream__"):
+            return pa.table(table)
+        if hasattr(table, "collect_schema"):
+            return pa.table(table.collect())
+    except (pa.ArrowException, ValueError) as error:
+        raise PostfcError(f"Cannot read the table: {error}") from error
+    raise PostfcError(
+        f"Cannot load a {type(table).__name__}. Pass a path, or a pandas, Polars, Arrow or Ibis "
+        "table."
+    )
+
+
+def _from_pandas(frame: Any) -> pa.Table:
+    frame = frame.reset_index(drop=all(n is None or n in frame.columns for n in frame.index.names))
+    columns = []
+    for _, column in frame.items():
+        try:
+            columns.append(pa.array(column))
+        except pa.ArrowException:
+            # Such as output_type_id, with levels and category names in one column.
+            columns.append(pa.array(column.astype("string")))
+    return pa.table(columns, [str(name) for name in frame.columns])
+
+
+def _arrow_chunks(schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> Iterator[Chunk]:
+    names = column_names(schema.names)
+    row = 1
+    for batch in batches:
+        yield Chunk(pa.table(batch.columns, names), numbered(row, len(batch)))
+        row += len(batch)
+    if row == 1:
+        yield Chunk(schema.empty_table().rename_columns(names), numbered(1, 0))
+
+
+def _parquet_chunks(path: Path) -> Iterator[Chunk]:
+    import pyarrow.parquet as pq
+
+    about = pq.read_metadata(path)
+    groups = (about.row_group(i) for i in range(about.num_row_groups))
+    _refuse_if_inflated(path, sum(group.total_byte_size for group in groups))
+    flat = [field.name for field in about.schema.to_arrow_schema() if field.type == pa.string()]
+    with pq.ParquetFile(path, metadata=about, read_dictionary=flat) as file:
+        yield from _arrow_chunks(
+            file.schema_arrow, file.iter_batches(CHUNK_ROWS, use_threads=False)
+        )
+
+
+def _refuse_if_inflated(path: Path, n_bytes: int) -> None:
+    most = limits.most_decompressed(path.stat().st_size)
+    if n_bytes > most:
+        raise UnreadableError(
+            "too large",
+            f"It decompresses to {n_bytes:,} bytes, and the limit for a file of its size is "
+            f"{most:,}. If that is right, save it as plain CSV.",
+        )
+
+
+def _workbook_chunks(path: Path, known: frozenset[str]) -> Iterator[Chunk]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            _refuse_if_inflated(path, sum(member.file_size for member in archive.infolist()))
+        with path.open("rb") as file:
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            yield from _sheet_chunks(book.worksheets, known)
+    except (zipfile.BadZipFile, KeyError, SyntaxError, ValueError) as error:
+        raise UnreadableError(
+            "not a table", f"It is not an Excel workbook ({error}). Unpack it, or save it as CSV."
+        ) from error
+
+
+def _sheet_chunks(sheets: list[Any], known: frozenset[str]) -> Iterator[Chunk]:
+    """Read the first of the sheets whose header has the most names that we know."""
+    headers = []
+    for sheet in sheets:
+        # Some writers record a wrong size, which would cut the sheet short.
+        sheet.reset_dimensions()
+        for row, cells in enumerate(islice(sheet.values, ROWS_SEARCHED_FOR_HEADER), 1):
+            if any(cell is not None for cell in cells):
+                headers.append((n_known(cells, known), sheet, row, cells))
+    if not headers:
+        raise UnreadableError("empty file", "It is empty. Remove it, or fetch it again.")
+    _, sheet, row, cells = max(headers, key=lambda header: header[0])
+    names = column_names(cells)
+    findings = [
+        Finding("warning", "other sheet", f"Only {sheet.title!r} was read, not {other.title!r}.")
+        for other in sheets
+        if other is not sheet and any(header[1] is other for header in headers)
+    ]
+    records = list(islice(sheet.values, row, None))
+    columns = [
+        pa.array([_cell_text(r[i]) if i < len(r) else "" for r in records], pa.string())
+        for i in range(len(names))
+    ]
+    yield Chunk(pa.table(columns, names), numbered(row + 1, len(records)), findings)
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, datetime.datetime):
+        return value.date().isoformat()
+    return "" if value is None else str(value)

@@ -1,0 +1,74 @@
+"""Checks a user's table as a load would, and leaves it in a temporary table."""
+
+from typing import Any
+
+from duckdb import DuckDBPyConnection
+
+from postfc_sql._database.quoting import literal, macro_call
+from postfc_sql._errors import PostfcError
+from postfc_sql._load.forecasts import KEYS, STAGED_FORECASTS
+from postfc_sql._load.observations import choose_observations
+from postfc_sql._load.options import Options
+from postfc_sql._load.preparing import STAGED_PROBLEMS, prepared
+from postfc_sql._load.staging import Staging, raise_errors
+from postfc_sql._load.summary import findings_by_kind
+from postfc_sql._progress import silent
+
+
+def stage_relation(
+    db: DuckDBPyConnection, data: Any, options: Options, name: str
+) -> tuple[list[str], list[str]]:
+    """Create the packed table `name`. Return the context columns that it has, and warnings."""
+    with prepared(db, data, options, silent, is_stored=False) as load:
+        staging = load.staging
+        _stage_observations(staging)
+        if not options.skip_invalid:
+            raise_errors(db, STAGED_PROBLEMS, "To leave these out, pass skip_invalid=True.")
+        problems = f"select *, n_rows as n_rows_left_out from ({STAGED_PROBLEMS}) order by all"
+        found = findings_by_kind(db.execute(problems).to_arrow_table())
+        messages = [f"{kind}: {line}" for kind, lines in found.items() for line in lines]
+        if not staging.rows("from _staged_kept limit 1"):
+            raise PostfcError("\n".join(["There are no quantile forecasts.", *messages]))
+        tables = [f"_staged_{table}" for table in ("kept", "final", "calendar", "rules")]
+        unmatched = f"from {macro_call('_load_mismatches', *tables)}"
+        messages += [detail for _, detail in staging.rows(unmatched)]
+        packed = f"""
+            select {KEYS}, method, nullif(protocol, '') as protocol, nullif(split, '') as split,
+                levels, quantiles, observed
+            from {STAGED_FORECASTS}
+            left join _staged_final using (location, target, stratum, target_end_date)
+        """
+        db.execute(f"create temp table {name} as {_rates(packed) if options.per_100k else packed}")
+        has_context = staging.rows(f"from {name} where protocol is not null limit 1")
+        return ["protocol", "split"] if has_context else [], messages
+
+
+def _stage_observations(staging: Staging) -> None:
+    ranks = [
+        {"source_id": i, "source": s.name, "role": s.role, "load_id": 1, "precedence": s.rank}
+        for i, s in staging.sources.items()
+    ]
+    staging.make("ranks", f"select unnest({literal(ranks)}, recursive := true)")
+    choose_observations(staging, "_staged_outcomes", "_staged_ranks", "_staged_kept")
+    staging.report(
+        "select * exclude (load_id), 0 as n_rows from _load_observation_conflicts('_staged_chosen')"
+    )
+    staging.make("final", "from _load_final('_staged_agreed')")
+
+
+def _rates(packed: str) -> str:
+    return f"""
+        with people as (
+            select location, max(population) as population from _staged_places
+            where fault is null group by location
+        )
+        select * exclude (population, stored) replace (
+            list_transform(
+                quantiles, lambda q: _per_100k(q, coalesce(population, stored), location)
+            ) as quantiles,
+            _per_100k(observed, coalesce(population, stored), location) as observed
+        )
+        from ({packed})
+        left join people using (location)
+        left join (select location, population as stored from locations) using (location)
+    """

@@ -1,0 +1,184 @@
+"""What a load did, for programs and for people."""
+
+import datetime
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+from postfc_sql._load.ledger import among
+
+if TYPE_CHECKING:
+    from postfc_sql._load.preparing import Prepared
+
+_MOST_SHOWN = 8
+
+
+@dataclass(frozen=True, repr=False)
+class LoadSummary:
+    """What `load` or `check` found. Print it to read it.
+
+    Attributes:
+        n_files_read: Files and tables that were new or had changed.
+        n_files_unchanged: Files that an earlier load had already read.
+        n_files_removed: Files that have left their folder, and whose contents were unloaded.
+        n_replaced: Forecasts from other files that this load replaced.
+        n_forecasts: Forecasts that the database now holds from loads.
+        n_observations: Final observations that it holds.
+        n_versions: Dated versions of observations that it holds.
+        models: The loaded models.
+        targets: Each target's period and cut-off offset, in days.
+        first_round: The earliest forecast date.
+        last_round: The latest forecast date.
+        per_100k: Whether values are stored per 100,000 people.
+        stale: Stored methods and models that this load made out of date.
+        problems: The rows of the view `load_problems` about these sources, and one for each file
+            that was passed over, as an Arrow table.
+    """
+
+    n_files_read: int
+    n_files_unchanged: int
+    n_files_removed: int
+    n_replaced: int
+    n_forecasts: int
+    n_observations: int
+    n_versions: int
+    models: list[str]
+    targets: dict[str, tuple[int, int]]
+    first_round: datetime.date | None
+    last_round: datetime.date | None
+    per_100k: bool
+    stale: list[str]
+    problems: pa.Table = field(compare=False)
+
+    def __repr__(self) -> str:
+        files = [f"{self.n_files_read:,} read"]
+        files += [f"{self.n_files_unchanged:,} unchanged"] * bool(self.n_files_unchanged)
+        files += [f"{self.n_files_removed:,} gone and unloaded"] * bool(self.n_files_removed)
+        forecasts = f"{self.n_forecasts:,} by {_counted(len(self.models), 'model')}"
+        if self.n_forecasts:
+            forecasts += f", {self.first_round} to {self.last_round}"
+        if self.n_replaced:
+            forecasts += f"; {self.n_replaced:,} from other files replaced"
+        versions = f", with {_counted(self.n_versions, 'dated version')}" * bool(self.n_versions)
+        targets = [
+            f"{name}: periods of {_counted(period, 'day')}"
+            + f", cut-off {_counted(-offset, 'day')} before the forecast date" * bool(offset)
+            for name, (period, offset) in self.targets.items()
+        ]
+        return _block(
+            {
+                "Files": [", ".join(files)],
+                "Forecasts": [forecasts],
+                "Observations": [f"{self.n_observations:,}{versions}"],
+                "Scale": ["per 100,000 people"] * self.per_100k,
+                "Targets": targets,
+            }
+            | findings_by_kind(self.problems)
+        )
+
+
+def left_out(summary: LoadSummary) -> str:
+    return _block(findings_by_kind(summary.problems))
+
+
+def warnings_of(summary: LoadSummary) -> list[str]:
+    """Return what the user should hear even without reading the summary."""
+    found = findings_by_kind(summary.problems)
+    messages = [f"Left out as invalid: {line}" for line in found["Invalid"]] + found["Warnings"]
+    return messages + [stale_warning(summary)] * bool(summary.stale)
+
+
+def stale_warning(summary: LoadSummary) -> str:
+    return (
+        f"The stored results of {', '.join(summary.stale)} are now stale. "
+        "Run `postfc refresh` to make them again."
+    )
+
+
+def summarise(load: "Prepared", n_replaced: int, stale: list[str]) -> LoadSummary:
+    staging, found = load.staging, load.found
+    [(n_forecasts, models, first_round, last_round, n_observations, n_versions)] = staging.rows("""
+        select
+            count(*), list(distinct model), min(forecast_date), max(forecast_date),
+            (select count(*) from observations), (select count(*) from observation_versions)
+        from _postfc.forecasts where run_id is null
+    """)
+    problems = staging.db.execute(f"""
+        select source, first_row as source_row, severity, rule, detail,
+            findings.n_rows as n_rows_left_out
+        from _postfc.findings as findings left join _postfc.sources using (source_id)
+        where is_overall or {among(source.source_id for source in found.sources)}
+        order by list_position(['error', 'warning', 'assumed'], severity), columns(*)
+    """).to_arrow_table()
+    strays = [
+        {
+            "source": name,
+            "severity": "passed over",
+            "rule": "stray file",
+            "detail": reason,
+            "n_rows_left_out": 0,
+        }
+        for name, reason in found.strays
+    ]
+    return LoadSummary(
+        n_files_read=len(found.sources) - load.n_unchanged,
+        n_files_unchanged=load.n_unchanged,
+        n_files_removed=len(load.ledger.gone),
+        n_replaced=n_replaced,
+        n_forecasts=n_forecasts,
+        n_observations=n_observations,
+        n_versions=n_versions,
+        models=sorted(models or []),
+        targets={t: (p, c) for t, p, c in staging.rows("from targets order by target")},
+        first_round=first_round,
+        last_round=last_round,
+        per_100k=load.settings.per_100k,
+        stale=stale,
+        problems=pa.concat_tables([problems, pa.Table.from_pylist(strays, problems.schema)]),
+    )
+
+
+def findings_by_kind(problems: pa.Table) -> dict[str, list[str]]:
+    """Condense the problems to a line for each rule."""
+    groups: dict[tuple[str, str, str], list[dict]] = {}
+    for row in problems.to_pylist():
+        is_own_line = row["severity"] == "assumed" or row["source"] is None
+        key = row["severity"], row["rule"], row["detail"] if is_own_line else ""
+        groups.setdefault(key, []).append(row)
+    lines: dict[str, list[str]] = {"Not loaded": [], "Assumed": [], "Warnings": [], "Invalid": []}
+    for (severity, rule, detail), rows in groups.items():
+        first, n_files = rows[0], len({row["source"] for row in rows})
+        where = first["source"] if n_files == 1 else f"{n_files:,} files"
+        if rule == "stray file":
+            more = f" and {_counted(n_files - 1, 'other stray file')}" * (n_files > 1)
+            lines["Not loaded"].append(f"{first['source']} ({first['detail']}){more}")
+        elif severity == "passed over":
+            n_rows = sum(row["n_rows_left_out"] for row in rows)
+            lines["Not loaded"].append(f"{n_rows:,} {rule}, in {where}")
+        elif severity == "assumed":
+            lines["Assumed"].append(f"{where}: {detail}")
+        elif first["source"] is None:
+            lines["Warnings"].append(detail)
+        else:
+            place = first["source"] + f", row {first['source_row']}" * bool(first["source_row"])
+            more = f" {len(rows) - 1:,} more like it are in load_problems." * (len(rows) > 1)
+            label = "Invalid" if severity == "error" else "Warnings"
+            lines[label].append(f"{place}: {rule}. {first['detail']}{more}")
+    return lines
+
+
+def _block(sections: dict[str, list[str]]) -> str:
+    lines = []
+    for label, entries in sections.items():
+        if len(entries) > _MOST_SHOWN + 1:
+            entries = [*entries[:_MOST_SHOWN], f"... and {len(entries) - _MOST_SHOWN:,} more"]
+        for i, entry in enumerate(entries):
+            # Control characters in a name would otherwise steer the terminal.
+            text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in entry)
+            lines.append(f"{'' if i else label:<14}{text}")
+    return "\n".join(lines)
+
+
+def _counted(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'s' * (n != 1)}"

@@ -1,0 +1,81 @@
+-- The first few of the values, in order, and how many more there are.
+create or replace macro _some_of(items) as
+array_to_string(list_sort(items)[:8], ', ')
+|| if(len(items) > 8, format(' and {} more', len(items) - 8), '');
+
+-- One row per warning that takes forecasts, observations and exclusions together to see.
+create or replace macro _load_mismatches(packed, outcomes, calendar, rules) as table
+with _mismatch_tasks as (
+    select distinct location, target, stratum, target_end_date from query_table(packed)
+),
+
+_mismatch_series as (
+    select location, target, stratum, min(target_end_date) as first_end, max(target_end_date) as last_end
+    from query_table(outcomes)
+    group by all
+),
+
+_mismatch_unmatched as (
+    select
+        task.*,
+        case
+            when target not in (select target from _mismatch_series) then 'target'
+            when first_end is not null then 'date'
+            when (target, stratum) not in (select (target, stratum) from _mismatch_series)
+                then 'stratum'
+            else 'location'
+        end as what
+    from _mismatch_tasks as task
+    anti join query_table(outcomes) using (location, target, stratum, target_end_date)
+    left join _mismatch_series using (location, target, stratum)
+    -- A date after the last observation is simply not known yet.
+    where (target_end_date > last_end) is not true and exists (from _mismatch_series)
+),
+
+_mismatch_named as (
+    select 'model' as what, model as name from query_table(rules) anti join query_table(packed) using (model)
+    union
+    select 'location', location from query_table(rules) anti join _mismatch_tasks using (location)
+    union
+    select 'target', target from query_table(rules) anti join _mismatch_tasks using (target)
+)
+
+select
+    'unmatched ' || what as rule,
+    format(
+        'Forecasts of {} match no observation{}.',
+        target,
+        case what
+            when 'target' then '. The observed targets are '
+                || (select _some_of(list(distinct target)) from _mismatch_series)
+            when 'date' then ' on ' || _some_of(list(distinct target_end_date::varchar))
+            when 'stratum' then ' in the strata ' || _some_of(list(distinct '''' || stratum || ''''))
+            else ' in the locations ' || _some_of(list(distinct location))
+                || '. If they are only spelled differently, --locations may settle it'
+        end
+    ) as detail
+from _mismatch_unmatched
+group by target, what
+
+union all
+select
+    'daily observations',
+    format(
+        'Forecasts of {} are for periods of {} days, but its observations are daily. Each is '
+        || 'scored against the value of its last day alone. If those are daily counts, sum them first.',
+        target, period_days
+    )
+from query_table(outcomes)
+join query_table(calendar) using (target)
+semi join _mismatch_tasks using (target)
+where period_days >= 7
+group by target, period_days
+having count(distinct target_end_date) > greatest(6, (max(target_end_date) - min(target_end_date)) / 2)
+
+union all
+select
+    'unmatched exclusion',
+    format('No forecast has the excluded {} {}.', what, _some_of(list(name)))
+from _mismatch_named
+where name is not null and exists (from _mismatch_tasks)
+group by what;
