@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import ibis
 
-from postfc_sql._compare.settings import require_levels, share_options
 from postfc_sql._errors import as_list, require_known
 from postfc_sql._ibis.macros import call_macro, require_columns, require_forecasts
 from postfc_sql._scores.checks import KEY_COLUMNS, Names, grouping, require_scores
+from postfc_sql._scores.settings import require_levels, share_options
 
 _RULE_KEYS = {
     "model": "string",

@@ -1,6 +1,6 @@
 """The settings of a comparison, checked in the same way for the functions and the commands."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -115,20 +115,6 @@ def change_options(
             f"Margins and averages need two columns in `by`, besides method. Got {by}."
         )
     return {"by": by, "split": split, "margins": margins, "averages": averages}
-
-
-def share_options(min_location_share: float, min_round_share: float) -> dict[str, float]:
-    shares = {"min_location_share": min_location_share, "min_round_share": min_round_share}
-    for name, share in shares.items():
-        require_probability(name, share, closed=True)
-    return shares
-
-
-def require_levels(quantile_levels: Sequence[float]) -> None:
-    if not quantile_levels:
-        raise PostfcError("quantile_levels is empty. Name the levels, like 0.25, 0.5 and 0.75.")
-    for level in quantile_levels:
-        require_probability("A quantile level", level, closed=True)
 
 
 def _draws(block_length: int | None, seed: int) -> dict[str, object]:

@@ -26,9 +26,9 @@ def refresh_scores(
     """
     named = " and ".join(
         [
-            _among("method", methods),
-            _among("model", models),
-            _among("forecast_date", forecast_dates),
+            among("method", methods),
+            among("model", models),
+            among("forecast_date", forecast_dates),
         ]
     )
     _rescore(db, named)
@@ -58,7 +58,8 @@ def _is_empty(*selections: Sequence[object] | None) -> bool:
     return any(selection is not None and not selection for selection in selections)
 
 
-def _among(column: str, values: Sequence[object] | None) -> str:
+def among(column: str, values: Sequence[object] | None) -> str:
+    """Return the condition that `column` is one of `values`. None allows every value."""
     if values is None:
         return "true"
     return f"{column} in ({', '.join(map(literal, values))})" if values else "false"
@@ -103,7 +104,7 @@ def _rescore_revised(db: DuckDBPyConnection, *, skip: bool) -> set[datetime.date
                 f"semi join _revised using ({_OBSERVATION_KEYS})",
             )
         if rounds:
-            _rescore(db, f"{_among('forecast_date', sorted(rounds))} and {revised}")
+            _rescore(db, f"{among('forecast_date', sorted(rounds))} and {revised}")
         db.execute("delete from _postfc.scored_observations")
         db.execute(f"insert into _postfc.scored_observations {current}")
     db.execute("drop table _revised")
@@ -138,17 +139,17 @@ def _sum_again(
     methods: Sequence[str] | None,
     forecast_dates: Sequence[datetime.date] | None,
 ) -> None:
-    rounds = _among("forecast_date", forecast_dates)
-    needed = _among("method", None if methods is None else [*methods, "original"])
+    rounds = among("forecast_date", forecast_dates)
+    needed = among("method", None if methods is None else [*methods, "original"])
     for table in _SUMS:
-        db.execute(f"delete from _postfc.{table} where {_among('method', methods)} and {rounds}")
+        db.execute(f"delete from _postfc.{table} where {among('method', methods)} and {rounds}")
         db.execute(f"""
             insert into _postfc.{table} by name
             with chosen as not materialized (
                 from _postfc.scores
                 where {needed} and {rounds} and wis is not null and not is_excluded
             )
-            from _stored_{table}('chosen') where {_among("method", methods)}
+            from _stored_{table}('chosen') where {among("method", methods)}
         """)
 
 

@@ -1,0 +1,64 @@
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from postfc_sql._cli.options import Database, Format, OutputFormat, comma_list
+from postfc_sql._cli.resources import reading, writing
+from postfc_sql._cli.selection import option, show_scores, with_selection
+
+
+class Table(StrEnum):
+    summary = "summary"
+    forecasts = "forecasts"
+    intervals = "intervals"
+    levels = "levels"
+    coverage = "coverage"
+    pit = "pit"
+    medians = "medians"
+    counts = "counts"
+    decomposition = "decomposition"
+
+
+@with_selection
+def score(
+    selection: Any,
+    db: Database,
+    by: Annotated[
+        str, option("A,B", "Columns to group by, such as horizon. Methods are always kept apart.")
+    ] = "model,target",
+    baseline: Annotated[
+        str | None,
+        option("MODEL", "Scale relative skill to this model. Default: the leaderboard's."),
+    ] = None,
+    save_baseline: Annotated[
+        bool,
+        typer.Option("--save-baseline", help="Make --baseline that of the stored leaderboard."),
+    ] = False,
+    table: Annotated[
+        Table,
+        typer.Option(
+            "--show",
+            help="Mean scores; a row per forecast, interval or level; coverage by level; the PIT "
+            "histogram; MAE and MASE; forecast counts; or the decomposition of the pinball loss.",
+        ),
+    ] = Table.summary,
+    n_bins: Annotated[
+        int | None, typer.Option(min=1, help="Equal PIT bins. Default: a break at every level.")
+    ] = None,
+    output_format: OutputFormat = Format.table,
+) -> None:
+    """Print mean scores and relative skill, or a diagnostic. Lower WIS and skill are better.
+
+    Models forecast different tasks, so rank them by relative_skill and not by wis.
+    """
+    from postfc_sql._scores.store import set_baseline
+    from postfc_sql._scores.tables import score_query
+
+    if save_baseline and baseline is None:
+        raise typer.BadParameter("name the model with --baseline", param_hint="--save-baseline")
+    with (writing if save_baseline else reading)(db) as database:
+        sql = score_query(database, selection, table, comma_list(by) or [], baseline, n_bins)
+        if save_baseline and baseline:
+            set_baseline(database, baseline)
+        show_scores(database, sql, output_format)

@@ -1,0 +1,145 @@
+"""The queries behind `postfc score`, over the views of a selection."""
+
+from dataclasses import replace
+
+from duckdb import DuckDBPyConnection
+
+from postfc_sql._database.quoting import literal, macro_call
+from postfc_sql._errors import PostfcError, require_known, warn
+from postfc_sql._scores.selection import FORECASTS, GROUP_COLUMNS, PACKED, SCORES, Selection
+from postfc_sql._scores.store import among
+
+LEVEL_COLUMNS = ("quantile_level", "interval_range")
+_MEANS = (
+    "interval_coverage_50, interval_coverage_90, dispersion, overprediction, underprediction, "
+    "bias, ae_median, scale, protocol"
+)
+
+
+def score_query(
+    db: DuckDBPyConnection,
+    selection: Selection,
+    table: str,
+    by: list[str],
+    baseline: str | None,
+    n_bins: int | None,
+) -> str:
+    """Return the query for one of the tables that `--show` names."""
+    takes_levels = table in ("summary", "coverage", "decomposition")
+    require_known("column", by, GROUP_COLUMNS + LEVEL_COLUMNS * takes_levels)
+    _refuse_idle_options(selection, table, by, baseline, n_bins)
+    keys = list(dict.fromkeys([*by, "method"]))
+    if table == "summary" and not set(by) & set(LEVEL_COLUMNS):
+        return _summary(db, selection, keys, baseline)
+    selection.define(db, needs_scores=table != "counts")
+    scale = selection.scale
+    if table in ("forecasts", "intervals", "levels"):
+        source = SCORES if table == "forecasts" else macro_call(f"score_{table}", FORECASTS, scale)
+        return f"from {source} order by all"
+    if table == "summary":
+        rows = "score_levels" if "quantile_level" in by else "score_intervals"
+        db.execute(
+            f"create or replace temp view _parts as from {macro_call(rows, FORECASTS, scale)}"
+        )
+        return _keys_first(macro_call("summarise_scores", "_parts", keys), keys)
+    if table in ("coverage", "pit"):
+        whole = [key for key in keys if key not in LEVEL_COLUMNS]
+        sides = macro_call("_side_counts", PACKED, whole)
+        db.execute(f"create or replace temp view _sides as from {sides}")
+        if table == "pit":
+            return _keys_first(macro_call("_pit_histogram", "_sides", whole, n_bins), whole)
+        return _keys_first(macro_call("_coverage", "_sides", whole), whole)
+    calls = {
+        "medians": macro_call("median_errors", FORECASTS, keys),
+        "counts": macro_call("forecast_counts", PACKED, keys),
+        "decomposition": macro_call("decompose_scores", FORECASTS, keys, scale),
+    }
+    return _keys_first(calls[table], keys)
+
+
+def default_baseline(db: DuckDBPyConnection) -> str | None:
+    """Return the leaderboard's baseline, if the selected targets share one and it is selected."""
+    found = db.execute(
+        f"select distinct baseline from _postfc.baselines semi join {SCORES} as chosen "
+        "on chosen.target = baselines.target and model = baseline and wis is not null"
+    ).fetchall()
+    return str(found[0][0]) if len(found) == 1 else None
+
+
+def _refuse_idle_options(
+    selection: Selection, table: str, by: list[str], baseline: str | None, n_bins: int | None
+) -> None:
+    is_whole = not set(by) & set(LEVEL_COLUMNS)
+    idle = {
+        "--baseline needs the summary, with model in --by and no levels.": baseline is not None
+        and not (table == "summary" and "model" in by and is_whole),
+        "--n-bins needs --show pit.": n_bins is not None and table != "pit",
+        f"--show {table} has only the natural scale.": selection.scale != "natural"
+        and table in ("coverage", "pit", "medians", "counts"),
+        "--count-median-twice needs the WIS of whole forecasts.": selection.count_median_twice
+        and not (table in ("summary", "forecasts") and is_whole),
+    }
+    for message, applies in idle.items():
+        if applies:
+            raise PostfcError(message)
+
+
+def _keys_first(source: str, keys: list[str]) -> str:
+    listed = ", ".join(keys)
+    return f"select {listed}, * exclude ({listed}) from {source} order by all"
+
+
+def _summary(
+    db: DuckDBPyConnection, selection: Selection, keys: list[str], baseline: str | None
+) -> str:
+    """Return the mean scores, with models ranked and methods set against the originals."""
+    shown = selection.methods
+    # The originals are the yardstick, whether or not they are shown.
+    replace(selection, methods=None if shown is None else [*shown, "original"]).define(db)
+    groups = [key for key in keys if key not in ("model", "method")]
+    columns, order = [*keys, "n_forecasts", "n_unscored", "wis"], list(groups)
+    source = macro_call("summarise_scores", SCORES, keys)
+    if db.execute(f"select 1 from {SCORES} where method != 'original' limit 1").fetchone():
+        change = macro_call("relative_change", SCORES, keys, "all")
+        source += (
+            f" left join (select {', '.join(keys)}, relative_change from {change})"
+            f" using ({', '.join(keys)})"
+        )
+        columns.append("if(method = 'original', 0, relative_change) as relative_change")
+    if "model" in keys:
+        _rank(db, groups, baseline)
+        source += f" left join _ranks using ({', '.join(keys)})"
+        columns += ["relative_skill", "scaled_relative_skill"]
+        order += ["relative_skill", "model"]
+    return (
+        f"select {', '.join(columns)}, {_MEANS} from {source} where {among('method', shown)} "
+        f"order by {', '.join([*order, 'method'])}"
+    )
+
+
+def _rank(db: DuckDBPyConnection, groups: list[str], baseline: str | None) -> None:
+    if baseline is not None:
+        scored = (
+            f"select distinct model from {SCORES} where wis is not null and method = 'original'"
+        )
+        models = [model for (model,) in db.execute(scored).fetchall()]
+        require_known("model with scores named", [baseline], models)
+    baseline = baseline or default_baseline(db)
+    within = [*groups, "scale"]
+    db.execute(f"""
+        create or replace temp table _ranks as
+        with sums as (from {macro_call("_sums_against_originals", SCORES, within)}),
+        ratios as (
+            select *, {literal(baseline)}::varchar as baseline
+            from {macro_call("_ratios_against_originals", "sums", within)}
+        )
+        select * exclude (scale) from {macro_call("_standings", "ratios", within)}
+    """)
+    if (
+        baseline
+        and db.execute("from _ranks where scaled_relative_skill is null limit 1").fetchone()
+    ):
+        warn(
+            f"The baseline {baseline!r} has no scores, or perfect ones, in some groups. "
+            "Their scaled relative skill is NULL."
+        )
