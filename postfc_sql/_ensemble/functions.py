@@ -5,17 +5,28 @@ from typing import Any, TypeAlias
 
 import ibis
 
+from postfc_sql._database.install import transaction
 from postfc_sql._ensemble.members import (
     candidates_call,
     check_members,
     select_rows,
-    warn_of_incomplete,
+    warn_of_left_out,
     weight_rows,
 )
-from postfc_sql._ensemble.options import AVERAGES, checked, default_name
-from postfc_sql._errors import require_known
-from postfc_sql._ibis.backend import Connection, connection_of
-from postfc_sql._ibis.macros import call_macro, query, require_columns, require_forecasts, view_of
+from postfc_sql._ensemble.options import AVERAGES, MEMBER_OPTIONS, importance_options, options_of
+from postfc_sql._ensemble.store import store_ensemble
+from postfc_sql._errors import as_list, plain_errors, require_known
+from postfc_sql._ibis.backend import Connection, connection_of, require_writable
+from postfc_sql._ibis.known import known_relations
+from postfc_sql._ibis.macros import (
+    TASK_COLUMNS,
+    call_macro,
+    query,
+    require_columns,
+    require_forecasts,
+    view_of,
+)
+from postfc_sql._scores.checks import SCALES
 
 Names = str | Sequence[str] | None
 Weights: TypeAlias = Mapping[str, float] | ibis.Table | None
@@ -50,33 +61,181 @@ def simple_ensemble(
             the set that most models gave for that target in that round.
         min_members: A task with fewer members gets no forecast.
     """
+    given = {option: value for option, value in locals().items() if option in MEMBER_OPTIONS}
     require_known("simple ensemble", [method], AVERAGES)
+    options = options_of(method, given | {"weights": weights})
+    return _call("simple_ensemble", forecasts, options | {"method": method})
+
+
+def linear_pool(forecasts: ibis.Table, *, weights: Weights = None, **members: Any) -> ibis.Table:
+    """Return a new model whose distribution is the mixture of the other models'.
+
+    It is wider than their mean where they disagree. Each member's quantiles are joined by a
+    monotone cubic and given normal tails. The options are those of `simple_ensemble`.
+    """
     return _call(
-        "simple_ensemble",
-        forecasts,
-        method=method,
-        name=default_name(method, weights is not None) if name is None else name,
-        weights=weights,
-        models=models,
-        exclude_models=exclude_models,
-        member_method=member_method,
-        quantile_levels=quantile_levels,
-        min_members=min_members,
+        "linear_pool", forecasts, options_of("linear_pool", members | {"weights": weights})
     )
 
 
-def _call(macro: str, forecasts: ibis.Table, **given: Any) -> ibis.Table:
+def top_skill_ensemble(forecasts: ibis.Table, **options: Any) -> ibis.Table:
+    """Return a new model: the weighted median of the models with the best recent relative WIS.
+
+    The options are those of `top_skill_weights`.
+    """
+    return _call_trained("top_skill", "ensemble", **options, forecasts=forecasts)
+
+
+def top_skill_weights(
+    forecasts: ibis.Table,
+    *,
+    n_best: int = 10,
+    theta: float | Sequence[float] | None = None,
+    max_weight: float = 1,
+    fit_by: Names = "target",
+    window_weeks: int | None = 12,
+    min_history: int = 4,
+    versions: ibis.Table | None = None,
+    calendar: ibis.Table | None = None,
+    **members: Any,
+) -> ibis.Table:
+    """Return each member's weight, relative WIS and `theta` in `top_skill_ensemble`, by round.
+
+    The best models get weights proportional to exp(-theta * relative WIS), and the others 0.
+
+    Args:
+        n_best: How many models get a weight.
+        theta: A value, or several from which the one with the least WIS in the window is taken.
+            By default 0, 0.5, 1, 2, 3, 4, 6, 8, 10, 15 and 20.
+        max_weight: The most that one model may get in a round.
+        fit_by: Each target has its own weights. Add location, stratum or horizon to divide further.
+        window_weeks: Learn from the rounds of this many weeks before, or with None from all.
+        min_history: A model needs this many forecasts with a known outcome in the window. Until
+            one has, all have the same weight.
+        versions: Observations by `as_of`, like `con.table("observation_versions")`. Without
+            it, `observed` counts as known from the day after `target_end_date`.
+        calendar: Each target's period and cut-off. The default is the connection's `targets`.
+        **members: `name` and the options that choose members, as in `simple_ensemble`.
+    """
+    given = dict(locals())
+    return _call_trained("top_skill", "weights", **given.pop("members"), **given)
+
+
+def stacking_ensemble(forecasts: ibis.Table, **options: Any) -> ibis.Table:
+    """Return a new model: the weighted mean of the models that would have done best recently.
+
+    The options are those of `stacking_weights`.
+    """
+    return _call_trained("stacking", "ensemble", **options, forecasts=forecasts)
+
+
+def stacking_weights(
+    forecasts: ibis.Table,
+    *,
+    loss: str = "wis",
+    min_coverage: float = 0.5,
+    fit_by: Names = "target",
+    window_weeks: int | None = 12,
+    min_history: int = 4,
+    versions: ibis.Table | None = None,
+    calendar: ibis.Table | None = None,
+    **members: Any,
+) -> ibis.Table:
+    """Return each member's weight in `stacking_ensemble`, by round.
+
+    The weights are the exact minimum of the past loss. In the fit, a member's gaps are filled
+    with the median of the others. Options not listed here are as in `top_skill_weights`.
+
+    Args:
+        loss: `wis`, or `squared` for the squared error of the median.
+        min_coverage: A model gets no weight unless it forecast this share of the window's tasks.
+    """
+    given = dict(locals())
+    return _call_trained("stacking", "weights", **given.pop("members"), **given)
+
+
+def model_importance(
+    forecasts: ibis.Table,
+    method: str = "median",
+    *,
+    by: Names = "target",
+    scale: str = "natural",
+    **members: Any,
+) -> ibis.Table:
+    """Return how much each model lowers the WIS of the ensemble (Kim, Ray and Reich).
+
+    `importance` is `wis_without` the model minus `wis_with` it, averaged over the `n_forecasts`
+    observed tasks that it shared with other models. Above 0, the model helps.
+
+    Args:
+        method: The ensemble, `median` or `mean`.
+        by: Task columns to group by, besides the model.
+        scale: The scale of the scores: natural, log or sqrt.
+        **members: The options that choose members, as in `simple_ensemble`.
+    """
+    options = importance_options(method, members)
+    require_known("scale", [scale], SCALES)
+    columns = list(dict.fromkeys(as_list(by)))
+    require_known("column", columns, ["model", *TASK_COLUMNS, "split"])
+    options |= {"method": method, "by": columns, "scale": scale}
+    return _call("model_importance", forecasts, options)
+
+
+def ensemble(
+    con: Connection,
+    method: str = "median",
+    *,
+    round: Any = None,
+    final_observations: bool = False,
+    **options: Any,
+) -> ibis.Table:
+    """Store and score an ensemble of the loaded models, and return its rows of `model_weights`.
+
+    This is `postfc ensemble`. It takes the options of the method's function, other than
+    `versions` and `calendar`, and replaces an earlier ensemble of the same name.
+
+    Args:
+        method: median, mean, linear_pool, top_skill or stacking.
+        round: Make only this forecast date, or "latest", and keep the ensemble's other rounds.
+        final_observations: Learn from final observations even where versions are loaded.
+    """
+    require_writable(con)
+    if isinstance(options.get("weights"), ibis.Table):
+        options["weights"] = _weights_table(options["weights"], con).to_pyarrow().to_pylist()
+    with plain_errors(), transaction(con.con):
+        name = store_ensemble(
+            con.con, method=method, round=round, final_observations=final_observations, **options
+        )
+    weights = con.table("model_weights")
+    return weights.filter(weights.ensemble == name)
+
+
+def _call_trained(
+    method: str,
+    result: str,
+    /,
+    *,
+    forecasts: ibis.Table,
+    versions: ibis.Table | None = None,
+    calendar: ibis.Table | None = None,
+    **given: Any,
+) -> ibis.Table:
+    options = options_of(method, given)
+    _, known = known_relations(forecasts, versions, calendar)
+    return _call(f"{method}_{result}", forecasts, options | known)
+
+
+def _call(macro: str, forecasts: ibis.Table, options: dict[str, Any]) -> ibis.Table:
     require_forecasts(forecasts)
-    options = checked(given)
+    con = connection_of(forecasts)
     if options.get("weights") is not None:
-        options["weights"] = _weights_table(options["weights"], connection_of(forecasts))
-    tables = {key: value for key, value in options.items() if isinstance(value, ibis.Table)}
-    con = connection_of(forecasts, *tables.values())
+        weights = _weights_table(options["weights"], con)
+        options = options | {"weights": view_of(weights, connection_of(forecasts, weights))}
     relation = view_of(forecasts, con)
-    named = options | {key: view_of(table, con) for key, table in tables.items()}
-    check_members(con.con, relation, named)
-    packed = f"with _chosen as (from {candidates_call(relation, named)}) from _pack('_chosen')"
-    warn_of_incomplete(con.con, packed, named)
+    packed = f"with _chosen as (from {candidates_call(relation, options)}) from _pack('_chosen')"
+    with plain_errors():
+        check_members(con.con, relation, options)
+        warn_of_left_out(con.con, packed, options)
     return call_macro(macro, forecasts, **options)
 
 

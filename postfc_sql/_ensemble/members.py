@@ -1,6 +1,6 @@
 """Checks an ensemble's choice of members against the data, and says who is left out."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from duckdb import DuckDBPyConnection
@@ -10,10 +10,14 @@ from postfc_sql._ensemble.options import WEIGHT_KEYS, is_number
 from postfc_sql._errors import PostfcError, require_known, warn
 
 _MOST_NAMES_SHOWN = 5
+_ADVICE = {
+    "weight": "Give them one, or 0 if that is meant.",
+    "quantile level": "To include them, set quantile_levels to levels that they give.",
+}
 
 
 def weight_rows(weights: Mapping[str, Any] | Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    """Return weights, given by model or as rows, as checked rows."""
+    """Return weights, given by model or as rows, as checked rows that JSON can hold."""
     if isinstance(weights, Mapping):
         weights = [{"model": model, "weight": weight} for model, weight in weights.items()]
     rows = list(weights) if isinstance(weights, list | tuple) else []
@@ -23,13 +27,24 @@ def weight_rows(weights: Mapping[str, Any] | Iterable[Mapping[str, Any]]) -> lis
             "or be a table with the columns model and weight."
         )
     for row in rows:
-        require_known("column of weights", row, ["model", "weight", *WEIGHT_KEYS])
         if not is_number(row.get("weight")) or row["weight"] < 0:
             raise PostfcError(
                 f"The weight of {row.get('model')!r} is {row.get('weight')!r}. "
                 "Give a finite number of 0 or more."
             )
-    return [dict(row, weight=float(row["weight"])) for row in rows]
+    columns = [
+        key for key in ("model", *WEIGHT_KEYS) if any(row.get(key) is not None for row in rows)
+    ]
+    return [
+        {"model": None}
+        | {key: _as_text(row.get(key)) for key in columns}
+        | {"weight": float(row["weight"])}
+        for row in rows
+    ]
+
+
+def _as_text(value: object) -> str | None:
+    return None if value is None else str(value)
 
 
 def select_rows(rows: list[dict[str, Any]]) -> str:
@@ -40,7 +55,7 @@ def select_rows(rows: list[dict[str, Any]]) -> str:
 
 
 def check_members(db: DuckDBPyConnection, relation: str, options: Mapping[str, Any]) -> None:
-    """Refuse names that `relation`, long or packed, lacks. Warn of models without a weight."""
+    """Refuse names that `relation`, long or packed, lacks."""
     present = db.execute(f"select distinct model, method from {relation}").fetchall()
     if not present:
         return
@@ -69,8 +84,6 @@ def check_members(db: DuckDBPyConnection, relation: str, options: Mapping[str, A
             ).fetchall()
         )
         require_known(kind, listed, with_method)
-        if unlisted := candidates - listed.keys():
-            warn(f"Left out of the ensemble for want of a weight: {some_of(unlisted)}.")
         candidates &= {model for model, weight in listed.items() if weight > 0}
     if not candidates:
         raise PostfcError(
@@ -84,18 +97,23 @@ def candidates_call(relation: str, options: Mapping[str, Any]) -> str:
     return macro_call("_candidate_forecasts", relation, *map(options.get, chosen_by), "runs")
 
 
-def warn_of_incomplete(db: DuckDBPyConnection, packed: str, options: Mapping[str, Any]) -> None:
-    """Say whose forecasts, of those that the query `packed` gives, lack a required level."""
-    incomplete = macro_call(
-        "_incomplete_members", "_packed", options.get("weights"), options["quantile_levels"]
+def warn_of_left_out(db: DuckDBPyConnection, packed: str, options: Mapping[str, Any]) -> None:
+    """Say whose forecasts, of those that the query `packed` gives, lack a weight or a level."""
+    left_out = macro_call(
+        "_left_out_members", "_packed", options.get("weights"), options["quantile_levels"]
     )
-    counts = dict(db.execute(f"with _packed as ({packed}) from {incomplete}").fetchall())
-    if counts:
-        warn(
-            f"Left out of the ensemble for want of a quantile level: {sum(counts.values()):,} of "
-            f"the forecasts by {some_of(counts)}. To include them, set quantile_levels to levels "
-            "that they give."
-        )
+    warn_of_counts(db.execute(f"with _packed as ({packed}) from {left_out}").fetchall())
+
+
+def warn_of_counts(left_out: Sequence[tuple[str, str, int]]) -> None:
+    """Word the rows of `_left_out_members`, which may be stacked from several partitions."""
+    for wanted, advice in _ADVICE.items():
+        counts = [(model, n) for model, lacking, n in left_out if lacking == wanted]
+        if counts:
+            warn(
+                f"Left out of the ensemble for want of a {wanted}: {sum(n for _, n in counts):,} "
+                f"of the forecasts by {some_of({model for model, _ in counts})}. {advice}"
+            )
 
 
 def some_of(names: Iterable[str]) -> str:

@@ -9,8 +9,17 @@ from typing import Any
 from postfc_sql._errors import PostfcError, as_list, require_known
 
 AVERAGES = ("mean", "median")
+TRAINED = ("top_skill", "stacking")
 WEIGHT_KEYS = ("target", "location", "stratum", "horizon", "forecast_date")
 
+MEMBER_OPTIONS: dict[str, Any] = {
+    "name": None,
+    "models": None,
+    "exclude_models": None,
+    "member_method": "original",
+    "quantile_levels": None,
+    "min_members": 1,
+}
 _TRAINING = {"fit_by": ["target"], "window_weeks": 12, "min_history": 4}
 # The options that only some methods take, with their defaults.
 METHOD_OPTIONS: dict[str, dict[str, Any]] = {
@@ -56,7 +65,7 @@ _RULES = {
     "max_weight": _Rule("above 0 and at most 1", lambda x: is_number(x) and 0 < x <= 1),
     "min_coverage": _Rule("a share from 0 to 1", lambda x: is_number(x) and 0 <= x <= 1),
 }
-_LISTS = ("models", "exclude_models", "quantile_levels", "theta", "fit_by", "by")
+_LISTS = ("models", "exclude_models", "quantile_levels", "theta", "fit_by")
 
 
 def checked(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -71,8 +80,34 @@ def checked(options: Mapping[str, Any]) -> dict[str, Any]:
             raise PostfcError(f"{option} must be {rule.wanted}, got {options[option]!r}.")
     require_known("loss", [result.get("loss", "wis")], ["wis", "squared"])
     require_known("column to fit by", result.get("fit_by") or [], WEIGHT_KEYS[:-1])
+    for option in ("theta", "quantile_levels"):
+        if result.get(option):
+            result[option] = [float(value) for value in result[option]]
     return result
 
 
-def default_name(method: str, is_weighted: bool) -> str:
-    return f"ensemble-{'weighted_' * is_weighted}{method}"
+def options_of(method: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return every option of the method, checked, with the defaults filled in."""
+    require_known("ensemble method", [method], METHOD_OPTIONS)
+    defaults = MEMBER_OPTIONS | METHOD_OPTIONS[method]
+    for option in given:
+        users = [name for name, options in METHOD_OPTIONS.items() if option in options]
+        if users and method not in users:
+            raise PostfcError(
+                f"{option} has no effect on {method}. It belongs to {', '.join(users)}. "
+                "Leave it out, or choose one of those methods."
+            )
+    require_known("option", given, defaults)
+    options = checked(defaults | dict(given))
+    if options["name"] is None:
+        weighted = "weighted_" if options.get("weights") is not None else ""
+        options["name"] = f"ensemble-{weighted}{method}"
+    return options
+
+
+def importance_options(method: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that choose members, checked, with the defaults filled in."""
+    require_known("ensemble to measure importance in named", [method], AVERAGES)
+    defaults = {option: value for option, value in MEMBER_OPTIONS.items() if option != "name"}
+    require_known("option of importance named", given, defaults)
+    return checked(defaults | dict(given))

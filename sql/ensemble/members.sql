@@ -4,6 +4,12 @@ with _stored_none as (select '' as command, '' as name where false)
 
 select distinct name as model from query_table(coalesce(runs, '_stored_none')) where command = 'ensemble';
 
+-- Whether a model may be a member. One that is_stored_ensemble may only if `models` names it.
+create or replace macro _is_candidate(model, ensemble_name, models, exclude_models, is_stored_ensemble) as
+model is distinct from ensemble_name
+and coalesce(list_contains(models::varchar[], model), not is_stored_ensemble)
+and not coalesce(list_contains(exclude_models::varchar[], model), false);
+
 -- The rows, long or packed, that an ensemble may draw on. The ensemble's own name is never among
 -- them, and another stored ensemble only if `models` or `weights` names it.
 create or replace macro _candidate_forecasts(
@@ -11,12 +17,10 @@ create or replace macro _candidate_forecasts(
 ) as table
 select * from query_table(relation)
 where method = member_method
-    and model is distinct from ensemble_name
-    and coalesce(
-        list_contains(models::varchar[], model),
-        weights is not null or model not in (select model from _stored_ensembles(runs))
+    and _is_candidate(
+        model, ensemble_name, models, exclude_models,
+        model in (from _stored_ensembles(runs) except select model from _checked_weights(weights))
     )
-    and not coalesce(list_contains(exclude_models::varchar[], model), false)
     and (
         select if(
             bool_or(method = member_method) is false,
@@ -80,13 +84,23 @@ with _members_weighted as (select * from _with_weights(packed, weights) where we
 
 from _eligible_members('_members_weighted', quantile_levels, min_members);
 
--- One row per model with forecasts that lack a required level: how many.
-create or replace macro _incomplete_members(packed, weights, quantile_levels) as table
-with _incomplete_weighted as (select * from _with_weights(packed, weights) where weight > 0)
+-- One row per model and thing that it lacks, a weight or a quantile level: how many of its forecasts
+-- are left out for that.
+create or replace macro _left_out_members(packed, weights, quantile_levels) as table
+with _left_all as (
+    select model, target, forecast_date, levels, weight from _with_weights(packed, weights)
+),
 
-select model, count(*) as n_forecasts
-from _incomplete_weighted
-join _required_levels('_incomplete_weighted', quantile_levels) using (target, forecast_date)
+_left_weighted as (select * from _left_all where weight > 0)
+
+select model, 'weight' as lacking, count(*) as n_forecasts
+from _left_all
+where weight is null
+group by model
+union all
+select model, 'quantile level', count(*)
+from _left_weighted
+join _required_levels('_left_weighted', quantile_levels) using (target, forecast_date)
 where not list_has_all(levels, required_levels)
 group by model;
 

@@ -25,6 +25,7 @@ from (
 create or replace macro _member_values(members, tasks) as table
 select
     task_id,
+    model,
     weight / total_weight as weight,
     unnest(task.levels) as quantile_level,
     unnest(quantiles) as predicted

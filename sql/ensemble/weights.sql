@@ -51,9 +51,9 @@ select
     _is_weight_key('forecast_date', count(forecast_date), count(*)) as by_round
 from _checked_weights(weights);
 
--- The same forecasts, each with its weight: 0 if `weights` has none for it, 1 with no relation.
+-- The same forecasts, each with its weight: NULL if `weights` has none for it, 1 with no relation.
 create or replace macro _with_weights(packed, weights) as table
-select forecast.*, coalesce(given.weight, (weights is null)::double) as weight
+select forecast.*, if(weights is null, 1, given.weight) as weight
 from query_table(packed) as forecast
 cross join _weight_keys(weights)
 left join _checked_weights(weights) as given
@@ -63,3 +63,21 @@ left join _checked_weights(weights) as given
     and given.stratum is not distinct from if(by_stratum, forecast.stratum, null)
     and given.horizon is not distinct from if(by_horizon, forecast.horizon, null)
     and given.forecast_date is not distinct from if(by_round, forecast.forecast_date, null);
+
+-- One row per target, round, member and any other column that `weights` differ by: the member's
+-- share of the weight of all who took part.
+create or replace macro _given_weights(members, weights) as table
+select * replace (
+    weight / sum(weight) over (partition by target, location, stratum, horizon, forecast_date) as weight
+)
+from (
+    select distinct
+        model,
+        target,
+        if(by_location, location, null) as location,
+        if(by_stratum, stratum, null) as stratum,
+        if(by_horizon, horizon, null) as horizon,
+        forecast_date,
+        weight
+    from query_table(members), _weight_keys(weights)
+);

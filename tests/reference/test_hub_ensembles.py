@@ -1,5 +1,6 @@
 """Ensembles of one FluSight round, against the R package hubEnsembles."""
 
+import numpy as np
 import pytest
 
 import postfc_sql as pf
@@ -38,3 +39,12 @@ def test_simple_ensembles(forecasts, read, method):
     result = pf.simple_ensemble(forecasts, method.removeprefix("weighted_"), weights=weights)
     ours, theirs = paired(result, read, method)
     assert ours == pytest.approx(theirs, abs=1e-9, rel=0)
+
+
+@pytest.mark.parametrize("method", ["linear_pool", "weighted_linear_pool"])
+def test_the_pool_is_within_two_thousandths_of_its_98_percent_interval(forecasts, read, method):
+    """hubEnsembles evaluates each member on a grid of step 1e-4, and we solve exactly."""
+    weights = read("weights.csv") if "weighted" in method else None
+    result = pf.linear_pool(forecasts, weights=weights)
+    ours, theirs = np.reshape(paired(result, read, method), (2, -1, 23))
+    assert (np.abs(ours - theirs) <= 0.002 * np.ptp(theirs, axis=1, keepdims=True)).all()

@@ -1,0 +1,27 @@
+"""The importance of the stored models, read without unpacking their forecasts."""
+
+from typing import Any
+
+import pyarrow as pa
+from duckdb import DuckDBPyConnection
+
+from postfc_sql._database.quoting import macro_call
+from postfc_sql._ensemble.members import candidates_call, check_members, warn_of_left_out
+from postfc_sql._ensemble.options import importance_options
+
+
+def stored_importance(db: DuckDBPyConnection, *, method: str = "median", **given: Any) -> pa.Table:
+    """Return each model's importance by target, the most helpful first."""
+    options = importance_options(method, given)
+    check_members(db, "_postfc.predictions", options)
+    candidates = f"from {candidates_call('_postfc.predictions', options)}"
+    warn_of_left_out(db, candidates, options)
+    members = macro_call(
+        "_weighted_members", "_candidates", None, options["quantile_levels"], options["min_members"]
+    )
+    importance = macro_call("_model_importance", "_members", method, ["target"], "natural")
+    return db.execute(
+        f"with _candidates as ({candidates}), _members as (from {members}) "
+        f"select target, * exclude (target) from {importance} "
+        "order by target, importance desc, model"
+    ).to_arrow_table()

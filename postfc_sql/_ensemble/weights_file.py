@@ -1,0 +1,80 @@
+"""Reads a file of weights with the readers that `load` uses."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from postfc_sql._ensemble.options import WEIGHT_KEYS
+from postfc_sql._errors import PostfcError
+from postfc_sql._load.cells import NumberReader, as_text
+from postfc_sql._load.chunks import Chunk
+from postfc_sql._load.dates import read_dates
+from postfc_sql._load.findings import UnreadableError
+from postfc_sql._load.names import ALIASES
+from postfc_sql._load.options import Options
+from postfc_sql._load.pieces import without_blank_rows
+from postfc_sql._load.readers import read_chunks
+from postfc_sql._load.source import Source
+
+_WANTED = {
+    "model": "a model's name",
+    "weight": "a number of 0 or more",
+    "forecast_date": "a date like 2024-01-13",
+    "horizon": "a whole number",
+}
+
+
+def read_weights(path: Path) -> list[dict[str, Any]]:
+    """Return the file's rows: model, weight, and any task columns that the weights differ by."""
+    if not path.exists():
+        raise PostfcError(f"{path} does not exist. Name a file, or give weights like a=2,b=1.")
+    source = Source("forecasts", str(path), path, columns={"weight": "weight"})
+    numbers = NumberReader(None)
+    try:
+        rows = [
+            row
+            for chunk in read_chunks(source, Options())
+            for row in _rows(without_blank_rows(chunk), numbers)
+        ]
+        if not rows:
+            raise UnreadableError("empty", "It has no rows.")
+    except UnreadableError as error:
+        place = f", row {error.finding.first_row}" if error.finding.first_row else ""
+        raise PostfcError(f"Cannot read the weights in {path}{place}. {error}") from error
+    return rows
+
+
+def _rows(chunk: Chunk, numbers: NumberReader) -> list[dict[str, Any]]:
+    for finding in chunk.findings:
+        if finding.severity == "error":
+            raise UnreadableError(finding.rule, finding.detail, finding.first_row)
+    table, names = chunk.table, chunk.table.column_names
+    columns: dict[str, list[Any]] = {}
+    for column in ("model", *WEIGHT_KEYS):
+        if found := [name for name in ALIASES[column] if name in names]:
+            columns[column] = as_text(table[found[0]]).to_pylist()
+    if "model" not in columns or "weight" not in names:
+        raise UnreadableError(
+            "missing column", f"It needs the columns model and weight, and has {', '.join(names)}."
+        )
+    [weights] = numbers.read([table["weight"]], chunk.rows, chunk.may_have_decimal_commas)
+    texts = columns | {"weight": as_text(table["weight"]).to_pylist()}
+    read: dict[str, list[Any]] = {
+        "model": [model or None for model in columns["model"]],
+        "weight": [w if 0 <= w < math.inf else None for w in weights.values.tolist()],
+    }
+    # A column without a value, as in an export of model_weights, is as good as absent.
+    columns = {column: values for column, values in columns.items() if any(values)}
+    if "forecast_date" in columns:
+        dates = read_dates(columns["forecast_date"], None)
+        read["forecast_date"] = [dates.get(text) for text in columns["forecast_date"]]
+    if "horizon" in columns:
+        [horizons] = numbers.read([table["horizon"]], chunk.rows, False)
+        read["horizon"] = [int(h) if h % 1 == 0 else None for h in horizons.values.tolist()]
+    for column, values in read.items():
+        if None in values:
+            i = values.index(None)
+            problem = f"The {column} is {texts[column][i]!r}. Give {_WANTED[column]}."
+            raise UnreadableError(column, problem, int(chunk.rows[i]))
+    columns |= read
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
