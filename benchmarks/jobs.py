@@ -30,8 +30,9 @@ def floor(hub: Hub) -> Cost:
             select
                 model, location, target, horizon, forecast_date,
                 2 * avg(((observed <= predicted)::int - quantile_level) * (predicted - observed))
-            from read_parquet({literal(hub.forecasts)})
-            join read_parquet({literal(hub.observations)}) using (location, target, target_end_date)
+            from read_parquet({literal(hub.forecasts)}) as forecasts
+            join read_parquet({literal(hub.observations)}) as observations
+                using (location, target, target_end_date)
             group by all
         """)
     return cost

@@ -18,6 +18,8 @@ class Method:
     macro: str
     arguments: str
     protocols: tuple[str, ...] = ("realtime", "paper")
+    # True if it reads the prepared forecasts a few columns at a time and holds no lists of them.
+    is_lean: bool = False
 
 
 _FITTING = "variant min_history window half_life pool_locations fit_scale floor versions calendar"
@@ -26,7 +28,7 @@ _QSA = Method("_qsa", f"{_FITTING} lower_bound upper_bound penalty")
 _TRACKING = Method("_tracking", "variant step floor versions calendar", ("realtime",))
 
 METHODS = {
-    "auto": Method("_auto", "floor versions calendar", ("realtime",)),
+    "auto": Method("_auto", "floor versions calendar ceiling", ("realtime",), is_lean=True),
     "cqr": _CQR,
     "cqr_asymmetric": _CQR,
     "cqr_multiplicative": _CQR,

@@ -17,9 +17,13 @@ def warn_about(
     db: DuckDBPyConnection, prepared: str, methods: Sequence[str], options: Options
 ) -> None:
     """Warn about the wanted forecasts of the relation `prepared`, or refuse it if it has none."""
-    [(n_forecasts, n_unpaired, n_no_median, n_negative, n_validation)] = db.execute(
-        f"from {macro_call('_adjustment_notes', prepared)}"
-    ).fetchall()
+    [counts] = db.execute(f"from {macro_call('_adjustment_notes', prepared)}").fetchall()
+    warn_of_counts(counts, methods, options)
+
+
+def warn_of_counts(counts: Sequence[int], methods: Sequence[str], options: Options) -> None:
+    """`counts` is the row of the macro `_adjustment_notes`."""
+    n_forecasts, n_unpaired, n_no_median, n_negative, n_validation = counts
     if n_forecasts == 0:
         raise PostfcError("There are no forecasts to adjust. Load some, or widen the filters.")
     of_all = f"of {n_forecasts:,} forecasts"

@@ -15,7 +15,7 @@ _CHOICES = {
 }
 _LEAST_WHOLE_NUMBER = {"min_history": 0, "window": 1, "refit_every": 1}
 _POSITIVE = ("cv_init_training", "half_life", "step")
-_MAY_BE_NONE = (*_POSITIVE, "window", "floor")
+_MAY_BE_NONE = (*_POSITIVE, "window", "floor", "ceiling")
 _REALTIME_ONLY = ("min_history", "window", "half_life", "refit_every", "floor")
 
 
@@ -29,6 +29,7 @@ class Options:
     pool_locations: bool = False
     fit_scale: str = "natural"
     floor: float | None = 0
+    ceiling: float | None = None
     margin_rule: str = "interpolated"
     lower_bound: float = 0
     upper_bound: float = 5

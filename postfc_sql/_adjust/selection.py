@@ -9,9 +9,6 @@ from duckdb import DuckDBPyConnection
 from postfc_sql._database.quoting import literal
 from postfc_sql._errors import PostfcError, require_known
 
-# Enough to keep both threads busy, and few enough that the methods' lists fit in memory.
-_FORECASTS_PER_BATCH = 60_000
-
 
 def selected(db: DuckDBPyConnection, filters: Mapping[str, list[Any]]) -> str:
     """Return the condition for filters such as `models`, whose values must all be stored."""
@@ -41,7 +38,9 @@ def chosen_round(db: DuckDBPyConnection, selection: str, asked: object) -> datet
     return rounds[str(name)]
 
 
-def model_batches(db: DuckDBPyConnection, selection: str, wanted: str) -> Iterator[list[str]]:
+def model_batches(
+    db: DuckDBPyConnection, selection: str, wanted: str, most_forecasts: int
+) -> Iterator[list[str]]:
     """Yield the models with wanted forecasts, a few at a time. No method learns across models."""
     sizes = db.execute(
         f"select model, count(*) from _postfc.forecasts where {selection} "
@@ -50,7 +49,7 @@ def model_batches(db: DuckDBPyConnection, selection: str, wanted: str) -> Iterat
     batch: list[str] = []
     n_forecasts = 0
     for model, size in sizes:
-        if batch and n_forecasts + size > _FORECASTS_PER_BATCH:
+        if batch and n_forecasts + size > most_forecasts:
             yield batch
             batch, n_forecasts = [], 0
         batch.append(model)

@@ -8,6 +8,7 @@ from duckdb import DuckDBPyConnection
 from postfc_sql._adjust.methods import (
     COMBINATIONS,
     ENSEMBLE_FITS,
+    METHODS,
     PREPARED,
     checked_methods,
     step_of,
@@ -23,6 +24,8 @@ from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
 
 _FILTERS = ("models", "locations", "targets", "horizons")
+# Enough to keep the threads busy, and few enough that the methods' lists fit in memory.
+_BATCH, _LEAN_BATCH = 60_000, 500_000
 
 
 def store_adjustments(
@@ -62,12 +65,14 @@ def store_adjustments(
         names, options, None if final_observations else "observation_versions", "targets"
     )
     runs_by_step = {step_of(name): run_id for name, run_id in run_ids.items()}
-    batches = list(model_batches(db, selection, wanted))
+    batches = list(model_batches(db, selection, wanted, _LEAN_BATCH if _is_lean(names) else _BATCH))
     for i, models in enumerate(batches):
         in_batch = f"{selection} and {is_one_of('model', models)}"
         # The ensemble learns from what its members gave in earlier rounds.
         _define_prepared(db, "_step_batch", in_batch, "true" if "ensemble" in names else wanted)
-        db.execute(f"create or replace temp table {PREPARED} as from _step_batch")
+        db.execute(
+            f"create or replace temp {_kind(PREPARED, names)} {PREPARED} as from _step_batch"
+        )
         for j, (step, sql) in enumerate(queries.items()):
             progress("Adjusting", i * len(queries) + j, len(batches) * len(queries))
             db.execute(f"create or replace temp {_kind(step, names)} {step} as {sql}")
@@ -134,8 +139,14 @@ def _delete_earlier(db: DuckDBPyConnection, names: list[str], selection: str, wa
     )
 
 
+def _is_lean(names: Sequence[str]) -> bool:
+    return all(name in METHODS and METHODS[name].is_lean for name in names)
+
+
 def _kind(step: str, names: Sequence[str]) -> str:
     """Steps that are read more than once are tables. The others stream into the file."""
+    if _is_lean(names):
+        return "view"
     is_member = step not in map(step_of, COMBINATIONS) and step != "_step_members"
     return "table" if step == PREPARED or (is_member and COMBINATIONS.keys() & names) else "view"
 

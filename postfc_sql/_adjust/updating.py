@@ -36,6 +36,7 @@ def update_predictions(
     pool_locations: bool = False,
     fit_scale: str = "natural",
     floor: float | None = 0,
+    ceiling: float | None = None,
     margin_rule: str = "interpolated",
     lower_bound: float = 0,
     upper_bound: float = 5,
@@ -66,6 +67,7 @@ def update_predictions(
         pool_locations: CQR and QSA make one fit for all of a model's locations.
         fit_scale: CQR and QSA work on the natural, log or sqrt scale.
         floor: The least value to return, or None for signed data.
+        ceiling: The greatest value that auto returns, such as 1 for proportions.
         margin_rule: CQR takes the interpolated quantile of past scores, or the textbook rank.
         lower_bound, upper_bound: The limits of QSA's factors.
         penalty: Pulls the factors of the flexible QSA methods towards their mean.

@@ -5,20 +5,17 @@ import typer
 from postfc_sql._cli.options import Database, Format, OutputFormat, comma_list, comma_numbers
 from postfc_sql._cli.output import note, progress_bar, show
 from postfc_sql._cli.resources import writing
+from postfc_sql._cli.selection import option
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
-
-
-def _text(metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help)
 
 
 def adjust(
     db: Database,
     methods: Annotated[
         str,
-        _text(
+        option(
             "A,B",
             "Any of auto, cqr, cqr_asymmetric, cqr_multiplicative, qsa_uniform, "
             "qsa_flexible_symmetric, qsa_flexible, quantile_tracking and multiqt. "
@@ -26,17 +23,17 @@ def adjust(
         ),
     ] = "auto",
     protocol: Annotated[
-        str, _text("realtime|paper", "paper looks ahead, and reproduces the published results.")
+        str, option("realtime|paper", "paper looks ahead, and reproduces the published results.")
     ] = "realtime",
     cv_init_training: Annotated[
-        float | None, _text("N", "The training split: a number of target dates, or a fraction.")
+        float | None, option("N", "The training split: a number of target dates, or a fraction.")
     ] = None,
-    models: Annotated[str | None, _text("A,B", "Adjust only these models.")] = None,
-    locations: Annotated[str | None, _text("A,B", "Adjust and learn from only these.")] = None,
-    targets: Annotated[str | None, _text("A,B", "Adjust only these targets.")] = None,
-    horizons: Annotated[str | None, _text("1,2", "Adjust and learn from only these.")] = None,
+    models: Annotated[str | None, option("A,B", "Adjust only these models.")] = None,
+    locations: Annotated[str | None, option("A,B", "Adjust and learn from only these.")] = None,
+    targets: Annotated[str | None, option("A,B", "Adjust only these targets.")] = None,
+    horizons: Annotated[str | None, option("1,2", "Adjust and learn from only these.")] = None,
     round: Annotated[
-        str | None, _text("latest|DATE", "Adjust only this round. Earlier ones are its history.")
+        str | None, option("latest|DATE", "Adjust only this round. Earlier ones are its history.")
     ] = None,
     final_observations: Annotated[
         bool,
@@ -44,29 +41,30 @@ def adjust(
             "--final-observations", help="Learn from final values, though versions are loaded."
         ),
     ] = False,
-    floor: Annotated[str, _text("X|none", "The least value to give. none for signed data.")] = "0",
-    min_history: Annotated[int, _text("N", "CQR, QSA: the fewest past forecasts to fit on.")] = 4,
+    floor: Annotated[str, option("X|none", "The least value to give. none for signed data.")] = "0",
+    ceiling: Annotated[float | None, option("X", "auto: the greatest value to give.")] = None,
+    min_history: Annotated[int, option("N", "CQR, QSA: the fewest past forecasts to fit on.")] = 4,
     window: Annotated[
-        int | None, _text("N", "CQR, QSA, ensemble: learn from the latest N periods only.")
+        int | None, option("N", "CQR, QSA, ensemble: learn from the latest N periods only.")
     ] = None,
     half_life: Annotated[
-        float | None, _text("N", "CQR, QSA: halve a past forecast's weight every N periods.")
+        float | None, option("N", "CQR, QSA: halve a past forecast's weight every N periods.")
     ] = None,
     pool_locations: Annotated[
         bool, typer.Option("--pool-locations", help="CQR, QSA: one fit for all locations.")
     ] = False,
     fit_scale: Annotated[
-        str, _text("natural|log|sqrt", "CQR, QSA: the scale to work on.")
+        str, option("natural|log|sqrt", "CQR, QSA: the scale to work on.")
     ] = "natural",
     margin_rule: Annotated[
-        str, _text("interpolated|rank", "CQR: how the margin is taken from past scores.")
+        str, option("interpolated|rank", "CQR: how the margin is taken from past scores.")
     ] = "interpolated",
-    lower_bound: Annotated[float, _text("X", "QSA: the least factor.")] = 0,
-    upper_bound: Annotated[float, _text("X", "QSA: the greatest factor.")] = 5,
-    penalty: Annotated[float, _text("X", "Flexible QSA: pull factors towards their mean.")] = 0,
-    refit_every: Annotated[int, _text("N", "ensemble: refit after N forecast dates.")] = 8,
+    lower_bound: Annotated[float, option("X", "QSA: the least factor.")] = 0,
+    upper_bound: Annotated[float, option("X", "QSA: the greatest factor.")] = 5,
+    penalty: Annotated[float, option("X", "Flexible QSA: pull factors towards their mean.")] = 0,
+    refit_every: Annotated[int, option("N", "ensemble: refit after N forecast dates.")] = 8,
     step: Annotated[
-        float | None, _text("X", "quantile_tracking, multiqt: a fixed step, in the data's units.")
+        float | None, option("X", "quantile_tracking, multiqt: a fixed step, in the data's units.")
     ] = None,
     output_format: OutputFormat = Format.table,
 ) -> None:
@@ -104,6 +102,16 @@ def adjust_in(database: "DuckDBPyConnection", settings: dict[str, Any]) -> list[
 
     with progress_bar() as progress:
         names = store_adjustments(database, progress=progress, **settings)
+    stored = database.execute(
+        "select count(*), count(distinct model), min(forecast_date), max(forecast_date) "
+        "from _postfc.adjusted where run_id = (select max(run_id) from runs)"
+    )
+    [(n_forecasts, n_models, first, last)] = stored.fetchall()
+    note(
+        f"Stored {', '.join(names)} for {n_forecasts:,} forecast{'s' * (n_forecasts != 1)} by "
+        f"{n_models} model{'s' * (n_models != 1)}, "
+        + (f"made on {last}." if first == last else f"made from {first} to {last}.")
+    )
     if settings["protocol"] == "paper":
         note(
             "The protocol paper looks ahead: it adjusts forecasts with outcomes that were unknown "

@@ -27,7 +27,9 @@ app = typer.Typer(
 )
 for _name in _COMMANDS.split():
     if find_spec(f"postfc_sql._cli.{_name}"):
-        app.command(_name)(with_limits(getattr(import_module(f"postfc_sql._cli.{_name}"), _name)))
+        _module = import_module(f"postfc_sql._cli.{_name}")
+        _add = app.command(_name, context_settings=getattr(_module, "CONTEXT_SETTINGS", None))
+        _add(with_limits(getattr(_module, _name)))
 
 
 def _show_version(asked: bool) -> None:

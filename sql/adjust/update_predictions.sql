@@ -6,9 +6,9 @@ concat(
 );
 
 -- The arguments that a method's macro takes, beside those that they all take.
-create or replace macro _own_arguments(method, for_cqr, for_qsa, for_tracking) as
+create or replace macro _own_arguments(method, for_auto, for_cqr, for_qsa, for_tracking) as
 case
-    when method = 'auto' then ''
+    when method = 'auto' then for_auto
     when method in ('cqr', 'cqr_asymmetric', 'cqr_multiplicative') then for_cqr
     when method in ('qsa_uniform', 'qsa_flexible_symmetric', 'qsa_flexible') then for_qsa
     when method in ('quantile_tracking', 'multiqt') then for_tracking
@@ -31,7 +31,7 @@ _named_argument('min_history', min_history) || _named_argument('window', "window
 create or replace macro update_predictions(
     forecasts, methods := ['auto'], protocol := 'realtime', cv_init_training := null,
     min_history := 4, "window" := null, half_life := null, pool_locations := false,
-    fit_scale := 'natural', floor := 0, margin_rule := 'interpolated',
+    fit_scale := 'natural', floor := 0, ceiling := null, margin_rule := 'interpolated',
     lower_bound := 0, upper_bound := 5, penalty := 0, refit_every := 8, step := null,
     versions := null, calendar := 'targets'
 ) as table
@@ -52,6 +52,7 @@ _updated_methods as (
                 _named_argument('calendar', calendar),
                 _own_arguments(
                     m,
+                    _named_argument('ceiling', ceiling),
                     _fitting_arguments(min_history, "window", half_life, pool_locations, fit_scale)
                         || _named_argument('margin_rule', margin_rule),
                     _fitting_arguments(min_history, "window", half_life, pool_locations, fit_scale)
