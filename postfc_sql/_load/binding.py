@@ -78,7 +78,7 @@ def bind(table: pa.Table, source: Source, options: Options, strata: Sequence[str
     if source.role == "forecasts":
         _complete_forecasts(binding, names)
     _require(binding, source, names)
-    if source.task_ids is None:
+    if source.task_ids is None and source.role in ("forecasts", "observations"):
         used = {*columns.values(), *stratum.values(), *binding.wide, *DESCRIPTIVE, *KNOWN_NAMES}
         binding.spare = [n for n in names if n not in used and not n.startswith(("#", "unnamed"))]
     return binding

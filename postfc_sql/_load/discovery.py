@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from postfc_sql._errors import PostfcError, require_known
 from postfc_sql._load import hubverse, legacy
@@ -158,7 +159,7 @@ def _in_its_hub(source: Source, found: Found, configs: dict[Path, hubverse.Confi
 
 def _submission(source: Source, model: str, config: hubverse.Config) -> Source:
     source.is_submission = True
-    source.constants = {"model": model}
+    source.constants = {"model": unquote(model)}
     source.columns, source.defaults = config.columns, config.defaults
     source.task_ids, source.target_columns = config.task_ids, config.target_columns
     if source.path and (named := _DATED_NAME.match(source.path.name)):

@@ -105,10 +105,11 @@ def _add_task(config: Config, found: Found, round_: dict[str, Any], task: dict[s
     if len(keys) > 1:
         config.target_columns = tuple(map(normal_name, keys))
     config.columns |= {column: normal_name(name) for column, name in ours.items()}
-    further = {name for name in ids if name not in (*ours.values(), *keys)}
+    further = {name for name in ids if name not in (*ours.values(), *keys, "stratum")}
     config.task_ids = tuple(sorted({*(config.task_ids or ()), *further}))
     found.location_codes.update(ids.get(ours.get("location", ""), []))
 
+    every_id = dict.fromkeys(name for other in round_["model_tasks"] for name in other["task_ids"])
     described = metadata or [{"target_id": name} for name in ids.get(ours.get("target", ""), [])]
     for about in described:
         own_keys = about.get("target_keys") or {}
@@ -129,7 +130,9 @@ def _add_task(config: Config, found: Found, round_: dict[str, Any], task: dict[s
             | {name: ["constant", str(value)] for name, value in own_keys.items()}
         )
         for date in ids.get(ours.get("forecast_date", ""), []):
-            layout["rounds"][date] = list(ids)
+            layout["rounds"][date] = list(every_id)
+        # Beside categories, levels are text.
+        layout["has_text_ids"] = any("pmf" in t["output_type"] for t in round_["model_tasks"])
 
 
 def _values(spec: dict[str, Any]) -> list[str]:

@@ -20,3 +20,13 @@ select
     columns(lambda name: name not in ('predicted', 'observed', '_rates_population')),
     _per_100k(columns('^(predicted|observed)$'), _rates_population, location) as '\1'
 from _rates_rows;
+
+-- The count behind a rate per 100,000, or with no population the value as it is. A count within
+-- rounding error of a whole number is that number.
+create or replace macro _as_count(rate, population) as
+case
+    when population is null then rate
+    when abs(rate * population / 1e5 - round(rate * population / 1e5)) < 1e-14 * rate * population / 1e5
+        then round(rate * population / 1e5)
+    else rate * population / 1e5
+end;

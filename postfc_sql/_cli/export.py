@@ -1,0 +1,49 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from postfc_sql._cli.options import Database, comma_list
+from postfc_sql._cli.output import progress_bar
+from postfc_sql._cli.resources import reading
+
+
+def export(
+    db: Database,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder to write in, such as the hub's clone.")
+    ],
+    models: Annotated[
+        list[str] | None,
+        typer.Option("--model", "--models", metavar="A,B", help="Models to write. Default: all."),
+    ] = None,
+    method: Annotated[str, typer.Option(metavar="M", help="The stored method.")] = "original",
+    round: Annotated[
+        str | None, typer.Option(metavar="latest|DATE", help="Write only this round.")
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option(metavar="MODEL", help="Write one model under this name.")
+    ] = None,
+    whole_counts: Annotated[
+        bool, typer.Option("--whole-counts", help="Round to whole numbers, keeping their order.")
+    ] = False,
+    format: Annotated[str, typer.Option(metavar="csv|parquet", help="The files' format.")] = "csv",
+    as_hub: Annotated[
+        bool,
+        typer.Option("--as-hub", help="Also write a config, the observations and the locations."),
+    ] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace files that have other contents.")
+    ] = False,
+) -> None:
+    """Write hubverse submissions, as DIR/model-output/MODEL/ROUND-MODEL.csv.
+
+    The files have the task-id columns of the hub that was loaded, and counts rather than rates.
+    """
+    options = {key: value for key, value in locals().items() if key not in ("db", "out")}
+    options["models"] = [model for text in models or () for model in comma_list(text) or ()]
+    from postfc_sql._export.write import write_submissions
+
+    with reading(db) as database, progress_bar() as progress:
+        files = write_submissions(database, out, progress=progress, **options)
+    print(f"Wrote {files[0] if len(files) == 1 else f'{len(files):,} files in {out}'}")

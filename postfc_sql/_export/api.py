@@ -1,0 +1,57 @@
+"""Exporting, as a Python function."""
+
+import datetime
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+import ibis
+
+from postfc_sql._database.quoting import macro_call
+from postfc_sql._export.write import write_submissions
+from postfc_sql._ibis.backend import Connection, connection_of
+from postfc_sql._ibis.macros import require_forecasts, view_of
+
+
+def export(
+    forecasts: Connection | ibis.Table,
+    out: str | PathLike[str],
+    *,
+    models: str | Sequence[str] | None = None,
+    method: str | None = None,
+    round: str | datetime.date | None = None,
+    name: str | None = None,
+    whole_counts: bool = False,
+    format: str = "csv",
+    as_hub: bool = False,
+    overwrite: bool = False,
+) -> list[Path]:
+    """Write hubverse submissions, as `out/model-output/<model>/<round>-<model>.csv`.
+
+    The files have the task-id columns of the hub that was loaded. If the database holds values per
+    100,000 people, they are turned back into counts. Returns the files' paths.
+
+    Args:
+        forecasts: A connection, for its stored forecasts, or a forecast relation.
+        out: The folder to write in, such as a clone of the hub.
+        models: The models to write. By default, all.
+        method: The method to write. By default `original`, or the only one that there is.
+        round: A forecast date, or "latest". By default, every round.
+        name: The model's name in the hub, if it differs. It needs a single model.
+        whole_counts: Round to whole numbers, which keeps the quantiles in order.
+        format: "csv" or "parquet".
+        as_hub: Also write a config, the observations and the locations, so that `out` is a hub.
+        overwrite: Replace files that have other contents, which otherwise stop the export.
+    """
+    options = {key: value for key, value in locals().items() if key not in ("forecasts", "out")}
+    if isinstance(forecasts, Connection):
+        return write_submissions(forecasts.con, Path(out), **options)
+    require_forecasts(forecasts)
+    con = connection_of(forecasts)
+    # Computed once, since it is read for each model.
+    packing = macro_call("_pack", view_of(forecasts, con))
+    con.con.execute(f"create or replace temp table _exported as from {packing}")
+    try:
+        return write_submissions(con.con, Path(out), packed="_exported", **options)
+    finally:
+        con.con.execute("drop table _exported")
