@@ -1,0 +1,3 @@
+"""Altair charts of Ibis tables."""
+
+__all__: list[str] = []

@@ -1,0 +1,114 @@
+"""Puts the page together, and writes it all at once."""
+
+import base64
+import datetime
+import gzip
+import json
+from concurrent.futures import ThreadPoolExecutor
+from os import PathLike
+from pathlib import Path
+from uuid import uuid4
+
+import jinja2
+from duckdb import DuckDBPyConnection
+
+from postfc_sql import __version__
+from postfc_sql._charts.theme import THEME
+from postfc_sql._errors import PostfcError
+from postfc_sql._report.answers import answers, counted
+from postfc_sql._report.specs import UNIT, chart_specs, vega_script
+from postfc_sql._report.tables import Contents, gather
+
+_ASSETS = Path(__file__).with_name("assets")
+
+
+def report(con: object, path: str | PathLike[str] = "report.html") -> Path:
+    """Write one HTML page about the database behind `con`, and return its path.
+
+    The page says what was loaded, which models are best, whether they are calibrated, and whether
+    post-processing helped. It has selectors for target, location and model, and needs no network.
+    It shows stored results: store methods with `adjust` first. `con` may be read-only.
+    """
+    from postfc_sql._ibis.backend import Connection
+
+    if not isinstance(con, Connection):
+        raise PostfcError(
+            f"Expected a connection from postfc_sql.connect(), got {type(con).__name__}."
+        )
+    return write_report(con.con, path)
+
+
+def write_report(db: DuckDBPyConnection, path: str | PathLike[str]) -> Path:
+    file = checked_path(path)
+    with ThreadPoolExecutor(1) as pool:
+        # Bundling takes about a second, in which DuckDB can work.
+        vega = pool.submit(vega_script)
+        contents = gather(db)
+        if not contents.targets:
+            raise PostfcError("There are no forecasts to report on. Add some with `postfc load`.")
+        data = _packed(contents)
+    _replace(file, _page(contents, data, vega.result()))
+    return file
+
+
+def checked_path(path: str | PathLike[str]) -> Path:
+    """Refuse a path that is not an HTML file's, so that no slip overwrites data."""
+    file = Path(path).expanduser()
+    if file.is_dir():
+        raise PostfcError(f"{path} is a folder. Name a file, such as {file / 'report.html'}.")
+    if file.suffix.lower() not in (".html", ".htm"):
+        raise PostfcError(f"The report is an HTML page, so its name must end in .html: got {path}.")
+    return file
+
+
+def _packed(contents: Contents) -> str:
+    """Compressed, and in base 64, in which no name can be taken for markup."""
+    about = {
+        "targets": contents.targets,
+        "locations": contents.locations,
+        "models": contents.facts["models"],
+        "methods": contents.methods,
+        "trainingEnd": contents.facts["last_training_date"],
+        "specs": chart_specs(contents.methods),
+        "theme": THEME,
+        "unit": UNIT,
+    }
+    text = f'{{"about":{json.dumps(about, default=str)},"tables":{contents.tables}}}'
+    return base64.b64encode(gzip.compress(text.encode(), compresslevel=5, mtime=0)).decode()
+
+
+def _page(contents: Contents, data: str, vega: str) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_ASSETS),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["counted"] = counted
+    return templates.get_template("page.html").render(
+        facts=contents.facts,
+        targets=contents.targets,
+        omissions=contents.omissions,
+        answers=[answers(contents, target) for target in contents.targets],
+        written=datetime.date.today(),
+        version=__version__,
+        data=data,
+        vega=vega,
+    )
+
+
+def _replace(file: Path, text: str) -> None:
+    final = file.resolve()
+    draft = final.with_name(f".{uuid4().hex}.tmp")
+    try:
+        final.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_text(text, encoding="utf-8")
+            draft.replace(final)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise PostfcError(
+            f"Cannot write {file}: {error.strerror}. Choose another place."
+        ) from error
