@@ -13,6 +13,7 @@ from postfc_sql._adjust import store
 from tests.adjust.hubs import VERSIONS, by_forecast, random_hub
 from tests.builders import SCHEMA, forecast, rows
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*match no observation")
 HUB = random_hub(3)
 METHODS = ["auto", "cqr", "qsa_uniform", "ensemble"]
 

@@ -80,12 +80,11 @@ def test_cqr_equals_the_authors_row_by_row(adjusted, reference_data):
     ours = adjusted.to_pyarrow()  # noqa: F841
     [(n_rows, largest_difference)] = duckdb.execute(
         """
-        select count(*), max(abs(predicted - prediction))
+        select count(*), max(abs(ours.predicted - theirs.predicted))
         from read_parquet(?) as theirs
-        join ours on (ours.model, ours.method, ours.target, ours.horizon, ours.target_end_date)
-            = (theirs.model, theirs.method, target_type, theirs.horizon, theirs.target_end_date::date)
-            and quantile_level = round(theirs.quantile, 6)
-        where ours.method like 'cqr%'
+        join ours using (model, method, horizon, target_end_date)
+        where method like 'cqr%' and ours.target = theirs.target_type
+            and ours.quantile_level = round(theirs.quantile_level, 6)
         """,
         [str(reference_data / "uk-challenge" / "authors-output.parquet")],
     ).fetchall()
