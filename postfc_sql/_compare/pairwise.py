@@ -17,6 +17,7 @@ def relative_skill(
     metric: str = "wis",
     baseline: str | None = None,
     include_baseline: bool = True,
+    skip_zeros: bool = True,
 ) -> ibis.Table:
     """Rank models fairly although they forecast different tasks. Lower is better.
 
@@ -31,9 +32,11 @@ def relative_skill(
         metric: The score to compare. One with a sign, such as `bias`, is refused.
         baseline: The competitor whose `scaled_relative_skill` is 1. Checking it runs a query.
         include_baseline: False leaves the baseline out of every mean, as the European hub does.
+        skip_zeros: Leave out of the mean the pairs in which one sum of scores is 0. False keeps
+            them, as R does, so that one such pair makes a skill 0 or infinite.
     """
     comparison = Comparison(compare, as_list(by), metric, baseline, include_baseline)
-    return _compared("relative_skill", scores, comparison)
+    return _compared("relative_skill", scores, comparison, skip_zeros=skip_zeros)
 
 
 def pairwise_comparisons(

@@ -1,7 +1,7 @@
 """Keeps the stored scores, and the sums behind the rankings, in step with the forecasts."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from duckdb import DuckDBPyConnection
 
@@ -10,6 +10,7 @@ from postfc_sql._errors import require_known
 
 _OBSERVATION_KEYS = "location, target, stratum, target_end_date"
 _SUMS = ("pair_sums", "method_sums")
+_SCORES_PER_BATCH = 1_000_000
 
 
 def refresh_scores(
@@ -24,27 +25,18 @@ def refresh_scores(
     Name whatever was added, replaced or deleted. Changed observations and exclusions are found
     without being named, so after changing only those, pass `methods=[]`.
     """
-    named = " and ".join(
-        [
-            among("method", methods),
-            among("model", models),
-            among("forecast_date", forecast_dates),
-        ]
-    )
+    selections = {"method": methods, "model": models, "forecast_date": forecast_dates}
+    named = " and ".join(among(column, values) for column, values in selections.items())
+    held = f"select distinct forecast_date from _postfc.scores where {named}"
+    rounds = _dates(db, held)
     _rescore(db, named)
-    is_everything = methods is None and models is None and forecast_dates is None
-    touched = _rescore_revised(db, skip=is_everything) | _mark_exclusions(db)
+    rounds |= _dates(db, held)
+    changed = _rescore_revised(db, unless=named) | _mark_exclusions(db)
     # Every method is measured against the originals, so a change in those reaches all the sums.
-    summed = None if methods is None or "original" in methods else methods
-    if not _is_empty(methods, models, forecast_dates):
-        if summed is None and forecast_dates is not None:
-            touched |= set(forecast_dates)
-        else:
-            _sum_again(db, summed, forecast_dates)
-            if summed is None:
-                return
-    if touched:
-        _sum_again(db, None, sorted(touched, key=str))
+    if methods is None or "original" in methods:
+        changed |= rounds
+    _sum_again(db, methods, rounds - changed)
+    _sum_again(db, None, changed)
 
 
 def set_baseline(db: DuckDBPyConnection, model: str) -> None:
@@ -52,10 +44,6 @@ def set_baseline(db: DuckDBPyConnection, model: str) -> None:
     models = db.execute("select distinct model from _postfc.forecasts").fetchall()
     require_known("model", [model], [name for (name,) in models])
     db.execute(f"insert or replace into postfc_metadata values ('baseline', {literal(model)})")
-
-
-def _is_empty(*selections: Sequence[object] | None) -> bool:
-    return any(selection is not None and not selection for selection in selections)
 
 
 def among(column: str, values: Sequence[object] | None) -> str:
@@ -84,7 +72,7 @@ def _rescore(db: DuckDBPyConnection, chosen: str) -> None:
         """)
 
 
-def _rescore_revised(db: DuckDBPyConnection, *, skip: bool) -> set[datetime.date]:
+def _rescore_revised(db: DuckDBPyConnection, *, unless: str) -> set[datetime.date]:
     """Score again the forecasts whose observation has changed, and return their rounds."""
     current = f"select {_OBSERVATION_KEYS}, observed from observations where observed is not null"
     db.execute(f"""
@@ -96,13 +84,13 @@ def _rescore_revised(db: DuckDBPyConnection, *, skip: bool) -> set[datetime.date
     """)
     rounds: set[datetime.date] = set()
     if db.execute("from _revised limit 1").fetchone():
-        revised = f"({_OBSERVATION_KEYS}) in (select ({_OBSERVATION_KEYS}) from _revised)"
-        if not skip:
-            rounds = _dates(
-                db,
-                "select distinct forecast_date from _postfc.predictions "
-                f"semi join _revised using ({_OBSERVATION_KEYS})",
-            )
+        revised = (
+            f"not ({unless}) and "
+            f"({_OBSERVATION_KEYS}) in (select ({_OBSERVATION_KEYS}) from _revised)"
+        )
+        rounds = _dates(
+            db, f"select distinct forecast_date from _postfc.predictions where {revised}"
+        )
         if rounds:
             _rescore(db, f"{among('forecast_date', sorted(rounds))} and {revised}")
         db.execute("delete from _postfc.scored_observations")
@@ -135,22 +123,34 @@ def _mark_exclusions(db: DuckDBPyConnection) -> set[datetime.date]:
 
 
 def _sum_again(
-    db: DuckDBPyConnection,
-    methods: Sequence[str] | None,
-    forecast_dates: Sequence[datetime.date] | None,
+    db: DuckDBPyConnection, methods: Sequence[str] | None, rounds: set[datetime.date]
 ) -> None:
-    rounds = among("forecast_date", forecast_dates)
+    wanted = among("method", methods)
     needed = among("method", None if methods is None else [*methods, "original"])
-    for table in _SUMS:
-        db.execute(f"delete from _postfc.{table} where {among('method', methods)} and {rounds}")
-        db.execute(f"""
-            insert into _postfc.{table} by name
-            with chosen as not materialized (
-                from _postfc.scores
-                where {needed} and {rounds} and wis is not null and not is_excluded
-            )
-            from _stored_{table}('chosen') where {among("method", methods)}
-        """)
+    for batch in _batches(db, needed, rounds):
+        for table in _SUMS:
+            db.execute(f"delete from _postfc.{table} where {wanted} and {batch}")
+            db.execute(f"""
+                insert into _postfc.{table} by name
+                with chosen as not materialized (
+                    from _postfc.scores
+                    where {needed} and {batch} and wis is not null and not is_excluded
+                )
+                from _stored_{table}('chosen') where {wanted}
+            """)
+
+
+def _batches(db: DuckDBPyConnection, needed: str, rounds: set[datetime.date]) -> Iterator[str]:
+    """Yield conditions that share out the rounds, because lists per task cannot spill to disk."""
+    if not rounds:
+        return
+    dates = sorted(rounds)
+    [(n_scores,)] = db.execute(
+        f"select count(*) from _postfc.scores where {needed} and {among('forecast_date', dates)}"
+    ).fetchall()
+    size = max(1, len(dates) * _SCORES_PER_BATCH // max(n_scores, 1))
+    for first in range(0, len(dates), size):
+        yield among("forecast_date", dates[first : first + size])
 
 
 def _dates(db: DuckDBPyConnection, sql: str) -> set[datetime.date]:

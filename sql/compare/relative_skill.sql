@@ -32,8 +32,16 @@ group by comparison, competitor, compare_against;
 create or replace macro _geometric_skill(ratio, total) as
 if(max(total) = 0 and min(ratio) = 0, 0, exp(favg(ln(nullif(ratio, 0)))));
 
+-- The same mean with ratios of 0 and infinity (NULL here) left in, as in R. With both it has none.
+create or replace macro _literal_skill(ratio, total, is_counted) as
+case
+    when bool_or(is_counted and ratio = 0) then if(bool_or(is_counted and ratio is null), null, 0)
+    when bool_or(is_counted and ratio is null) then 'infinity'::double
+    else _geometric_skill(if(is_counted, ratio, null), total)
+end;
+
 -- One row per comparison and competitor, from _pair_ratios: its skill, and that over the baseline's.
-create or replace macro _skills(ratios, baseline, include_baseline) as table
+create or replace macro _skills(ratios, baseline, include_baseline, skip_zeros := true) as table
 with _skills_unscaled as (
     select
         comparison,
@@ -41,10 +49,12 @@ with _skills_unscaled as (
         max(n_forecasts) as n_forecasts,
         count(*) - 1 as n_rivals,
         max(total) / max(n_forecasts) as mean_score,
-        _geometric_skill(
-            if(include_baseline or compare_against != baseline, mean_scores_ratio, null), total
+        if(
+            skip_zeros,
+            _geometric_skill(if(is_counted, mean_scores_ratio, null), total),
+            _literal_skill(mean_scores_ratio, total, is_counted)
         ) as relative_skill
-    from query_table(ratios)
+    from (select *, include_baseline or compare_against != baseline as is_counted from query_table(ratios))
     group by comparison, competitor
 )
 
@@ -57,8 +67,12 @@ select
             'The baseline ''', baseline, ''' has no scores. Choose from ',
             array_to_string(list_sort(list(distinct competitor) over ())[:12], ', '), '.'
         ))
-        else relative_skill / nullif(
-            max(relative_skill) filter (competitor = baseline) over (partition by comparison), 0
+        else nullif(
+            relative_skill / nullif(
+                max(relative_skill) filter (competitor = baseline) over (partition by comparison),
+                if(skip_zeros, 0, null)
+            ),
+            'nan'::double
         )
     end as scaled_relative_skill
 from _skills_unscaled;
@@ -73,12 +87,12 @@ from (
 
 -- One row per group and competitor, from stacked rows of _pair_sums: what relative_skill returns.
 create or replace macro _relative_skill(
-    sums, compare := 'model', baseline := null, include_baseline := true
+    sums, compare := 'model', baseline := null, include_baseline := true, skip_zeros := true
 ) as table
 with _skill_ratios as (from _pair_ratios(sums)),
 
 _skill_rows as (
-    from _skills('_skill_ratios', baseline, include_baseline)
+    from _skills('_skill_ratios', baseline, include_baseline, skip_zeros)
     order by comparison, relative_skill, competitor
 )
 
@@ -121,13 +135,14 @@ from _name_competitor('_pairwise_rows', compare);
 -- One row per group and model (or method): the geometric mean of its score ratios against every
 -- competitor, each on the forecasts that both made, and that over the baseline's. Lower is better.
 -- include_baseline := false leaves the baseline out of each mean, as the European hub does.
+-- skip_zeros := false keeps pairs in which a sum is 0, and so lets skills be 0 or infinite, as R does.
 create or replace macro relative_skill(
     scores, compare := 'model', "by" := [], metric := 'wis', baseline := null,
-    include_baseline := true
+    include_baseline := true, skip_zeros := true
 ) as table
 with _relative_sums as (from _pair_sums(scores, compare, "by", metric))
 
-from _relative_skill('_relative_sums', compare, baseline, include_baseline);
+from _relative_skill('_relative_sums', compare, baseline, include_baseline, skip_zeros);
 
 -- One row per group and ordered pair of models (or methods): the ratio of their scores on the
 -- forecasts that both made, the ratio that their relative skills imply, and the first one's skill.
