@@ -63,7 +63,7 @@ def _task(target: str, period: int, _offset: int, *values: list[Any]) -> dict[st
     for pairs in map(stratum_values, strata):
         for key, value in pairs.items():
             ids.setdefault(key, []).append(value)
-    unit = {"time_unit": name for name, days in PERIOD_NAMES.items() if days == period}
+    units = {days: {"time_unit": name} for name, days in PERIOD_NAMES.items()}
     return {
         "task_ids": {k: {"required": None, "optional": sorted(set(v))} for k, v in ids.items()},
         "output_type": {
@@ -81,7 +81,7 @@ def _task(target: str, period: int, _offset: int, *values: list[Any]) -> dict[st
                 "target_keys": {"target": target},
                 "target_type": "continuous",
                 "is_step_ahead": True,
-                **unit,
+                **units.get(period, {}),
             }
         ],
     }

@@ -4,18 +4,21 @@ from postfc_sql._load import limits
 from postfc_sql._load.staging import Staging
 
 KEYS = "model, location, target, stratum, horizon, forecast_date, target_end_date"
+_CONTEXT = f"source_id, first_row, method, protocol, split, {KEYS}"
 _ROWS_MERGED_AT_ONCE = 4_000_000
 
-# One row per forecast, once `check_forecasts` has run.
-STAGED_FORECASTS = f"""(
-    select
-        kept.source_id, kept.first_row, kept.method, kept.protocol, kept.split,
-        {", ".join(f"kept.{key}" for key in KEYS.split(", "))}, levels, quantiles
-    from _staged_pieces as piece
-    join (from _staged_kept where is_whole) as kept on piece.rowid = kept.piece_id
-    union all by name
-    from _staged_merged
-)"""
+
+def staged_forecasts(condition: str = "true") -> str:
+    """Return a subquery with a row per forecast, for use once `check_forecasts` has run."""
+    context = ", ".join(f"kept.{name}" for name in _CONTEXT.split(", "))
+    return f"""(
+        select {context}, levels, quantiles
+        from _staged_pieces as piece
+        join _staged_kept as kept on piece.rowid = kept.piece_id
+        where is_whole and {condition}
+        union all
+        from _staged_merged
+    )"""
 
 
 def check_forecasts(staging: Staging, *, is_stored: bool) -> None:
@@ -30,18 +33,26 @@ def check_forecasts(staging: Staging, *, is_stored: bool) -> None:
     staging.make(
         "kept",
         f"""
-        with pieces as (from _staged_judged where verdict is null),
+        with pieces as not materialized (
+            select * exclude (verdict), hash({KEYS}) as digest
+            from _staged_judged where verdict is null
+        ),
+        -- Digests are cheap to group by, and leave few pieces whose keys need comparing.
         split as (
-            select {KEYS}, method, protocol, min(piece_id) as whole_id
-            from pieces group by all having count(*) > 1
+            select
+                piece_id,
+                min(piece_id) over (partition by {KEYS}, method, protocol) as whole_id
+            from pieces
+            semi join (select digest from pieces group by digest having count(*) > 1) using (digest)
+            qualify count(*) over (partition by {KEYS}, method, protocol) > 1
         )
-        select pieces.* exclude (verdict), whole_id, whole_id is null as is_whole
-        from pieces left join split using ({KEYS}, method, protocol)
+        select pieces.* exclude (digest), whole_id, whole_id is null as is_whole
+        from pieces left join split using (piece_id)
         """,
     )
     _merge(staging)
     staging.report(
-        f"with packed as not materialized {STAGED_FORECASTS} "
+        f"with packed as not materialized {staged_forecasts('not is_regular')} "
         f"from _load_shapes('packed', {limits.LEVELS_PER_FORECAST})"
     )
     staging.db.execute(
@@ -81,10 +92,9 @@ def _judge(staging: Staging, is_stored: bool) -> None:
 
 def _merge(staging: Staging) -> None:
     """Join the pieces of each split forecast, a share at a time, since lists do not spill."""
-    context = f"source_id, first_row, method, protocol, split, {KEYS}"
     staging.make(
         "merged",
-        f"select {context}, []::double[] as levels, []::double[] as quantiles "
+        f"select {_CONTEXT}, []::double[] as levels, []::double[] as quantiles "
         "from _staged_kept limit 0",
     )
     [n_rows] = staging.values(
@@ -97,7 +107,9 @@ def _merge(staging: Staging) -> None:
             "split_rows",
             f"""
             with pieces as (
-                select whole_id, kept.source_id, levels, quantiles, "rows"
+                select
+                    whole_id, kept.source_id, levels, quantiles,
+                    coalesce("rows", range(kept.first_row, kept.first_row + kept.n_rows)) as "rows"
                 from _staged_kept as kept join _staged_pieces as piece on piece.rowid = piece_id
                 where hash(whole_id) % {n_shares} = {share} and not is_whole
             )

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from postfc_sql._load import limits
 from postfc_sql._load.binding import OUTPUT_TYPES, Binding, bind
 from postfc_sql._load.cells import NumberReader, Numbers, as_mask, as_text, flat, is_missing
 from postfc_sql._load.chunks import Chunk
@@ -233,17 +234,36 @@ def _packed(
         table, rows = table.select(names).take(order), rows[order]
         levels, values = levels[order], values[order]
         starts = _run_starts(table, names, levels[1:] <= levels[:-1])
-    offsets = pa.array(np.append(starts, len(rows)).astype(np.int32))
-    lists = {"levels": levels, "quantiles": values, "rows": rows}
+    bounds = np.append(starts, len(rows)).astype(np.int32)
+    n_rows = np.diff(bounds)
+    # Row numbers are listed only if they do not simply count up from each piece's first.
+    counts_up = np.diff(rows) == 1
+    counts_up[starts[1:] - 1] = True
     return _keyed(
         batch,
         table.select(names).take(starts),
         binding,
         FORECAST_KEYS,
         first_row=np.minimum.reduceat(rows, starts),
-        n_rows=np.diff(offsets.to_numpy()),
-        **{name: pa.ListArray.from_arrays(offsets, pa.array(v)) for name, v in lists.items()},
+        n_rows=n_rows,
+        is_regular=_is_regular(levels, values, starts, n_rows),
+        levels=pa.ListArray.from_arrays(bounds, levels),
+        quantiles=pa.ListArray.from_arrays(bounds, values),
+        rows=pa.nulls(len(starts), pa.list_(pa.int32()))
+        if counts_up.all()
+        else pa.ListArray.from_arrays(bounds, rows),
     )
+
+
+def _is_regular(
+    levels: np.ndarray, values: np.ndarray, starts: np.ndarray, n_rows: np.ndarray
+) -> np.ndarray:
+    """Mark the pieces in which `_load_shapes` would find nothing, so that it can skip them."""
+    is_odd = np.append(False, values[1:] < values[:-1])
+    is_odd[starts] = False
+    mirror = np.repeat(2 * starts + n_rows - 1, n_rows) - np.arange(len(levels))
+    is_odd |= np.abs(levels + levels[mirror] - 1) > 1e-9
+    return ~np.logical_or.reduceat(is_odd, starts) & (n_rows <= limits.LEVELS_PER_FORECAST)
 
 
 def _add_observations(batch: Batch, chunk: Chunk, binding: Binding, numbers: NumberReader) -> None:

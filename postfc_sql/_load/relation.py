@@ -6,7 +6,7 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.quoting import literal, macro_call
 from postfc_sql._errors import PostfcError
-from postfc_sql._load.forecasts import KEYS, STAGED_FORECASTS
+from postfc_sql._load.forecasts import KEYS, staged_forecasts
 from postfc_sql._load.observations import choose_observations
 from postfc_sql._load.options import Options
 from postfc_sql._load.preparing import STAGED_PROBLEMS, prepared
@@ -35,7 +35,7 @@ def stage_relation(
         packed = f"""
             select {KEYS}, method, nullif(protocol, '') as protocol, nullif(split, '') as split,
                 levels, quantiles, observed
-            from {STAGED_FORECASTS}
+            from {staged_forecasts()}
             left join _staged_final using (location, target, stratum, target_end_date)
         """
         db.execute(f"create temp table {name} as {_rates(packed) if options.per_100k else packed}")

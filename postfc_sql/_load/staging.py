@@ -23,7 +23,7 @@ _KEYS = (
 )
 _CONTENTS = {
     "pieces": f"{_KEYS}, method varchar, protocol varchar, split varchar, n_rows integer, "
-    'levels double[], quantiles double[], "rows" integer[]',
+    'is_regular boolean, levels double[], quantiles double[], "rows" integer[]',
     "observations": f"{_KEYS}, observed double",
     "exclusions": f"{_KEYS}, reason varchar",
     "locations": "source_id integer, first_row integer, location varchar, location_name varchar, "

@@ -9,7 +9,7 @@ from postfc_sql._database.quoting import literal
 from postfc_sql._database.runs import mark_stale
 from postfc_sql._errors import PostfcError, require_known
 from postfc_sql._load import scaling
-from postfc_sql._load.forecasts import KEYS, STAGED_FORECASTS
+from postfc_sql._load.forecasts import KEYS, staged_forecasts
 from postfc_sql._load.ledger import among
 from postfc_sql._load.lists import store_lists
 from postfc_sql._load.observations import choose_observations, replace_rows, store_observations
@@ -77,7 +77,7 @@ def _store(load: Prepared) -> tuple[LoadSummary, list[datetime.date] | None]:
 def _store_forecasts(load: Prepared, was_empty: bool) -> tuple[list[datetime.date], int]:
     """Return the rounds that changed, and how many forecasts of other sources were replaced."""
     staging = load.staging
-    arriving = scaling.scaled(STAGED_FORECASTS) if load.settings.per_100k else STAGED_FORECASTS
+    arriving = scaling.scaled(staged_forecasts()) if load.settings.per_100k else staged_forecasts()
     insert = (
         f"insert into _postfc.forecasts by name select {KEYS}, levels, quantiles, source_id "
         f"from {arriving}"
