@@ -9,6 +9,8 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.install import transaction
 from postfc_sql._database.quoting import literal
+from postfc_sql._database.runs import warn_if_stale
+from postfc_sql._ensemble.staleness import mark_outdated_ensembles
 from postfc_sql._errors import PostfcError, plain_errors
 from postfc_sql._progress import Progress, silent
 
@@ -17,8 +19,11 @@ if TYPE_CHECKING:
 
 __all__ = ["refresh"]
 
+# An ensemble may be made of adjusted models, and be adjusted in its turn.
+_MOST_PASSES = 6
 _STORES = {
-    "adjust": ("_adjust", "store_adjustments"),
+    # Ensembles are checked only once all adjustments are back, as one may override another.
+    "adjust": ("_adjust", "replace_adjustments"),
     "ensemble": ("_ensemble", "store_ensemble"),
     "backtest": ("_forecast", "store_backtest"),
 }
@@ -34,20 +39,26 @@ def refresh(con: "Connection") -> list[str]:
 
 
 def refresh_runs(db: DuckDBPyConnection, progress: Progress = silent) -> list[str]:
-    names = _repeat(db, list(_STORES), progress)
-    # An ensemble or backtest that was made again leaves its own adjustments behind.
-    return list(dict.fromkeys(names + _repeat(db, ["adjust"], progress)))
+    names: list[str] = []
+    for _ in range(_MOST_PASSES):
+        names += _repeat_stale(db, progress)
+        mark_outdated_ensembles(db)
+    warn_if_stale(db)
+    return list(dict.fromkeys(names))
 
 
-def _repeat(db: DuckDBPyConnection, kinds: list[str], progress: Progress) -> list[str]:
-    """Repeat, in order, each command since the first stale one, as later ones build on it."""
+def _repeat_stale(db: DuckDBPyConnection, progress: Progress) -> list[str]:
+    """Repeat the stale commands in order, and later ones of their kind, which overrode them."""
     commands = db.execute(
-        "select command, settings, list(name order by run_id) from runs "
-        "where run_id >= (select min(run_id) from runs where is_stale) "
-        f"and list_contains({literal(kinds)}, command) "
+        "select command, settings, list(name order by run_id), list(run_id) from runs "
         "group by command, settings order by max(run_id)"
     ).fetchall()
-    for command, settings, names in commands:
+    repeated: set[str] = set()
+    made = []
+    for command, settings, names, run_ids in commands:
+        stale = f"from runs where is_stale and list_contains({literal(run_ids)}, run_id)"
+        if command not in repeated and not db.execute(stale).fetchone():
+            continue
         try:
             _store(command)(db, progress=progress, **json.loads(settings))
         except PostfcError as error:
@@ -55,7 +66,9 @@ def _repeat(db: DuckDBPyConnection, kinds: list[str], progress: Progress) -> lis
                 f"Cannot make {', '.join(names)} again with the stored settings {settings}. "
                 f"{error} Run `postfc {command}` with settings that suit the data."
             ) from error
-    return [name for _, _, names in commands for name in names]
+        repeated.add(command)
+        made += names
+    return made
 
 
 def _store(command: str) -> Callable[..., object]:

@@ -19,6 +19,7 @@ from postfc_sql._adjust.options import Options
 from postfc_sql._adjust.selection import chosen_round, is_one_of, model_batches, selected
 from postfc_sql._database.quoting import literal, macro_call
 from postfc_sql._database.runs import drop_unused_runs, record_run
+from postfc_sql._ensemble.staleness import mark_outdated_ensembles
 from postfc_sql._errors import PostfcError, as_list, warn
 from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
@@ -28,7 +29,14 @@ _FILTERS = ("models", "locations", "targets", "horizons")
 _BATCH, _LEAN_BATCH = 60_000, 500_000
 
 
-def store_adjustments(
+def store_adjustments(db: DuckDBPyConnection, **settings: Any) -> list[str]:
+    """Store and score the methods, mark the ensembles that they outdate, and return their names."""
+    names = replace_adjustments(db, **settings)
+    mark_outdated_ensembles(db)
+    return names
+
+
+def replace_adjustments(
     db: DuckDBPyConnection,
     *,
     progress: Progress = silent,

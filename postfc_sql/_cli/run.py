@@ -9,7 +9,6 @@ from postfc_sql._cli.options import Format, OutputFormat, comma_list
 from postfc_sql._cli.output import note, show
 from postfc_sql._cli.resources import parameters_of, reading, with_parameters, writing
 from postfc_sql._cli.selection import option
-from postfc_sql._errors import PostfcError
 
 _LOADING = parameters_of(load)
 # --locations is load's file here, and not adjust's filter.
@@ -36,6 +35,7 @@ def _run(
     **given: Any,
 ) -> None:
     """Load, adjust, score and write a report, in one go. Prints each method beside the original."""
+    from postfc_sql._report.write import checked_path
     from postfc_sql._scores.selection import Selection
     from postfc_sql._scores.store import set_baseline
     from postfc_sql._scores.tables import score_query
@@ -43,9 +43,7 @@ def _run(
     db, sources = given.pop("db"), given.pop("sources")
     settings = {p.name: given.pop(p.name, p.default) for p in _ADJUSTING}
     settings = adjust_settings(settings | {"locations": None})
-    report = report or db.with_name(f"{db.stem}-report.html")
-    if report.resolve() == db.resolve():
-        raise PostfcError(f"The report would overwrite the database {db}. Name another --report.")
+    report = checked_path(report or db.with_name(f"{db.stem}-report.html"))
 
     with writing(db, create=True) as database:
         load_into(database, sources, **given)
@@ -66,10 +64,12 @@ def _run(
 
 def write_report_of(db: Path, report: Path) -> None:
     from postfc_sql._database.runs import warn_if_stale
+    from postfc_sql._report.write import write_report
 
     with reading(db) as database:
         warn_if_stale(database)
-    note(f"No report yet: {report}")
+        write_report(database, report)
+    note(f"Wrote the report {report}.")
 
 
 run = with_parameters(

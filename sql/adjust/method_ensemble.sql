@@ -3,27 +3,25 @@ create or replace macro _with_members(prepared, adjusted) as table
 with _members_listed as (
     select
         model, location, target, stratum, horizon, forecast_date, target_end_date,
-        list(method) as names,
-        list(quantiles) as member_lists,
+        list_sort(list(method)) as members,
+        flatten(list_select(list(quantiles), list_grade_up(list(method)))) as member_quantiles,
         min(hash(levels)) as least_levels_hash,
         max(hash(levels)) as greatest_levels_hash
     from query_table(adjusted)
-    group by all
+    group by model, location, target, stratum, horizon, forecast_date, target_end_date
 )
 
-select
-    forecast.*,
-    list_sort(names) as members,
-    if(
-        least_levels_hash = hash(levels) and greatest_levels_hash = hash(levels),
-        flatten(list_select(member_lists, list_grade_up(names))),
-        error(concat(
-            'The methods give different quantile levels for ', model, ', ', location, ', ', target,
-            ' on ', forecast_date, '. Filter them all to the same levels.'
-        ))
-    ) as member_quantiles
+select forecast.*, members, member_quantiles
 from query_table(prepared) as forecast
-join _members_listed using (model, location, target, stratum, horizon, forecast_date, target_end_date);
+join _members_listed using (model, location, target, stratum, horizon, forecast_date, target_end_date)
+where if(
+    least_levels_hash = hash(levels) and greatest_levels_hash = hash(levels),
+    true,
+    error(concat(
+        'The methods give different quantile levels for ', model, ', ', location, ', ', target,
+        ' on ', forecast_date, '. Filter them all to the same levels.'
+    ))
+);
 
 -- One row per forecast that has members, with the time of the fit that gives its weights: once
 -- under paper, and under realtime at every refit_every-th forecast date of its series.
@@ -32,7 +30,7 @@ with _refit_members as (from _with_members(prepared, adjusted)),
 
 -- Forecasts with other members cannot share weights.
 _refit_folds as (
-    select * replace (md5_number(concat(fit_series, members::varchar)) as fit_series)
+    select * replace (xor(fit_series, md5_number(members::varchar)) as fit_series)
     from _folds('_refit_members', false, "window", targets)
 ),
 
@@ -100,20 +98,29 @@ from (
 -- One row per forecast, packed: the members' bounds, weighted. The median and unpaired levels are
 -- the original's, raised to the members' floor where they had one.
 create or replace macro _ensemble(folds, fits) as table
+-- Worked out here, as a lambda would repeat them for every level.
+with _weighed_forecasts as (
+    select
+        *,
+        len(members) as n_members,
+        len(levels) as n_levels,
+        list_min(member_quantiles) as members_floor
+    from query_table(folds)
+)
+
 select
     model, 'ensemble' as method, location, target, stratum, horizon, forecast_date, target_end_date,
     protocol, split, observed, levels,
     _finished(
         list_transform(quantiles, lambda q, i: coalesce(
-            list_sum(list_transform(
-                fitted[(i - 1) * n_members + 1 : i * n_members],
-                lambda weight, member: weight * member_quantiles[(member - 1) * n_levels + i]
+            list_sum(list_transform(range(n_members), lambda member:
+                fitted[(i - 1) * n_members + member + 1] * member_quantiles[member * n_levels + i]
             )),
             q
         )),
-        protocol, list_min(member_quantiles)
+        protocol, members_floor
     ) as quantiles
-from (select *, len(members) as n_members, len(levels) as n_levels from query_table(folds))
+from _weighed_forecasts
 join (select fit_series, fit_time, levels, fitted from query_table(fits))
     using (fit_series, fit_time, levels);
 

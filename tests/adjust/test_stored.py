@@ -127,13 +127,15 @@ def test_refreshing_equals_starting_afresh(con):
     def make(con):
         pf.adjust(con, ["cqr", "qsa_uniform"], window=6)
         pf.adjust(con, "cqr", models="a", min_history=2)
+        pf.ensemble(con, "mean", name="both", member_method="cqr")
+        pf.adjust(con, "auto", models="both")
 
     day = datetime.date(2021, 3, 1)
     pf.load(con, as_table(f for f in HUB.forecasts if f[0]["forecast_date"] < day))
     make(con)
     pf.load(con, as_table(HUB.forecasts))
     assert {run["is_stale"] for run in rows(con.table("runs"))} == {True}
-    assert pf.refresh(con) == ["cqr", "qsa_uniform"]
+    assert pf.refresh(con) == ["cqr", "qsa_uniform", "both", "auto"]
     assert pf.refresh(con) == []
 
     afresh = pf.connect()

@@ -83,7 +83,7 @@ def test_cqr_equals_the_authors_row_by_row(adjusted, reference_data):
         select count(*), max(abs(ours.predicted - theirs.predicted))
         from read_parquet(?) as theirs
         join ours using (model, method, horizon, target_end_date)
-        where method like 'cqr%' and ours.target = theirs.target_type
+        where method like 'cqr%' and ours.target = theirs.target
             and ours.quantile_level = round(theirs.quantile_level, 6)
         """,
         [str(reference_data / "uk-challenge" / "authors-output.parquet")],
