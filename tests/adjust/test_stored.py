@@ -125,7 +125,7 @@ def test_a_refused_call_leaves_earlier_results(loaded):
 @pytest.mark.filterwarnings("ignore::postfc_sql.PostfcWarning")
 def test_refreshing_equals_starting_afresh(con):
     def make(con):
-        pf.adjust(con, ["cqr", "qsa_uniform"], window=6)
+        pf.adjust(con, ["cqr", "qsa_uniform"], models=["a", "b"], window=6)
         pf.adjust(con, "cqr", models="a", min_history=2)
         pf.ensemble(con, "mean", name="both", member_method="cqr")
         pf.adjust(con, "auto", models="both")
