@@ -1,0 +1,1 @@
+"""Splits each job into parts that DuckDB can run apart. Only `cluster` imports pyspark."""

@@ -1,0 +1,141 @@
+"""Post-processing: the split is set for the whole selection, and the fits run group by group."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from postfc_sql._adjust.methods import METHODS, PREPARED, checked_methods, stacked, step_of, steps
+from postfc_sql._adjust.notes import warn_of_counts
+from postfc_sql._adjust.options import Options
+from postfc_sql._database.quoting import literal, macro_call
+from postfc_sql._errors import PostfcError, as_list, require_known
+from postfc_sql._spark.frames import COUNT, Frame, balanced_groups, cached, distinct
+from postfc_sql._spark.jobs import INPUT, Job, local_database
+from postfc_sql._spark.relations import (
+    OBSERVATION_KEYS,
+    conformed,
+    forecast_relation,
+    observation_versions,
+    packed_forecasts,
+)
+
+# Any other method is taken to learn across a model's locations, which is always safe.
+_FITTED_PER_LOCATION = {"_cqr", "_qsa", "_tracking"}
+_CALENDAR_COLUMNS = ("target", "period_days", "cutoff_offset_days")
+# Versions have no method, so the join leaves them out.
+_PREPARED_ROWS = (
+    "select model, location, target, stratum, horizon, forecast_date, observed, levels, quantiles, "
+    f"_task_design.* from {INPUT} join _task_design using (method, target_end_date)"
+)
+
+
+def update_predictions(
+    forecasts: Frame,
+    methods: str | Sequence[str],
+    options: Options,
+    *,
+    filters: Mapping[str, Any],
+    quantile_levels: object = None,
+    versions: Frame | None = None,
+    calendar: Frame | None = None,
+) -> Frame:
+    names = checked_methods(methods, options)
+    forecasts = forecast_relation(forecasts)
+    tables = {}
+    if calendar is not None:
+        tables["_task_calendar"] = _checked_calendar(calendar)
+    if versions is not None:
+        if options.protocol == "paper":
+            raise PostfcError(
+                "The protocol paper learns from final observations. Leave versions out."
+            )
+        versions = observation_versions(versions)
+    for column, values in filters.items():
+        if values is not None:
+            require_known(column, as_list(values), distinct(forecasts, column))
+            forecasts = forecasts.where(column, as_list(values))
+    output = f"from {macro_call('_unpack', '_task_all')}"
+    if quantile_levels is not None:
+        forecasts, wanted = _with_levels(forecasts, as_list(quantile_levels))
+        output += f" where list_contains({literal(wanted)}, quantile_level)"
+
+    with cached(packed_forecasts(forecasts)) as packed:
+        tables["_task_design"] = _design(packed, options)
+        _warn_about(packed, tables, names, options)
+        queries = {PREPARED: _PREPARED_ROWS}
+        if versions is not None:
+            queries["_task_versions"] = (
+                f"select {', '.join(OBSERVATION_KEYS)}, as_of, observed from {INPUT} "
+                "where as_of is not null"
+            )
+        queries |= steps(
+            names,
+            options,
+            None if versions is None else "_task_versions",
+            "targets" if calendar is None else "_task_calendar",
+        )
+        every = stacked([PREPARED, *map(step_of, names)])
+        job = Job(queries, f"with _task_all as (from {every}) {output}", tables)
+        groups = balanced_groups(packed, fit_keys(names, options))
+        return packed.apply_to_groups(job, groups, versions)
+
+
+def fit_keys(methods: Sequence[str], options: Options) -> list[str]:
+    """Return columns such that no fit reads rows that differ in them."""
+    macros = {METHODS[name].macro for name in methods if name in METHODS}
+    if macros <= _FITTED_PER_LOCATION and not options.pool_locations:
+        return ["target", "location", "stratum", "model"]
+    return ["target", "stratum", "model"]
+
+
+def _design(packed: Frame, options: Options) -> pa.Table:
+    """Return the labels of each method and target date that is to be adjusted.
+
+    `_prepared` decides them, from one stand-in forecast for each in the whole selection.
+    """
+    prepared = macro_call("_prepared", "_stand_ins", options.protocol, options.cv_init_training)
+    with local_database(_dates=packed.counts(["method", "protocol", "target_end_date"])) as db:
+        if db.execute("from _dates limit 1").fetchone() is None:
+            raise PostfcError("There are no forecasts to adjust. Check the table and the filters.")
+        return db.execute(
+            f"with _stand_ins as (select * exclude ({COUNT}), '' as model, '' as location, "
+            "'' as target, '' as stratum, 0 as horizon, target_end_date as forecast_date, "
+            "0.5 as quantile_level, 0 as predicted, 0 as observed from _dates) "
+            "select distinct * exclude (model, location, target, stratum, horizon, forecast_date, "
+            f"observed, levels, quantiles) from {prepared}"
+        ).to_arrow_table()
+
+
+def _warn_about(
+    packed: Frame, tables: Mapping[str, pa.Table], methods: Sequence[str], options: Options
+) -> None:
+    notes = f"from {macro_call('_adjustment_notes', PREPARED)}"
+    job = Job({PREPARED: _PREPARED_ROWS, "_task_notes": notes}, "from _task_notes", tables)
+    per_part = packed.apply(job, None).collect()
+    warn_of_counts([sum(column.to_pylist()) for column in per_part], methods, options)
+
+
+def _checked_calendar(calendar: Frame) -> pa.Table:
+    rows = conformed(calendar, "calendar", _CALENDAR_COLUMNS, []).collect()
+    seen = set()
+    for row in rows.to_pylist():
+        if row["target"] in seen or None in row.values() or row["period_days"] < 1:
+            raise PostfcError(
+                f"The calendar's row {row} is repeated or incomplete. Give each target one row, "
+                "with a period of 1 day or more and a cut-off offset."
+            )
+        seen.add(row["target"])
+    return rows
+
+
+def _with_levels(forecasts: Frame, levels: list[Any]) -> tuple[Frame, list[float]]:
+    """Return the rows that the fits may see, and the levels to return."""
+    try:
+        wanted = [round(float(level), 6) for level in levels]
+    except (TypeError, ValueError):
+        raise PostfcError(f"quantile_levels must be numbers, got {levels!r}.") from None
+    present = {t: round(t, 6) for t in distinct(forecasts, "quantile_level") if t is not None}
+    require_known("quantile_level", wanted, present.values())
+    seen = {0.5, *wanted, *(round(1 - level, 6) for level in wanted)}
+    return forecasts.where("quantile_level", [t for t in present if present[t] in seen]), wanted
