@@ -1,0 +1,100 @@
+"""One backtest from start to end, on a plain DuckDB connection."""
+
+from dataclasses import dataclass
+
+import pyarrow as pa
+from duckdb import DuckDBPyConnection
+
+from postfc_sql._database.quoting import macro_call
+from postfc_sql._errors import PostfcError, warn
+from postfc_sql._forecast.engine import Outputs, run
+from postfc_sql._forecast.recipe import Recipe
+from postfc_sql._forecast.schedule import Schedule, Timing, make_schedule
+from postfc_sql._forecast.scratch import Scratch
+from postfc_sql._forecast.source import open_source
+from postfc_sql._forecast.trainers import Logistic
+from postfc_sql._progress import Progress, silent
+
+_LONG_LATENCY_DAYS = 28
+
+
+@dataclass(frozen=True)
+class Tally:
+    """How many forecasts were made, and per reason how many were not, with the latest case."""
+
+    n_made: int
+    skips: list[tuple[str, int, str]]
+
+    @property
+    def n_skipped(self) -> int:
+        return sum(count for _, count, _ in self.skips)
+
+    def require_some(self) -> None:
+        if not self.n_made:
+            raise PostfcError(
+                f"No forecast could be made. Skipped: {self._reasons}. Check that the rounds, "
+                "the lags and the window suit the dates of the data."
+            )
+
+    def warn(self, where_listed: str) -> None:
+        if self.skips:
+            counts = f"{self.n_skipped:,} of {self.n_made + self.n_skipped:,}"
+            warn(f"Skipped {counts} forecasts: {self._reasons}. {where_listed}")
+
+    @property
+    def _reasons(self) -> str:
+        return "; ".join(f"{n:,} for {reason}, such as {case}" for reason, n, case in self.skips)
+
+
+def run_backtest(
+    keep_in: Scratch,
+    recipe: Recipe,
+    observations: str,
+    timing: Timing,
+    *,
+    calendar: str = "targets",
+    progress: Progress = silent,
+) -> tuple[Outputs, Schedule]:
+    """Forecast each round from the relation `observations`, as it stood at that round's cut-off."""
+    with Scratch(keep_in.db) as scratch:
+        source = open_source(scratch, recipe, observations)
+        schedule = make_schedule(scratch, source, timing, recipe.target, calendar)
+        outputs = run(scratch, recipe, source, schedule, keep_in=keep_in, progress=progress)
+    if not source.is_versioned and schedule.cutoff(schedule.rounds[0]) < source.last_known:
+        warn(
+            f"{source.outcome_origin!r} has no dated versions, so each round sees final values, "
+            "from the day after their date. If the data gets revised, that flatters the forecasts."
+        )
+    return outputs, schedule
+
+
+def stored_classes(
+    db: DuckDBPyConnection, recipe: Recipe, timing: Timing, progress: Progress
+) -> pa.Table:
+    """Return a classifier's backtest on the stored observations."""
+    assert isinstance(recipe.trainer, Logistic)
+    with Scratch(db) as scratch:
+        observations = scratch.view("_stored_observations")
+        outputs, schedule = run_backtest(scratch, recipe, observations, timing, progress=progress)
+        counted = tally(db, outputs, schedule.cutoff_offset_days)
+        counted.require_some()
+        counted.warn("In Python, Workflow.backtest(...).skipped lists them.")
+        call = macro_call("_result_classes", outputs.results, recipe.target, recipe.trainer.breaks)
+        return db.execute(f"from {call} order by forecast_date, columns(*)").to_arrow_table()
+
+
+def tally(db: DuckDBPyConnection, outputs: Outputs, cutoff_offset_days: int = 0) -> Tally:
+    """Count the results by reason, and warn of forecasts made from old data."""
+    counts = db.execute(f"from {macro_call('_result_tally', outputs.results)}").fetchall()
+    n_made, skips = 0, []
+    for reason, count, case, days_old, stalest_round in counts:
+        if reason is not None:
+            skips.append((reason, count, case))
+            continue
+        n_made = count
+        if days_old + cutoff_offset_days >= _LONG_LATENCY_DAYS:
+            warn(
+                f"Some rounds are forecast from old data: that of {stalest_round} from "
+                f"{days_old} days earlier. Check for a gap in the observations."
+            )
+    return Tally(n_made, skips)

@@ -1,0 +1,100 @@
+"""The observations that a workflow runs on: checked, dated, and with their places numbered."""
+
+import datetime
+from dataclasses import dataclass
+
+from postfc_sql._database.quoting import literal, macro_call
+from postfc_sql._errors import PostfcError, require_known
+from postfc_sql._forecast.recipe import Recipe
+from postfc_sql._forecast.scratch import Scratch
+
+
+@dataclass(frozen=True)
+class Source:
+    """`versions` and `places` name relations. `first_known` and `last_known` span the as_ofs."""
+
+    versions: str
+    places: str
+    outcome_origin: str
+    is_versioned: bool
+    first_known: datetime.date
+    last_known: datetime.date
+
+
+def open_source(
+    scratch: Scratch,
+    recipe: Recipe,
+    observations: str,
+    *,
+    as_it_stands: bool = False,
+    numbered: str | None = None,
+) -> Source:
+    """Take the signals that the recipe needs from the relation `observations`.
+
+    Undated values are known from the next day, or with `as_it_stands` from their own.
+    """
+    signals = recipe._source_signals
+    every_row = macro_call("_observation_rows", observations)
+    versions = scratch.create(
+        "view", f"from {every_row} where target in ({', '.join(map(literal, signals))})"
+    )
+    summary = scratch.table("_series_summary", versions)
+    series = scratch.execute(f"from {summary} order by all").to_arrow_table().to_pylist()
+    if len({each["target"] for each in series}) < len(signals):
+        present = scratch.rows(f"select distinct target from {every_row}")
+        require_known("observed target", signals, [target for (target,) in present])
+    _refuse_bad_rows(series)
+    origin = signals[0]
+    is_versioned = any(each["first_as_of"] for each in series if each["target"] == origin)
+    if any(each["n_undated"] for each in series):
+        if as_it_stands:
+            versions = scratch.table("_standing_versions", versions, list(recipe.at_target))
+        else:
+            versions = scratch.table("_dated_versions", versions)
+        summary = scratch.table("_series_summary", versions)
+        series = scratch.execute(f"from {summary}").to_arrow_table().to_pylist()
+    outcome = [each for each in series if each["target"] == origin]
+    return Source(
+        versions=versions,
+        places=scratch.table(
+            "_forecast_places", summary, recipe._dropped_locations, numbered=numbered
+        ),
+        outcome_origin=origin,
+        is_versioned=is_versioned,
+        first_known=min(each["first_as_of"] for each in outcome),
+        last_known=max(each["last_as_of"] for each in outcome),
+    )
+
+
+def inferred_period(scratch: Scratch, source: Source, first_cutoff: datetime.date) -> int:
+    call = macro_call("_inferred_period", source.versions, source.outcome_origin, first_cutoff)
+    [(period,)] = scratch.rows(f"from {call}")
+    if not period:
+        raise PostfcError(
+            f"{source.outcome_origin!r} is observed on one date only. Load a longer history."
+        )
+    return int(period)
+
+
+def refuse_conflicts(scratch: Scratch, source: Source) -> None:
+    conflicts = scratch.rows(f"from {macro_call('_conflicting_versions', source.versions)} limit 1")
+    for location, target, _, date, as_of in conflicts:
+        version = f" as of {as_of}" if source.is_versioned else ""
+        raise PostfcError(
+            f"{target!r} in {location!r} has two different values for {date}{version}. Remove "
+            "one, or tell them apart with as_of or stratum."
+        )
+
+
+def _refuse_bad_rows(series: list[dict]) -> None:
+    for each in series:
+        if each["location"] is None or each["n_without_date"]:
+            raise PostfcError(
+                f"An observation of {each['target']!r} has no location or no target_end_date. "
+                "Fill it in, or filter the row out."
+            )
+        if each["non_finite_date"]:
+            raise PostfcError(
+                f"{each['target']!r} in {each['location']!r} is NaN or infinite on "
+                f"{each['non_finite_date']}. Use NULL for a value that is missing."
+            )
