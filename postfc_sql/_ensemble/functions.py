@@ -229,8 +229,7 @@ def _call(macro: str, forecasts: ibis.Table, options: dict[str, Any]) -> ibis.Ta
     require_forecasts(forecasts)
     con = connection_of(forecasts)
     if options.get("weights") is not None:
-        weights = _weights_table(options["weights"], con)
-        options = options | {"weights": view_of(weights, connection_of(forecasts, weights))}
+        options = options | {"weights": view_of(_weights_table(options["weights"], con), con)}
     relation = view_of(forecasts, con)
     packed = f"with _chosen as (from {candidates_call(relation, options)}) from _pack('_chosen')"
     with plain_errors():
@@ -243,4 +242,6 @@ def _weights_table(weights: Any, con: Connection) -> ibis.Table:
     if not isinstance(weights, ibis.Table):
         return query(con, select_rows(weight_rows(weights)))
     require_columns(weights, ["model", "weight"], "table of weights")
-    return weights
+    # Fetched once: the checks and the macro would each fit trained weights again.
+    with plain_errors():
+        return ibis.memtable(connection_of(weights).to_pyarrow(weights))

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from statistics import geometric_mean
 
-import ibis
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -226,7 +225,7 @@ def test_theta_and_the_cap(one_is_right, options, expected):
 
 
 def test_the_weights_are_a_table_that_simple_ensemble_takes(one_is_right):
-    weights = ibis.memtable(pf.top_skill_weights(one_is_right).to_pyarrow())
+    weights = pf.top_skill_weights(one_is_right)
     assert values(pf.simple_ensemble(one_is_right, weights=weights)) == values(
         pf.top_skill_ensemble(one_is_right)
     )
