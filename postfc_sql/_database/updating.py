@@ -38,7 +38,11 @@ def updating(
             # handle on a file gives up the process's lock on it.
             reader.enter_context(connect_plainly(file, name, read_only=True))
         with Session(copy, resources=resources, name=name) as session:
+            # DuckDB would rewrite most of a table to pack one more round into its row groups.
+            session.db.execute("set max_vacuum_tasks = 0")
             yield session.db
+            if _is_wasteful(session.db):
+                session.db.execute("reset max_vacuum_tasks")
             session.db.execute("checkpoint")
         _flush(copy)
         reader.close()
@@ -48,6 +52,22 @@ def updating(
                 "and this command's were not. Run the command again."
             )
         _swap_in(copy, file, name)
+
+
+def _is_wasteful(db: duckdb.DuckDBPyConnection) -> bool:
+    """Return whether deleted rows, or small row groups, have piled up enough to pack the tables."""
+    tables = db.execute(
+        "select schema_name || '.' || table_name, estimated_size from duckdb_tables() "
+        "where not temporary and schema_name = '_postfc' and estimated_size > 10000"
+    ).fetchall()
+    for table, n_written in tables:
+        [(n_rows, n_groups)] = db.execute(
+            f"select (select count(*) from {table}), count(distinct row_group_id) "
+            f"from pragma_storage_info('{table}')"
+        ).fetchall()
+        if n_rows < 0.75 * n_written or n_groups > 25 + n_written / 100_000:
+            return True
+    return False
 
 
 def _require_writable(file: Path, name: str) -> None:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from postfc_sql._load.cells import as_text
 from postfc_sql._load.findings import Finding, UnreadableError
-from postfc_sql._load.names import ALIASES, DESCRIPTIVE, KNOWN_NAMES, normal_name
+from postfc_sql._load.names import ALIASES, DESCRIPTIVE, normal_name
 from postfc_sql._load.options import Options
 from postfc_sql._load.source import Source
 
@@ -20,7 +20,7 @@ TIMING = ("horizon", "forecast_date", "target_end_date")
 _OBSERVATION = "location target stratum target_end_date as_of observed output_type"
 _COLUMNS_BY_ROLE = {
     "forecasts": "model method protocol split location target stratum horizon forecast_date "
-    "target_end_date output_type quantile_level predicted observed location_name population",
+    "target_end_date output_type quantile_level predicted observed as_of location_name population",
     "observations": _OBSERVATION,
     "daily truth": _OBSERVATION,
     "locations": "location location_name population",
@@ -79,7 +79,8 @@ def bind(table: pa.Table, source: Source, options: Options, strata: Sequence[str
         _complete_forecasts(binding, names)
     _require(binding, source, names)
     if source.task_ids is None and source.role in ("forecasts", "observations"):
-        used = {*columns.values(), *stratum.values(), *binding.wide, *DESCRIPTIVE, *KNOWN_NAMES}
+        used = {*columns.values(), *stratum.values(), *binding.wide, *DESCRIPTIVE, "target"}
+        used |= {ours for ours, theirs in options.columns.items() if not theirs}
         binding.spare = [n for n in names if n not in used and not n.startswith(("#", "unnamed"))]
     return binding
 
@@ -101,8 +102,12 @@ def _named_columns(
         aliases = ALIASES[ours]
         if ours == "observed" and source.role != "forecasts":
             aliases += ("value",)
+        if ours == "as_of" and source.role == "forecasts":
+            aliases = ("as_of",) if "observed" in columns else ()
         if ours not in columns and (theirs := next((a for a in aliases if a in free), None)):
             columns[ours] = theirs
+    if "method" in columns and "model" not in (*columns, *source.constants, *options.constants):
+        columns["model"] = columns.pop("method")
     return {ours: theirs for ours, theirs in columns.items() if theirs}
 
 

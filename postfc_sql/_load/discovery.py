@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -40,7 +41,7 @@ def find_sources(arguments: Any, options: Options) -> Found:
             "--observations, --locations or --exclusions."
         )
     # A file that two arguments lead to is read once.
-    found.sources = list({(s.role, s.path or id(s)): s for s in found.sources}.values())
+    found.sources = list({(s.role, s.identity or id(s)): s for s in found.sources}.values())
     return found
 
 
@@ -56,14 +57,12 @@ def _is_path(argument: object) -> bool:
 
 def _add(found: Found, argument: Any, role: Role, sources: Iterator[Source]) -> None:
     place = f"{role}:{Path(argument).expanduser().resolve()}" if _is_path(argument) else None
-    real_folders: dict[Path, Path] = {}
+    real_folder = cache(os.path.realpath)
     for source in sources:
         source.found_in = place
         if source.path:
-            folder = source.path.parent
-            if folder not in real_folders:
-                real_folders[folder] = folder.resolve()
-            source.path = real_folders[folder] / source.path.name
+            folder, name = os.path.split(source.path)
+            source.identity = real_folder(folder) + os.sep + name
         found.sources.append(source)
     found.searched += [place] if place else []
 

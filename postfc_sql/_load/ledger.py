@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import fields
 
 import pyarrow as pa
@@ -13,7 +14,7 @@ from postfc_sql._load.source import RANK_NAMED, Found, Source
 from postfc_sql._load.staging import Staging
 
 _OPTIONS_OF_READING = ("columns", "constants", "period", "date_order", "decimal", "encoding")
-_NOT_OF_READING = {"name", "path", "table", "found_in", "source_id", "n_bytes"}
+_NOT_OF_READING = {"name", "path", "table", "found_in", "identity", "source_id", "n_bytes"}
 _SOURCE_FIELDS = [f.name for f in fields(Source) if f.name not in _NOT_OF_READING]
 
 
@@ -37,14 +38,14 @@ class Ledger:
         self._signatures: dict[int, str] = {}
         self._how = repr([__version__, *(getattr(options, name) for name in _OPTIONS_OF_READING)])
         for new_id, source in enumerate(self.sources, max(self._stored, default=0) + 1):
-            source.source_id = ids.get((source.role, str(source.path)), new_id)
-            if source.path and source.path.exists():
-                # Taken before reading, so that a file which changes meanwhile is read next time.
-                status = source.path.stat()
-                source.n_bytes = status.st_size
-                self._stamps[source.source_id] = (
-                    f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
-                )
+            source.source_id = ids.get((source.role, source.identity), new_id)
+            # Taken before reading, so that a file which changes meanwhile is read next time.
+            with suppress(OSError):
+                if status := source.path and source.path.stat():
+                    source.n_bytes = status.st_size
+                    self._stamps[source.source_id] = (
+                        f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+                    )
         present = {source.source_id for source in self.sources}
         self.gone = [row[0] for row in stored if row[3] in found.searched and row[0] not in present]
 
@@ -90,7 +91,7 @@ class Ledger:
             {
                 "source_id": source_id,
                 "source": source.name,
-                "path": source.path and str(source.path),
+                "path": source.identity,
                 "role": source.role,
                 "found_in": source.found_in,
                 "signature": self._signatures.get(source_id),

@@ -21,6 +21,9 @@ def check_lists(staging: Staging) -> None:
             if(_is_blank(target), null, target) as target
         ) from _staged_exclusions
     """
+    if not staging.rows("from _staged_exclusions limit 1"):
+        staging.make("rules", "select *, null::varchar[] as fault from exclusions limit 0")
+        return
     staging.make(
         "rules",
         f"""

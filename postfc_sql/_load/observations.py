@@ -2,7 +2,7 @@
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import literal
+from postfc_sql._database.quoting import literal, macro_call
 from postfc_sql._load.binding import STAND_INS
 from postfc_sql._load.findings import Finding, UnreadableError
 from postfc_sql._load.keys import typed
@@ -13,6 +13,9 @@ _COLUMNS = "source_id, location, target, stratum, target_end_date, as_of, observ
 
 def check_observations(staging: Staging) -> None:
     """Make `_staged_outcomes`: one row per source, key and value."""
+    if not staging.rows("from _staged_observations limit 1"):
+        staging.make("outcomes", "from _postfc.source_observations limit 0")
+        return
     for column in ("location", "target"):
         _fill_in(staging, column)
     staging.make(
@@ -20,14 +23,24 @@ def check_observations(staging: Staging) -> None:
         f"with keys as ({typed('from _staged_observations')}) "
         "from _load_timing('keys', '_staged_calendar')",
     )
-    # A faulty key beside a forecast has been reported with the forecast.
+    is_beside_forecasts = f"source_id in {_ids(staging, 'forecasts')}"
+    # Beside forecasts, as_of might date the data behind them, and would let a method look ahead.
+    staging.db.execute(f"""
+        update _staged_timed_outcomes set fault = ['as_of before its period', format(
+            'The observation of {{}} cannot have been known on {{}}. If as_of does not date the '
+            || 'observations, ignore it with --column as_of=', target_end_date, as_of
+        )]
+        where {is_beside_forecasts} and as_of < target_end_date and fault is null
+    """)
+    # Other faulty keys beside a forecast have been reported with the forecast.
     staging.report(f"""
-        select source_id, 'error' as severity, first_row, 1 as n_rows,
+        select source_id, 'error' as severity, first_row,
+            if({is_beside_forecasts}, 0, 1) as n_rows,
             coalesce(fault[1], 'missing key') as rule,
             coalesce(fault[2], 'The date is empty.') as detail
         from _staged_timed_outcomes
         where (fault is not null or target_end_date is null)
-            and source_id not in {_ids(staging, "forecasts")}
+            and (not {is_beside_forecasts} or contains(fault[2], 'as_of'))
     """)
     staging.make(
         "outcomes",
@@ -87,9 +100,13 @@ def _sum_weeks(staging: Staging) -> None:
 
 
 def choose_observations(staging: Staging, loaded: str, sources: str, packed: str) -> None:
-    """Make `_staged_chosen`, and `_staged_agreed` of those on which the sources agree."""
-    staging.make("chosen", f"from _load_observations({literal(loaded)}, {literal(sources)})")
-    staging.make("agreed", f"from _load_agreed('_staged_chosen', {literal(packed)})")
+    """Make `_staged_agreed`, and `_staged_disputes` with a finding for each of the others."""
+    staging.make("chosen", f"from {macro_call('_load_observations', loaded, sources)}")
+    staging.make("agreed", f"from {macro_call('_load_agreed', '_staged_chosen', packed)}")
+    disputes = macro_call("_load_observation_conflicts", "_staged_chosen", loaded, sources)
+    if not staging.rows("from _staged_chosen where is_disputed limit 1"):
+        disputes = "(select * exclude (n_rows), 0 as load_id from _staged_findings limit 0)"
+    staging.make("disputes", f"select *, 0 as n_rows from {disputes}")
 
 
 def store_observations(db: DuckDBPyConnection) -> bool:

@@ -115,7 +115,8 @@ def _add_forecasts(batch: Batch, chunk: Chunk, binding: Binding, numbers: Number
     if binding.has("population") or binding.has("location_name"):
         keys = LIST_KEYS["locations"]
         listed = chunk.table.take(_run_starts(chunk.table, binding.key_columns(keys)))
-        batch.tables["locations"] = _keyed(batch, listed, binding, keys)
+        unlisted = pa.nulls(len(listed), pa.int32())
+        batch.tables["locations"] = _keyed(batch, listed, binding, keys, first_row=unlisted)
     everything = chunk
     chunk = _quantile_rows(batch, chunk, binding)
     if binding.wide:
@@ -271,7 +272,8 @@ def _add_observations(batch: Batch, chunk: Chunk, binding: Binding, numbers: Num
     is_beside_forecasts = batch.source.role == "forecasts"
     if is_beside_forecasts:
         is_start = np.zeros(len(chunk.rows), bool)
-        is_start[_run_starts(chunk.table, [*binding.key_columns(FORECAST_KEYS), name])] = True
+        keys = binding.key_columns([*FORECAST_KEYS, "as_of", "observed"])
+        is_start[_run_starts(chunk.table, keys)] = True
         chunk = chunk.where(is_start)
     [observed] = numbers.read([chunk.table[name]], chunk.rows, chunk.may_have_decimal_commas)
     is_finite = np.isfinite(observed.values)

@@ -80,10 +80,18 @@ def _arrow_chunks(schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> Itera
     names = column_names(schema.names)
     row = 1
     for batch in batches:
-        yield Chunk(pa.table(batch.columns, names), numbered(row, len(batch)))
+        yield Chunk(pa.table(list(map(_plain, batch.columns)), names), numbered(row, len(batch)))
         row += len(batch)
     if row == 1:
         yield Chunk(schema.empty_table().rename_columns(names), numbered(1, 0))
+
+
+def _plain(column: pa.Array) -> pa.Array:
+    """Give text the one type that all of Arrow's functions take. Polars and pandas use others."""
+    if pa.types.is_dictionary(column.type) and column.type.value_type != pa.string():
+        return pa.DictionaryArray.from_arrays(column.indices, _plain(column.dictionary))
+    is_text = column.type in (pa.string_view(), pa.large_string())
+    return column.cast(pa.string()) if is_text else column
 
 
 def _parquet_chunks(path: Path) -> Iterator[Chunk]:

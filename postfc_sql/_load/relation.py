@@ -50,9 +50,7 @@ def _stage_observations(staging: Staging) -> None:
     ]
     staging.make("ranks", f"select unnest({literal(ranks)}, recursive := true)")
     choose_observations(staging, "_staged_outcomes", "_staged_ranks", "_staged_kept")
-    staging.report(
-        "select * exclude (load_id), 0 as n_rows from _load_observation_conflicts('_staged_chosen')"
-    )
+    staging.report("select * exclude (load_id) from _staged_disputes")
     staging.make("final", "from _load_final('_staged_agreed')")
 
 

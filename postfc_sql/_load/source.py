@@ -1,5 +1,6 @@
 """One file or table to load, and what its place in a hub says about it."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -30,6 +31,8 @@ class Source:
     target_columns: tuple[str, ...] = ()
     is_submission: bool = False
     rank: int = RANK_BESIDE_FORECASTS
+    # The path without links to folders, by which a later load knows the file again.
+    identity: str | None = None
     source_id: int = 0
     n_bytes: int = 0
 
@@ -56,9 +59,13 @@ def is_table(path: Path) -> bool:
 def files_under(folder: Path) -> list[Path]:
     """Return the files at any depth, in order, without hidden ones."""
     files = []
-    for path in sorted(folder.glob("[!.]*"), key=str):
-        if not path.is_dir():
-            files.append(path)
-        elif not (path.is_symlink() and folder.resolve().is_relative_to(path.resolve())):
-            files += files_under(path)
+    if folder.is_dir():
+        with os.scandir(folder) as listing:
+            entries = sorted((e for e in listing if e.name[0] != "."), key=lambda e: e.name)
+        for entry in entries:
+            path = folder / entry.name
+            if not entry.is_dir():
+                files.append(path)
+            elif not (entry.is_symlink() and folder.resolve().is_relative_to(path.resolve())):
+                files += files_under(path)
     return files

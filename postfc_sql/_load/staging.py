@@ -31,7 +31,7 @@ _CONTENTS = {
     "findings": "source_id integer, severity varchar, rule varchar, detail varchar, "
     "first_row integer, n_rows bigint",
 }
-_BYTES_HELD = 2**26
+_ROWS_HELD = 2**21
 _FILES_AT_ONCE = 64
 _LARGE_FILE_BYTES = 2**22
 _MOST_ERRORS_SHOWN = 10
@@ -130,11 +130,9 @@ class Staging:
         for finding in batch.findings:
             self.note(source_id, finding)
         for name, table in batch.tables.items():
-            if "first_row" not in table.column_names:
-                table = table.append_column("first_row", pa.nulls(len(table), pa.int32()))
             self._held[name].append(table)
         self._n_rows_held += batch.n_rows
-        if self._n_rows_held * 24 > _BYTES_HELD:
+        if self._n_rows_held > _ROWS_HELD:
             self.flush()
 
     def _reading(self, sources: Sequence[Source]) -> Iterator[tuple[Source, Iterable[Batch]]]:

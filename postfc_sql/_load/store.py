@@ -168,18 +168,17 @@ def _store_targets(load: Prepared) -> bool:
 
 
 def _store_overall_findings(staging: Staging, load_id: int) -> None:
-    conflicts = "from _load_observation_conflicts('_staged_chosen')"
     if not staging.options.skip_invalid:
         raise_errors(
             staging.db,
-            f"select *, first_row as source_row {conflicts} "
+            f"select *, first_row as source_row from _staged_disputes "
             f"join _postfc.sources using (source_id, load_id) where load_id = {load_id}",
             _ADVICE,
         )
-    staging.db.execute(f"""
+    staging.db.execute("""
         delete from _postfc.findings where is_overall;
         insert into _postfc.findings by name
-        select * exclude (load_id), 0 as n_rows, true as is_overall {conflicts}
+        select * exclude (load_id), true as is_overall from _staged_disputes
         union all by name
         select *, 'warning' as severity, 0 as n_rows, true as is_overall
         from _load_mismatches('_postfc.forecasts', 'observations', 'targets', 'exclusions')

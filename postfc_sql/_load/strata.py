@@ -15,9 +15,7 @@ def needed_strata(staging: Staging) -> list[str]:
     if not ids:
         return []
     known = list(staging.strata)
-    if _count(staging, ids, known, "quantile_level") == _count(
-        staging, ids, None, "quantile_level"
-    ):
+    if not _collide(staging, ids):
         return []
     spare = list(dict.fromkeys(name for i in ids for name in staging.spare[i]))
     sources = [staging.sources[i] for i in ids]
@@ -49,25 +47,38 @@ def report_columns(staging: Staging, found: Sequence[str]) -> None:
         if left_out := [name for name in spare if name not in staging.strata]:
             detail = f"Did not read the columns {', '.join(left_out)}. See --stratum and --column."
             staging.note(source_id, Finding("assumed", "spare columns", detail))
-        if added := [name for name in spare if name in found]:
-            detail = f"Put {', '.join(added)} into the stratum, since rows would otherwise collide."
-            staging.note(source_id, Finding("assumed", "stratum", detail))
+    detail = f"Put {', '.join(found)} into the stratum, since rows would otherwise collide."
+    for source_id in staging.spare if found else ():
+        staging.note(source_id, Finding("assumed", "stratum", detail))
     staging.flush()
 
 
-def _count(staging: Staging, ids: list[int], strata: list[str] | None, *more: str) -> int:
-    """Count the distinct keys under these strata, or with None the rows."""
-    named = [*(strata or []), *staging.options.stratum]
-    pairs = (
-        "list_filter(string_split(stratum, ';'), lambda pair: "
-        f"split_part(pair, '=', 1) in {literal(named or [''])} "
-        f"or split_part(pair, '=', 1) not in {literal(list(staging.strata) or [''])})"
+def _collide(staging: Staging, ids: list[int]) -> bool:
+    return bool(
+        staging.rows(f"""
+            with pieces as not materialized (from _staged_pieces where source_id in {literal(ids)}),
+            split as (
+                select hash({_KEYS}, stratum) as digest from pieces group by all having count(*) > 1
+            )
+            select 1 from (
+                select digest, unnest(levels) as quantile_level
+                from pieces join split on hash({_KEYS}, stratum) = digest
+            ) group by digest, quantile_level having count(*) > 1 limit 1
+        """)
     )
+
+
+def _count(staging: Staging, ids: list[int], strata: list[str], *more: str) -> int:
+    """Count the distinct keys, as if only these of the staged strata had been read."""
+    unread = literal(["", *(name for name in staging.strata if name not in strata)])
     return staging.values(f"""
         select count(*) from (
-            select {"" if strata is None else "distinct"} {", ".join([_KEYS, "pairs", *more])}
+            select distinct {", ".join([_KEYS, "pairs", *more])}
             from (
-                select {_KEYS}, {pairs} as pairs, unnest(levels) as quantile_level
+                select {_KEYS}, unnest(levels) as quantile_level, list_filter(
+                    string_split(stratum, ';'),
+                    lambda pair: split_part(pair, '=', 1) not in {unread}
+                ) as pairs
                 from _staged_pieces where source_id in {literal(ids)}
             )
         )

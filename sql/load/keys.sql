@@ -123,10 +123,11 @@ with _periods_fit as (
     select
         target, period_days,
         any_value(spelled_period) as spelled_period,
-        count_if(abs(target_end_date - forecast_date - horizon * period_days) < period_days + 1)
-            as n_fitting,
+        count_if(
+            target_end_date - forecast_date - horizon * period_days
+                between -period_days and period_days - 1
+        ) as n_fitting,
         median(abs(target_end_date - forecast_date - horizon * period_days)) as usual_miss,
-        -- Without horizons or target dates there is only the size of the horizons to go by.
         (count(distinct isodow(target_end_date)) > 2) = (period_days = 1) as fits_weekdays
     from (
         select distinct target, horizon, forecast_date, target_end_date, spelled_period
@@ -150,19 +151,22 @@ create or replace macro _load_odd_dates(timed, calendar) as table
 with _odd_combinations as (
     select
         target, horizon, forecast_date, target_end_date, period_days,
-        count(*) as n_forecasts,
+        n_forecasts,
         target_end_date - _periods_after(forecast_date, horizon, period_days) as miss,
         if(period_days = 7, isodow(target_end_date), 0) as end_weekday
-    from (select target, horizon, forecast_date, target_end_date from query_table(timed))
+    from (
+        select target, horizon, forecast_date, target_end_date, count(*) as n_forecasts
+        from query_table(timed)
+        group by all
+    )
     join query_table(calendar) using (target)
     where horizon is not null and forecast_date is not null and target_end_date is not null
-    group by all
 ),
 
 _odd_usual as (
     select target, miss as usual_miss, end_weekday as usual_weekday
     from _odd_combinations
-    where abs(miss) <= period_days
+    where miss >= -period_days and miss < period_days
     group by target, miss, end_weekday
     qualify row_number() over (
         partition by target order by sum(n_forecasts) desc, abs(miss), miss, end_weekday
@@ -179,7 +183,6 @@ select
     ) as oddity
 from _odd_combinations
 left join _odd_usual using (target)
--- A model whose weeks end on another day, as the dates say, has another target and no fault.
 where (
     abs(miss - usual_miss) < period_days and (end_weekday = usual_weekday or miss = usual_miss)
 ) is not true;

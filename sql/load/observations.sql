@@ -25,40 +25,71 @@ from _weeks_days
 where not is_total or _weeks_days.target_end_date = saturday
 group by source_id, location, target, stratum, saturday, as_of, is_total;
 
--- One row per observation or version, from the sources that take precedence for it. If these
--- disagree, `lowest` and `highest` differ and say where.
+-- One row per observation or version, from the sources that take precedence for it. `is_disputed`
+-- is true if these disagree.
 create or replace macro _load_observations(loaded, sources) as table
-with _observations_ranked as (
-    select loaded.*, source, load_id, role
+with _observations_ranked as not materialized (
+    select loaded.*, load_id, role, load_id * 10 + precedence as standing
     from query_table(loaded) as loaded
     join query_table(sources) using (source_id)
-    qualify load_id * 10 + precedence = max(load_id * 10 + precedence) over (
-        partition by location, target, stratum, target_end_date, as_of
-    )
+),
+
+_observations_best as (
+    select location, target, stratum, target_end_date, as_of, max(standing) as standing
+    from _observations_ranked
+    group by all
+),
+
+_observations_chosen as (
+    select ranked.*
+    from _observations_ranked as ranked
+    semi join _observations_best as best
+        on (ranked.location, ranked.target, ranked.stratum, ranked.target_end_date, ranked.standing)
+            = (best.location, best.target, best.stratum, best.target_end_date, best.standing)
+        and ranked.as_of is not distinct from best.as_of
 )
 
 select
     location, target, stratum, target_end_date, as_of,
     any_value(load_id) as load_id,
+    any_value(observed) as observed,
     bool_and(role = 'daily truth' and target like 'day %') as is_daily_truth,
-    min({'observed': observed, 'source': source, 'first_row': first_row, 'source_id': source_id})
-        as lowest,
-    max({'observed': observed, 'source': source, 'first_row': first_row, 'source_id': source_id})
-        as highest
-from _observations_ranked
+    min(observed) < max(observed) or count(observed) between 1 and count(*) - 1 as is_disputed
+from _observations_chosen
 group by location, target, stratum, target_end_date, as_of;
 
--- One row per observation whose sources disagree.
-create or replace macro _load_observation_conflicts(chosen) as table
+-- One row per disputed observation, with two of the rows that disagree.
+create or replace macro _load_observation_conflicts(chosen, loaded, sources) as table
+with _conflicts_sides as (
+    select
+        chosen.location, chosen.target, chosen.target_end_date, chosen.load_id,
+        {
+            'precedence': precedence, 'observed': loaded.observed,
+            'source': source, 'first_row': first_row, 'source_id': source_id
+        } as side,
+        chosen.stratum, chosen.as_of
+    from query_table(chosen) as chosen
+    join query_table(loaded) as loaded using (location, target, stratum, target_end_date)
+    join query_table(sources) as sources using (source_id)
+    where is_disputed and loaded.as_of is not distinct from chosen.as_of
+        and sources.load_id = chosen.load_id
+    qualify precedence = max(precedence) over (
+        partition by location, target, stratum, target_end_date, chosen.as_of
+    )
+),
+
+_conflicts_pairs as (
+    select * exclude (side), min(side) as one, max(side) as other from _conflicts_sides group by all
+)
+
 select
-    lowest.source_id, 'error' as severity, 'conflicting observations' as rule,
+    one.source_id, 'error' as severity, 'conflicting observations' as rule,
     _conflict(
         format('The observation for {}, {}, {}', location, target, target_end_date),
-        lowest.observed, highest.observed, highest.source, highest.first_row
+        one.observed, other.observed, other.source, other.first_row
     ) as detail,
-    lowest.first_row, load_id
-from query_table(chosen)
-where lowest.observed is distinct from highest.observed;
+    one.first_row, load_id
+from _conflicts_pairs;
 
 -- One row per agreed observation or version. A scenario shares the outcome of its stratum without
 -- the scenario, and legacy daily truth is kept by the day only if someone forecasts days.
@@ -66,9 +97,9 @@ create or replace macro _load_agreed(chosen, packed) as table
 with _agreed_tasks as (select distinct target, stratum from query_table(packed)),
 
 _agreed_values as (
-    select location, target, stratum, target_end_date, as_of, lowest.observed
+    select location, target, stratum, target_end_date, as_of, observed
     from query_table(chosen)
-    where lowest.observed is not distinct from highest.observed
+    where is_disputed is not true
         and (not is_daily_truth or target in (select target from _agreed_tasks))
 ),
 
