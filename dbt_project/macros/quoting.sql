@@ -1,0 +1,10 @@
+{# A value as an SQL string, or NULL. A relation becomes its name, which is what the macros take. #}
+{% macro text(value) -%}
+    {{ 'null' if value is none else "'" ~ (value | string | replace("'", "''")) ~ "'" }}
+{%- endmacro %}
+
+{# Options that are already SQL, or those of them in `only`, as named arguments with commas. #}
+{% macro named_arguments(options, only=none) -%}
+    {% for name, sql in options.items() if only is none or name in only -%}
+        "{{ name }}" := {{ sql }}, {% endfor %}
+{%- endmacro %}

@@ -1,0 +1,47 @@
+{# A var after the plugin has checked it, with its values as SQL. While dbt parses there is no
+   connection, and the result is empty. #}
+{% macro checked_var(name, default) %}
+    {% if not execute %}{{ return({}) }}{% endif %}
+    {% if not run_query("from duckdb_functions() where function_name = '_postfc_checked_var'") %}
+        {{ exceptions.raise_compiler_error(
+            "postfc_sql's plugin is not loaded. In profiles.yml, add this to the target: "
+            ~ "plugins: [{module: postfc_sql.dbt}]"
+        ) }}
+    {% endif %}
+    {% set value = postfc_sql.text(tojson(var(name, default))) %}
+    {% set answer = fromjson(
+        run_query("select _postfc_checked_var('" ~ name ~ "', " ~ value ~ ")")[0][0]
+    ) %}
+    {% if 'error' in answer %}{{ exceptions.raise_compiler_error(answer['error']) }}{% endif %}
+    {{ return(answer['sql']) }}
+{% endmacro %}
+
+{% macro adjust_settings() %}
+    {{ return(postfc_sql.checked_var('postfc_adjust', {}) or {'options': {}}) }}
+{% endmacro %}
+
+{# The arguments that tell a macro what was known when. #}
+{% macro known_when(final_observations=false) -%}
+    {% set versions = ref('postfc_sql', 'stg_postfc__observation_versions') -%}
+    versions := {{ postfc_sql.text(none if final_observations else versions) }},
+    calendar := {{ postfc_sql.text(ref('postfc_sql', 'stg_postfc__targets')) }}
+{%- endmacro %}
+
+{# Stops the build if the SQL list `names` has a model that `forecasts` lacks. #}
+{% macro require_models(names, forecasts, var_name) %}
+    {% if execute and names and flags.WHICH in ('build', 'run') %}
+        {% for row in run_query(
+            'select unnest(' ~ names ~ '::varchar[]) except select model from ' ~ forecasts
+        ) %}
+            {{ exceptions.raise_compiler_error(
+                'In the var ' ~ var_name ~ ": There is no model '" ~ row[0] ~ "'. Check its spelling."
+            ) }}
+        {% endfor %}
+    {% endif %}
+{% endmacro %}
+
+{# The original forecasts of the models that are to be adjusted. #}
+{% macro forecasts_to_adjust(settings) -%}
+    select * from {{ ref('postfc_sql', 'int_postfc__originals') }}
+    {%- if settings.models %} where list_contains({{ settings.models }}, model){% endif %}
+{%- endmacro %}

@@ -1,0 +1,3 @@
+with compared as (select * from {{ ref('postfc_scores') }} where not is_excluded)
+
+select * from summarise_scores('compared', "by" := ['target', 'model', 'method'])

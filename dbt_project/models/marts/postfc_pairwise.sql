@@ -1,0 +1,5 @@
+with compared as (select * from {{ ref('postfc_scores') }} where not is_excluded)
+
+select * from pairwise_comparisons(
+    'compared', "by" := ['target'], baseline := {{ postfc_sql.text(var('postfc_baseline', none)) }}
+)

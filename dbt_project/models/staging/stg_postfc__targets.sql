@@ -1,0 +1,9 @@
+with given as (
+    {{ postfc_sql.input_rows('targets', ['target', 'period_days'], optional=['cutoff_offset_days']) }}
+)
+
+select
+    target::varchar as target,
+    period_days::integer as period_days,
+    coalesce(cutoff_offset_days::integer, 0) as cutoff_offset_days
+from given

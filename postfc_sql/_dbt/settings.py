@@ -1,0 +1,113 @@
+"""Checks the project's vars by the rules of the Python functions, and words them as SQL."""
+
+import json
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from postfc_sql._adjust.methods import checked_methods
+from postfc_sql._adjust.options import Options
+from postfc_sql._database.quoting import literal
+from postfc_sql._ensemble.options import AVERAGES, TRAINED, is_number, options_of
+from postfc_sql._errors import PostfcError, as_list, require_known
+
+_ADJUST_SCOPE = ("methods", "models", "final_observations")
+_ENSEMBLE_MACROS = dict.fromkeys(AVERAGES, "simple_ensemble") | {
+    "linear_pool": "linear_pool",
+    "top_skill": "top_skill_ensemble",
+    "stacking": "stacking_ensemble",
+}
+
+
+def checked_var(name: str, value: str) -> str:
+    """Take a var's value as JSON. Return, as JSON, the `sql` that models need, or an `error`."""
+    try:
+        return json.dumps({"sql": _CHECKS[name](json.loads(value))})
+    except PostfcError as error:
+        return json.dumps({"error": f"In the var {name}: {error}"})
+
+
+def _adjust(value: object) -> dict[str, Any]:
+    given = _mapping(value, "{methods: [cqr], window: 8}")
+    require_known("option", given, [*_ADJUST_SCOPE, *Options.__dataclass_fields__])
+    options = Options.of({name: given[name] for name in given.keys() - _ADJUST_SCOPE})
+    methods = checked_methods(_names(given.get("methods", "auto"), "methods"), options)
+    models = given.get("models")
+    return {
+        "options": _literals({"methods": methods} | options.changed),
+        "models": None if models is None else literal(_names(models, "models")),
+        "final_observations": _switch(given.get("final_observations", False)),
+        "has_weights": "ensemble" in methods,
+    }
+
+
+def _ensembles(value: object) -> list[dict[str, Any]]:
+    ensembles = [
+        _ensemble(entry) for entry in ([value] if isinstance(value, dict) else as_list(value))
+    ]
+    names = [ensemble["options"]["name"] for ensemble in ensembles]
+    for name in names:
+        if names.count(name) > 1:
+            raise PostfcError(f"Two ensembles are named {name}. Give each a name of its own.")
+    return ensembles
+
+
+def _ensemble(entry: object) -> dict[str, Any]:
+    given = _mapping({"method": entry} if isinstance(entry, str) else entry, "{method: mean}")
+    method = given.pop("method", "median")
+    final = _switch(given.pop("final_observations", False))
+    for option in given.keys() & {"models", "exclude_models"}:
+        given[option] = _names(given[option], option)
+    options = options_of(method, given)
+    if options["member_method"] != "original":
+        raise PostfcError("Ensembles here combine original forecasts. Leave member_method out.")
+    chosen = {option: options[option] for option in ["name", *given] if option != "weights"}
+    named = [*(options["models"] or []), *(options["exclude_models"] or [])]
+    weights = options.get("weights")
+    return {
+        "macro": _ENSEMBLE_MACROS[method],
+        "options": _literals(({"method": method} if method in AVERAGES else {}) | chosen),
+        "weights": None if weights is None else _weights(weights),
+        "named_models": literal([*named, *(weights or [])]),
+        "is_trained": method in TRAINED,
+        "final_observations": final,
+    }
+
+
+def _weights(value: object) -> str:
+    weights = _mapping(value, "weights: {a: 2, b: 1}")
+    if not weights or not all(is_number(weight) and weight >= 0 for weight in weights.values()):
+        raise PostfcError(f"weights must give models numbers of 0 or more, got {weights!r}.")
+    return literal([{"model": model, "weight": float(weights[model])} for model in weights])
+
+
+def _switch(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise PostfcError(f"final_observations must be true or false, got {value!r}.")
+    return value
+
+
+def _mapping(value: object, example: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise PostfcError(f"Expected a mapping such as {example}, got {value!r}.")
+    return dict(value)
+
+
+def _names(value: object, option: str) -> list[str]:
+    names = as_list(value)
+    # YAML reads 010 as the number 8, so turning a number back into text could name another model.
+    if not names or not all(isinstance(name, str) for name in names):
+        raise PostfcError(
+            f"{option} must be a list of names, got {value!r}. Put quotes around any that YAML "
+            "would read as a number, a date or true."
+        )
+    return names
+
+
+def _literals(options: Mapping[str, object]) -> dict[str, str]:
+    return {name: literal(value) for name, value in options.items()}
+
+
+_CHECKS: dict[str, Callable[[object], object]] = {
+    "postfc_adjust": _adjust,
+    "postfc_ensembles": _ensembles,
+}

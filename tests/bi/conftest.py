@@ -1,0 +1,23 @@
+import pytest
+
+from postfc_sql._cli.app import main
+from postfc_sql._demo.hub_folder import write_hub
+from postfc_sql._demo.simulate import simulate_hub
+
+
+@pytest.fixture(scope="session")
+def bi_file(tmp_path_factory):
+    """A small database in which every view has rows."""
+    folder = tmp_path_factory.mktemp("bi")
+    write_hub(simulate_hub(n_locations=2, n_rounds=8), folder / "hub")
+    (folder / "hub/model-output/baseline/2020-01-04-baseline.csv").write_text("no,forecast\n1,2\n")
+    file = folder / "hub.duckdb"
+    for command, *arguments in [
+        ["load", folder / "hub", "--skip-invalid"],
+        ["ensemble", "--method", "stacking"],
+        ["adjust", "--methods", "cqr,qsa_uniform,ensemble", "--cv-init-training", "0.5"],
+    ]:
+        with pytest.raises(SystemExit) as exit_:
+            main([command, "--db", str(file), *map(str, arguments)])
+        assert not exit_.value.code
+    return file

@@ -1,0 +1,79 @@
+"""The parts of the plugin that need no dbt."""
+
+import json
+
+import duckdb
+import pytest
+
+from postfc_sql import PostfcError
+from postfc_sql._dbt.macros import install_macros
+from postfc_sql._dbt.settings import checked_var
+
+
+def checked(name, value):
+    return json.loads(checked_var(name, json.dumps(value)))
+
+
+def test_only_the_options_that_were_changed_are_passed_on():
+    sql = checked("postfc_adjust", {"methods": "cqr", "floor": None, "models": "o'brien"})["sql"]
+    assert sql["options"] == {"methods": "['cqr']", "floor": "null"}
+    assert sql["models"] == "['o''brien']"
+
+
+def test_an_ensemble_may_be_just_its_method():
+    ensembles = checked("postfc_ensembles", ["mean", "stacking"])["sql"]
+    assert [(ensemble["macro"], ensemble["options"]) for ensemble in ensembles] == [
+        ("simple_ensemble", {"method": "'mean'", "name": "'ensemble-mean'"}),
+        ("stacking_ensemble", {"name": "'ensemble-stacking'"}),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [
+        ("postfc_adjust", ["cqr"], "Expected a mapping"),
+        ("postfc_adjust", {"method": "cqr"}, "Did you mean 'methods'"),
+        ("postfc_adjust", {"window": 8}, "window has no effect on auto"),
+        ("postfc_adjust", {"protocol": "paper"}, "auto runs only under the protocol realtime"),
+        ("postfc_adjust", {"models": [8]}, "Put quotes around"),
+        ("postfc_adjust", {"final_observations": "no"}, "must be true or false"),
+        ("postfc_ensembles", ["mean", {"method": "mean"}], "Two ensembles are named"),
+        ("postfc_ensembles", [{"weights": {"a": -1}}], "numbers of 0 or more"),
+        ("postfc_ensembles", [{"n_best": 3}], "n_best has no effect on median"),
+        ("postfc_ensembles", [{"member_method": "auto"}], "combine original forecasts"),
+    ],
+)
+def test_a_bad_var_is_named(name, value, message):
+    error = checked(name, value)["error"]
+    assert error.startswith(f"In the var {name}: ")
+    assert message in error
+
+
+def test_a_users_macro_is_never_replaced():
+    with duckdb.connect() as db:
+        db.execute("create macro Score(x) as x + 1")
+        with pytest.raises(PostfcError, match="macros of its own named score,"):
+            install_macros(db)
+        assert db.execute("select score(1)").fetchall() == [(2,)]
+
+
+def test_the_macros_of_another_release_are_replaced():
+    with duckdb.connect() as db:
+        db.execute("create macro to_scale(x, scale) as 0")
+        db.execute("create macro _postfc_installed() as table select 'older', ['to_scale']")
+        install_macros(db)
+        assert db.execute("select to_scale(9, 'sqrt')").fetchall() == [(3,)]
+
+
+def test_the_command_says_how_to_get_dbt(postfc, monkeypatch, tmp_path):
+    monkeypatch.setattr("postfc_sql._dbt.project.find_spec", lambda name: None)
+    outcome = postfc("dbt", "--db", tmp_path / "hub.duckdb")
+    assert outcome.code == 1
+    assert "postfc_sql[dbt]" in outcome.err
+
+
+@pytest.mark.parametrize("name", ["o'brien.duckdb", "week #3/hub.duckdb"])
+def test_a_path_that_dbt_would_misread_is_refused(postfc, tmp_path, name):
+    outcome = postfc("dbt", "--db", tmp_path / name)
+    assert outcome.code == 1
+    assert "Rename the file" in outcome.err

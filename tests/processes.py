@@ -1,0 +1,40 @@
+"""Runs programs as a user would, each in a process of its own."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+
+def run(*command, cwd=None, env=None, succeeds=True, stdin=None):
+    """Return what the program printed on standard output and error."""
+    done = subprocess.run(
+        list(map(str, command)),
+        cwd=cwd,
+        env=os.environ | {"PYTHONPATH": str(ROOT), "DO_NOT_TRACK": "1"} | (env or {}),
+        input=stdin,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    # A negative code is a crash, which is never the failure that a test expects.
+    is_as_expected = done.returncode == 0 if succeeds else done.returncode > 0
+    assert is_as_expected, f"Exit {done.returncode}\n{done.stdout[-6000:]}\n{done.stderr[-6000:]}"
+    return done
+
+
+def python(*arguments, **options):
+    return run(sys.executable, *arguments, **options)
+
+
+def demo_copy(folder, tmp_path_factory):
+    """Put the output of `postfc demo`, made once per test run, in `folder`. Return its database."""
+    home = tmp_path_factory.getbasetemp() / "demo"
+    if not (home / "done").exists():
+        home.mkdir(exist_ok=True)
+        python("-m", "postfc_sql", "demo", cwd=home)
+        (home / "done").touch()
+    return shutil.copytree(home / "postfc-demo", folder / "postfc-demo") / "hub.duckdb"
