@@ -7,15 +7,17 @@ with _lesson_forecasts as (
     join (select distinct task_id, observed from query_table(lessons)) as outcome using (task_id)
 ),
 
+-- Numbers stand in for the keys, since each score is repeated for every fit that learns from it.
 _lesson_scores as (
     select
-        fit_id, model, 'original' as method,
-        location, target, stratum, horizon, forecast_date, target_end_date, wis
+        fit_id, member_id::varchar as model, '' as method, task_id as location,
+        0 as target, 0 as stratum, 0 as horizon, 0 as forecast_date, 0 as target_end_date, wis
     from _score('_lesson_forecasts')
     join query_table(lessons) using (task_id, observed)
 )
 
-select fit_id, model, relative_skill from relative_skill('_lesson_scores', "by" := ['fit_id']);
+select fit_id, model::bigint as member_id, relative_skill
+from relative_skill('_lesson_scores', "by" := ['fit_id']);
 
 -- One row per fit and member: its weight in the top-skill ensemble.
 create or replace macro _top_skill_weights(
@@ -29,7 +31,7 @@ _top_lessons as (from _training_lessons('_top_tasks', window_weeks, only_round, 
 
 _top_records as (
     from _training_records('_top_members', '_top_lessons')
-    left join _lesson_skills('_top_members', '_top_lessons') using (fit_id, model)
+    left join _lesson_skills('_top_members', '_top_lessons') using (fit_id, member_id)
 ),
 
 _top_best as (

@@ -8,7 +8,6 @@ import shutil
 import pytest
 
 import postfc_sql as pf
-from postfc_sql._ensemble.staleness import mark_outdated_ensembles
 from tests.builders import rows
 from tests.ensemble.hubs import ENSEMBLES, INCOMPLETE_ON_PURPOSE, monday, random_hub, values
 
@@ -94,12 +93,13 @@ def test_members_may_be_adjusted_first_and_the_ensemble_after(hub):
     pf.ensemble(hub, models="a", member_method="cqr", name="of-a")
     assert stored(hub, "of-a") == stored(hub, "a", "cqr") != stored(hub, "a")
     pf.adjust(hub, "cqr", min_history=1)
-    mark_outdated_ensembles(hub.con)
     assert stored(hub, "of-a", "cqr").keys() == stored(hub, "of-a").keys()
     assert one(hub, "select name from runs where is_stale") == []
     pf.adjust(hub, "cqr", min_history=3)
-    mark_outdated_ensembles(hub.con)
     assert one(hub, "select distinct is_stale from model_weights") == [(True,)]
+    pf.refresh(hub)
+    assert stored(hub, "of-a") == stored(hub, "a", "cqr")
+    assert one(hub, "select name from runs where is_stale") == []
 
 
 def test_members_that_looked_ahead_are_refused(hub):
