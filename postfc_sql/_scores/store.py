@@ -141,7 +141,7 @@ def _sum_again(
 
 
 def _batches(db: DuckDBPyConnection, needed: str, rounds: set[datetime.date]) -> Iterator[str]:
-    """Yield conditions that share out the rounds, because lists per task cannot spill to disk."""
+    """Yield conditions that share out the rounds, so that memory stays bounded on any hub."""
     if not rounds:
         return
     dates = sorted(rounds)

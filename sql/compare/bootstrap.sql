@@ -38,7 +38,7 @@ list_transform(range(n), lambda place: coalesce(amounts[list_position(places, pl
 
 -- One row per pair and resample in which it shares a task, from rows like those of _round_sums.
 -- Rounds are drawn once per comparison, so all its pairs and locations move together. own_rounds
--- counts the pair's rounds, and is_enough says whether they fill two blocks.
+-- counts the pair's rounds, and n_blocks is how many blocks they would fill.
 create or replace macro _resampled_sums(round_sums, n_resamples, block_length, seed) as table
 with _resampled_rounds as (
     select
@@ -62,16 +62,34 @@ _resampled_pairs as (
 
 select
     comparison, competitor, compare_against, resample, own_rounds,
-    own_rounds >= 2 * _block_length(n_rounds, block_length) as is_enough,
+    own_rounds / _block_length(n_rounds, block_length) as n_blocks,
     list_dot_product(score_sums, weights) as score_sum,
     list_dot_product(against_sums, weights) as against_sum
 from _resampled_pairs
 join _resample_weights('_resampled_rounds', n_resamples, block_length, seed) using (n_rounds)
 where list_dot_product(is_present, weights) > 0;
 
--- The lower (side -1) or upper (side 1) end of the central interval of the resampled values.
-create or replace macro _interval_end(value, is_enough, confidence, side) as
-if(bool_or(is_enough), quantile_cont(value, 0.5 + side * confidence / 2), null);
+-- Student's t quantile over the normal quantile z, from the first terms of its series in 1 / degrees.
+create or replace macro _t_over_z(z, degrees) as
+1 + (z ** 2 + 1) / (4 * degrees) + (5 * z ** 4 + 16 * z ** 2 + 3) / (96 * degrees ** 2);
+
+-- How much to widen a percentile interval, which from few blocks is too narrow twice over: the
+-- resamples vary less than new samples would, and their spread is itself an estimate. Overlapping
+-- blocks give it half as many degrees of freedom again. z is Tukey's lambda approximation.
+create or replace macro _widening(n_blocks, confidence) as
+sqrt(n_blocks / (n_blocks - 1)) * _t_over_z(
+    4.91 * ((0.5 + confidence / 2) ** 0.14 - (0.5 - confidence / 2) ** 0.14), 1.5 * (n_blocks - 1)
+);
+
+-- The lower (side -1) or upper (side 1) end of an interval for a ratio, from its resampled values.
+-- NULL with under two blocks.
+create or replace macro _interval_end(ratio, n_blocks, confidence, side) as
+case
+    when max(n_blocks) < 2 then null
+    when median(ratio) = 0 then quantile_cont(ratio, 0.5 + side * confidence / 2)
+    else median(ratio) * (quantile_cont(ratio, 0.5 + side * confidence / 2) / median(ratio))
+        ** _widening(max(n_blocks), confidence)
+end;
 
 -- One row per group and model (or method): the columns of relative_skill, with the ends of block
 -- bootstrap intervals for both skills. They are NULL for a competitor with under two blocks of rounds.
@@ -93,7 +111,7 @@ _bootstrap_skills as (
     select
         comparison, competitor, resample,
         max(own_rounds) as n_rounds,
-        bool_or(is_enough) as is_enough,
+        max(n_blocks) as n_blocks,
         _geometric_skill(
             if(include_baseline or compare_against != baseline, _ratio(score_sum, against_sum), null),
             score_sum
@@ -115,10 +133,10 @@ _bootstrap_ends as (
     select
         comparison, competitor,
         max(n_rounds) as n_rounds,
-        _interval_end(skill, is_enough, confidence, -1) as relative_skill_lower,
-        _interval_end(skill, is_enough, confidence, 1) as relative_skill_upper,
-        _interval_end(scaled_skill, is_enough, confidence, -1) as scaled_relative_skill_lower,
-        _interval_end(scaled_skill, is_enough, confidence, 1) as scaled_relative_skill_upper
+        _interval_end(skill, n_blocks, confidence, -1) as relative_skill_lower,
+        _interval_end(skill, n_blocks, confidence, 1) as relative_skill_upper,
+        _interval_end(scaled_skill, n_blocks, confidence, -1) as scaled_relative_skill_lower,
+        _interval_end(scaled_skill, n_blocks, confidence, 1) as scaled_relative_skill_upper
     from _bootstrap_scaled
     group by comparison, competitor
 ),
@@ -159,8 +177,8 @@ _resampling_ends as (
     select
         comparison,
         max(own_rounds) as n_rounds,
-        _interval_end(change, is_enough, confidence, -1) as relative_change_lower,
-        _interval_end(change, is_enough, confidence, 1) as relative_change_upper
+        _interval_end(1 + change, n_blocks, confidence, -1) - 1 as relative_change_lower,
+        _interval_end(1 + change, n_blocks, confidence, 1) - 1 as relative_change_upper
     from (
         select *, _relative_change(score_sum, against_sum) as change
         from _resampled_sums('_resampling_rounds', n_resamples, block_length, seed)

@@ -52,29 +52,27 @@ _entries_named as (
 
 select * replace (_comparable(value, metric) as value) from _entries_named where value is not null;
 
--- One row per comparison, task and competitor. Tasks share a lineup if they are in one comparison
--- and have the same competitors.
+-- One row per entry, with a number for its task and one for its lineup. Tasks share a lineup if they
+-- are in one comparison and have the same competitors, which the sum of their 64-bit hashes tells.
 create or replace macro _lineups(entries) as table
 with _lineups_tasks as (
-    select comparison, task, list(competitor) as competitors, list(value) as task_values
+    select comparison, task, sum(hash(competitor)) as signature
     from query_table(entries)
     group by comparison, task
+),
+
+_lineups_numbered as (
+    select
+        comparison,
+        task,
+        row_number() over by_lineup as task_number,
+        rank() over by_lineup as lineup,
+        count(*) over (by_lineup range between current row and current row) as n_tasks
+    from _lineups_tasks
+    window by_lineup as (order by comparison, signature)
 )
 
-select
-    comparison,
-    row_number() over () as task_number,
-    dense_rank() over (order by comparison, list_sort(competitors)) as lineup,
-    unnest(if(
-        list_unique(competitors) = len(competitors),
-        competitors,
-        error(concat(
-            'A forecast has several scores for the task ', task, '. Remove the repeated rows, or ',
-            'add the column that tells them apart to by.'
-        ))
-    )) as competitor,
-    unnest(task_values) as value
-from _lineups_tasks;
+from query_table(entries) join _lineups_numbered using (comparison, task);
 
 -- One row per lineup and competitor: its count and sum. Pairing these, rather than single tasks,
 -- keeps the quadratic step small, because a hub has far fewer lineups than tasks.
@@ -84,7 +82,14 @@ select
     competitor,
     any_value(comparison) as comparison,
     count(*) as n_forecasts,
-    fsum(value) as score_sum
+    if(
+        count(*) = max(n_tasks),
+        fsum(value),
+        error(concat(
+            'A forecast by ', competitor, ' has several scores. Remove the repeated rows, or add ',
+            'the column that tells them apart to by.'
+        ))
+    ) as score_sum
 from _lineups(entries)
 group by lineup, competitor;
 

@@ -25,7 +25,7 @@ _coverage_sides as (
     select
         *,
         sides[place] as side,
-        sides[list_position(levels, round(1 - quantile_level, 6))] as other_side,
+        sides[list_position(levels, _mirror(quantile_level))] as other_side,
         -- An interval misses if its lower bound is above the observation or its upper one below.
         if(quantile_level < 0.5, side || other_side, other_side || side) in ('<>', '<=', '=>', '==')
             as is_covered

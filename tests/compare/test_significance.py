@@ -105,8 +105,8 @@ def test_bootstrap_intervals_cover_a_true_gain(shared_con):
     scores = score_table(shared_con, {"a": original, ("a", "cqr"): 0.97 * adjusted})
     found = rows(pf.bootstrap_relative_change(scores, "stratum", confidence=0.9, n_resamples=200))
     covered = [r["relative_change_lower"] <= -0.03 <= r["relative_change_upper"] for r in found]
-    # Percentile intervals from 10 blocks are known to fall somewhat short.
-    assert 0.8 <= np.mean(covered) <= 0.94
+    # Two standard errors of a share of 0.9 in 200 trials are 0.042.
+    assert np.mean(covered) == pytest.approx(0.9, abs=0.042)
 
 
 def test_skill_and_change_get_the_same_interval_for_one_method(shared_con):
@@ -133,3 +133,11 @@ def test_a_steady_ratio_has_no_spread_and_a_short_record_no_interval(shared_con)
         [0.5, 0.25]
     )
     assert (new["n_rounds"], new["relative_skill_lower"]) == (5, None)
+
+
+@pytest.mark.parametrize(("n_blocks", "confidence"), [(4, 0.95), (15, 0.8), (5, 0.99)])
+def test_intervals_widen_as_student_s_t_does(shared_con, n_blocks, confidence):
+    [(found,)] = shared_con.con.sql(f"select _widening({n_blocks}, {confidence})").fetchall()
+    level = (1 + confidence) / 2
+    ratio = stats.t.ppf(level, 1.5 * (n_blocks - 1)) / stats.norm.ppf(level)
+    assert found == pytest.approx(np.sqrt(n_blocks / (n_blocks - 1)) * ratio, rel=0.02)

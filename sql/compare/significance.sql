@@ -54,7 +54,7 @@ _wilcoxon_names as (
     from (select distinct comparison, competitor from _wilcoxon_lineups)
 ),
 
-_wilcoxon_values as (
+_wilcoxon_values as materialized (
     select id, task_number, value
     from _wilcoxon_lineups
     join _wilcoxon_names using (comparison, competitor)

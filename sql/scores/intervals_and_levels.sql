@@ -4,7 +4,7 @@ create or replace macro score_intervals(forecasts, scale := 'natural') as table
 with _intervals_tails as (
     select
         *,
-        unnest(list_distinct(list_transform(levels, lambda t: least(t, round(1 - t, 6))))) as tail
+        unnest(list_distinct(list_transform(levels, lambda t: least(t, _mirror(t))))) as tail
     from _pack(forecasts)
 ),
 
@@ -12,7 +12,7 @@ _intervals_places as (
     select
         *,
         list_sort(list_distinct([
-            list_position(levels, tail), list_position(levels, round(1 - tail, 6))
+            list_position(levels, tail), list_position(levels, _mirror(tail))
         ])) as places
     from _intervals_tails
 ),
