@@ -60,14 +60,15 @@ def _repeat_stale(db: DuckDBPyConnection, progress: Progress) -> list[str]:
         if command not in repeated and not db.execute(stale).fetchone():
             continue
         try:
-            _store(command)(db, progress=progress, **json.loads(settings))
+            stored = _store(command)(db, progress=progress, **json.loads(settings))
         except PostfcError as error:
             raise PostfcError(
                 f"Cannot make {', '.join(names)} again with the stored settings {settings}. "
                 f"{error} Run `postfc {command}` with settings that suit the data."
             ) from error
         repeated.add(command)
-        made += names
+        # None means that it cannot be repeated, and has said why.
+        made += [] if stored is None else names
     return made
 
 
