@@ -4,13 +4,19 @@ import duckdb
 
 from docs.generate import needs_python, parameters, public_macros
 
-# Arguments by the name of their parameter, or by macro.parameter.
+# Arguments by the name of their parameter. A new macro may need one added.
 ARGUMENTS = {
     "forecasts": "'few_forecasts'",
     "more_forecasts": "'few_forecasts'",
     "relation": "'few_forecasts'",
     "scores": "'scores'",
     "quantile_levels": "[0.25, 0.5, 0.75]",
+    "observations": "'observations'",
+    "versions": "'observation_versions'",
+    "rounds": "'few_forecasts'",
+    "known_on": "date '2024-10-01'",
+    "d": "date '2021-01-02'",
+    "n_rows": "3",
     "x": "9",
     "scale": "'sqrt'",
 }
@@ -31,7 +37,7 @@ def relations(file, kinds=("VIEW", "BASE TABLE")):
 
 def call_of(macro):
     required = [name for name in parameters(macro) if ":=" not in name]
-    arguments = [ARGUMENTS.get(f"{macro.name}.{name}") or ARGUMENTS[name] for name in required]
+    arguments = [ARGUMENTS[name] for name in required]
     call = f"{macro.name}({', '.join(arguments)})"
     return f"{FEW_FORECASTS} " + (f"from {call}" if macro.is_table_macro else f"select {call} as x")
 
