@@ -1,10 +1,12 @@
 """Stores the macros in a database that is someone else's."""
 
+import re
+
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.install import create_macros, transaction
+from postfc_sql._database.install import transaction
 from postfc_sql._database.quoting import literal
-from postfc_sql._database.sql_files import definitions, fingerprint
+from postfc_sql._database.sql_files import Definition, definitions, fingerprint
 from postfc_sql._errors import PostfcError
 
 # A macro that records which of the others are ours, and from which release.
@@ -21,7 +23,8 @@ def install_macros(db: DuckDBPyConnection) -> None:
     installed, earlier = None, []
     if _RECORD in present:
         [(installed, earlier)] = db.execute(f"from {_RECORD}()").fetchall()
-    names = [definition.name for definition in definitions() if definition.kind == "macro"]
+    macros = _reachable_macros()
+    names = [macro.name for macro in macros]
     if installed == fingerprint() and present.issuperset(names):
         return
     if taken := sorted(present.intersection(names) - set(earlier)):
@@ -30,9 +33,21 @@ def install_macros(db: DuckDBPyConnection) -> None:
             "would replace them. Rename them, or move them out of the schema main."
         )
     with transaction(db):
-        create_macros(db)
+        for macro in macros:
+            db.execute(macro.sql)
         db.execute(
             f"create or replace macro {_RECORD}() as table "
             f"select {literal(fingerprint())} as fingerprint, "
             f"{literal(sorted({*names, *earlier}))} as names"
         )
+
+
+def _reachable_macros() -> list[Definition]:
+    """Return the public macros and what they call. The rest serve postfc's own tables."""
+    kept, called = [], set()
+    # Callers come after what they call, so one pass backwards finds them all.
+    for macro in reversed([d for d in definitions() if d.kind == "macro"]):
+        if macro.name in called or not macro.name.startswith("_"):
+            kept.append(macro)
+            called.update(re.findall(r"(\w+)\(", macro.sql))
+    return kept[::-1]

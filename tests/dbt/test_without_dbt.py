@@ -1,12 +1,14 @@
 """The parts of the plugin that need no dbt."""
 
 import json
+import re
 
 import duckdb
 import pytest
 
 from postfc_sql import PostfcError
 from postfc_sql._dbt.macros import install_macros
+from postfc_sql._dbt.project import project_dir
 from postfc_sql._dbt.settings import checked_var
 
 
@@ -63,6 +65,16 @@ def test_the_macros_of_another_release_are_replaced():
         db.execute("create macro _postfc_installed() as table select 'older', ['to_scale']")
         install_macros(db)
         assert db.execute("select to_scale(9, 'sqrt')").fetchall() == [(3,)]
+
+
+def test_the_private_macros_that_the_project_calls_are_installed():
+    models = "".join(path.read_text() for path in project_dir().rglob("*.sql"))
+    called = set(re.findall(r"\b(_\w+)\(", models)) - {"_postfc_checked_var"}
+    with duckdb.connect() as db:
+        install_macros(db)
+        installed = db.execute("select function_name from duckdb_functions()").fetchall()
+    assert called
+    assert called <= {name for (name,) in installed}
 
 
 def test_the_command_says_how_to_get_dbt(postfc, monkeypatch, tmp_path):
