@@ -78,6 +78,9 @@ def bind(table: pa.Table, source: Source, options: Options, strata: Sequence[str
     if source.role == "forecasts":
         _complete_forecasts(binding, names)
     _require(binding, source, names)
+    if source.role == "exclusions" and (unread := _unread_rules(names, columns)):
+        detail = f"Did not read the columns {unread}, so the rules may exclude more than was meant."
+        binding.findings.append(Finding("warning", "spare columns", detail))
     if source.task_ids is None and source.role in ("forecasts", "observations"):
         used = {*columns.values(), *stratum.values(), *binding.wide, *DESCRIPTIVE, "target"}
         used |= {ours for ours, theirs in options.columns.items() if not theirs}
@@ -109,6 +112,11 @@ def _named_columns(
     if "method" in columns and "model" not in (*columns, *source.constants, *options.constants):
         columns["model"] = columns.pop("method")
     return {ours: theirs for ours, theirs in columns.items() if theirs}
+
+
+def _unread_rules(names: list[str], columns: dict[str, str]) -> str:
+    read = {*columns.values(), *DESCRIPTIVE}
+    return ", ".join(name for name in names if name not in read and not name.startswith("#"))
 
 
 def _holds_output_types(column: pa.ChunkedArray) -> bool:

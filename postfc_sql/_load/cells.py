@@ -35,6 +35,9 @@ def as_text(column: pa.Array | pa.ChunkedArray) -> pa.Array:
             raise UnreadableError(
                 "column type", f"A column holds {column.type}. Give each cell one plain value."
             ) from None
+        # A no-break space looks like any other, so it must not make a second name.
+        if b"\xa0" in (column.buffers()[2] or pa.py_buffer(b"")).to_pybytes():
+            column = pc.replace_substring(column, "\xa0", " ")
     return column.fill_null(_EMPTY) if column.null_count else column
 
 
@@ -91,7 +94,7 @@ def _cast(array: pa.Array) -> Numbers | None:
 def _tidied(array: pa.Array) -> pa.Array:
     text = as_text(array)
     if not pc.all(pc.string_is_ascii(text)).as_py():
-        for odd, plain in {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'"}.items():
+        for odd, plain in {"\u2212": "-", "\u202f": " ", "\u2019": "'"}.items():
             text = pc.replace_substring(text, odd, plain)
     return text
 

@@ -127,6 +127,13 @@ def _as_utf8(block: bytes, findings: list[Finding]) -> bytes:
             block.decode()
     except UnicodeDecodeError as error:
         text = block.decode("cp1252", errors="replace")
+        if re.search(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80", block):
+            near = block[max(0, error.start - 30) : error.start + 20].decode(errors="replace")
+            raise UnreadableError(
+                "encoding",
+                f"It is UTF-8 only in part, as near {quoted(near)}. Mend that, or name its "
+                "encoding with --encoding.",
+            ) from error
         example = re.search(r"[^\s,;\"]*[^\0-\x7f][^\s,;\"]*", text)
         if "\ufffd" in text or re.search(r"[^\0-\x7f]{4}", text):
             raise UnreadableError(
@@ -198,7 +205,9 @@ def _parse_ragged(text: str, names: list[str], delimiter: str, first_row: int) -
     row = first_row - 1
     try:
         for row, cells in enumerate(_records(text, delimiter), first_row):
-            if not "".join(cells).strip(" \t\x1a") or (len(cells) < width and cells[0][:1] == "#"):
+            if not "".join(cells).strip(" \t\x1a") or (
+                len(cells) < width and cells[0].startswith(("#", "```"))
+            ):
                 continue
             if len(cells) < n_named or "".join(cells[width:]).strip():
                 detail = (

@@ -14,7 +14,7 @@ def staged_forecasts(condition: str = "true") -> str:
     return f"""(
         select {context}, levels, quantiles
         from _staged_pieces as piece
-        join _staged_kept as kept on piece.rowid = kept.piece_id
+        join _staged_kept as kept using (piece_id)
         where is_whole and {condition}
         union all
         from _staged_merged
@@ -110,7 +110,7 @@ def _merge(staging: Staging) -> None:
                 select
                     whole_id, kept.source_id, levels, quantiles,
                     coalesce("rows", range(kept.first_row, kept.first_row + kept.n_rows)) as "rows"
-                from _staged_kept as kept join _staged_pieces as piece on piece.rowid = piece_id
+                from _staged_kept as kept join _staged_pieces as piece using (piece_id)
                 where hash(whole_id) % {n_shares} = {share} and not is_whole
             )
             from _load_split_rows('pieces', '_staged_sources')

@@ -22,9 +22,7 @@ def type_keys(staging: Staging, location_codes: Iterable[str]) -> None:
     _stage_codes(staging, set(location_codes))
     staging.make(
         "keys",
-        typed(
-            'select rowid as piece_id, * exclude (levels, quantiles, "rows") from _staged_pieces'
-        ),
+        typed('select * exclude (levels, quantiles, "rows") from _staged_pieces'),
     )
 
 

@@ -1,29 +1,33 @@
 """Checks staged observations, and derives the final values and versions from all that are kept."""
 
+from collections.abc import Sequence
+
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.quoting import literal, macro_call
 from postfc_sql._load.binding import STAND_INS
 from postfc_sql._load.findings import Finding, UnreadableError
 from postfc_sql._load.keys import typed
+from postfc_sql._load.ledger import among
+from postfc_sql._load.source import RANK_NAMED, Source
 from postfc_sql._load.staging import Staging
 
 _COLUMNS = "source_id, location, target, stratum, target_end_date, as_of, observed"
 
 
-def check_observations(staging: Staging) -> None:
-    """Make `_staged_outcomes`: one row per source, key and value."""
+def check_observations(staging: Staging, named: Sequence[Source]) -> None:
+    """Make `_staged_outcomes`: one row per source, key and value. `named` is all of the load."""
     if not staging.rows("from _staged_observations limit 1"):
         staging.make("outcomes", "from _postfc.source_observations limit 0")
         return
     for column in ("location", "target"):
-        _fill_in(staging, column)
+        _fill_in(staging, column, named)
     staging.make(
         "timed_outcomes",
         f"with keys as ({typed('from _staged_observations')}) "
         "from _load_timing('keys', '_staged_calendar')",
     )
-    is_beside_forecasts = f"source_id in {_ids(staging, 'forecasts')}"
+    is_beside_forecasts = _of_role(staging, "forecasts")
     # Beside forecasts, as_of might date the data behind them, and would let a method look ahead.
     staging.db.execute(f"""
         update _staged_timed_outcomes set fault = ['as_of before its period', format(
@@ -31,6 +35,19 @@ def check_observations(staging: Staging) -> None:
             || 'observations, ignore it with --column as_of=', target_end_date, as_of
         )]
         where {is_beside_forecasts} and as_of < target_end_date and fault is null
+    """)
+    # A hub's target data holds the outcomes of its peak targets too.
+    in_hub = among(
+        i for i, s in staging.sources.items() if s.role == "observations" and s.rank != RANK_NAMED
+    )
+    undated = (
+        f"from _staged_timed_outcomes where {in_hub} and fault is null and target_end_date is null"
+    )
+    staging.report(f"""
+        select source_id, 'passed over' as severity, 'rows without a date' as rule, '' as detail,
+            count(*) as n_rows
+        {undated} group by source_id;
+        delete {undated}
     """)
     # Other faulty keys beside a forecast have been reported with the forecast.
     staging.report(f"""
@@ -50,20 +67,25 @@ def check_observations(staging: Staging) -> None:
     _sum_weeks(staging)
 
 
-def _ids(staging: Staging, role: str) -> str:
-    return literal([0, *(i for i, source in staging.sources.items() if source.role == role)])
+def _of_role(staging: Staging, role: str) -> str:
+    return among(i for i, source in staging.sources.items() if source.role == role)
 
 
-def _fill_in(staging: Staging, column: str) -> None:
+def _fill_in(staging: Staging, column: str, named: Sequence[Source]) -> None:
     """Give observations without this column the one value that the forecasts have."""
     lacking = staging.values(
         f"select distinct source_id from _staged_observations where {column} is null"
     )
     if not lacking:
         return
-    values = staging.values(
-        f"select {column} from _staged_kept union select {column} from _postfc.forecasts order by 1"
-    ) or [STAND_INS[column]]
+    stored = f"select distinct {column} from _postfc.forecasts"
+    unchanged = among(s.source_id for s in named if s.source_id not in staging.sources)
+    values = (
+        staging.values(f"select {column} from _staged_kept union {stored} where {unchanged}")
+        or staging.values(stored)
+        or [STAND_INS[column]]
+    )
+    values.sort()
     for source_id in lacking:
         if len(values) == 1:
             detail = f"There is no {column} column, so it is {values[0]!r}. See --constant."
@@ -83,7 +105,7 @@ def _fill_in(staging: Staging, column: str) -> None:
 def _sum_weeks(staging: Staging) -> None:
     if not any(source.role == "daily truth" for source in staging.sources.values()):
         return
-    is_daily = f"source_id in {_ids(staging, 'daily truth')}"
+    is_daily = _of_role(staging, "daily truth")
     staging.make(
         "weeks", f"with days as (from _staged_outcomes where {is_daily}) from _load_weeks('days')"
     )

@@ -96,7 +96,7 @@ def _prepare(staging: Staging, found: Found, is_stored: bool) -> Prepared:
     strata.report_columns(staging, added)
     keys.report_assumptions(staging)
     check_forecasts(staging, is_stored=is_stored)
-    check_observations(staging)
+    check_observations(staging, found.sources)
     check_lists(staging)
     return Prepared(staging, found, ledger, settings, periods, len(found.sources) - len(changed))
 

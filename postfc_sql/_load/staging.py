@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
@@ -22,8 +23,8 @@ _KEYS = (
     "as_of varchar, has_own_date boolean"
 )
 _CONTENTS = {
-    "pieces": f"{_KEYS}, method varchar, protocol varchar, split varchar, n_rows integer, "
-    'is_regular boolean, levels double[], quantiles double[], "rows" integer[]',
+    "pieces": f"{_KEYS}, piece_id bigint, method varchar, protocol varchar, split varchar, "
+    'n_rows integer, is_regular boolean, levels double[], quantiles double[], "rows" integer[]',
     "observations": f"{_KEYS}, observed double",
     "exclusions": f"{_KEYS}, reason varchar",
     "locations": "source_id integer, first_row integer, location varchar, location_name varchar, "
@@ -48,7 +49,7 @@ class Staging:
         self.spare: dict[int, Sequence[str]] = {}
         self.names: set[str] = set()
         self._held: dict[str, list[pa.Table]] = defaultdict(list)
-        self._n_rows_held = 0
+        self._n_rows_held = self._n_pieces = 0
         self._findings: list[tuple[Any, ...]] = []
         for name, columns in _CONTENTS.items():
             db.execute(f"create or replace temp table _staged_{name} ({columns})")
@@ -109,6 +110,9 @@ class Staging:
             self._held["findings"].append(pa.table(columns, ["source_id", *Finding._fields]))
         for name, tables in self._held.items():
             table = pa.concat_tables(tables)
+            if name == "pieces":
+                first, self._n_pieces = self._n_pieces, self._n_pieces + len(table)
+                table = table.append_column("piece_id", [np.arange(first, self._n_pieces)])
             # Thousands of small chunks would each cost DuckDB a call.
             table = table.combine_chunks() if len(tables) > 8 else table
             self._with_arrow(table, f"insert into _staged_{name} by name")

@@ -26,6 +26,7 @@ def test_a_hubverse_hub_loads_as_its_config_says(loader):
         "2024-01-06,06,flu,quantile,NA,11,2024-06-01",
         "2024-01-06,06,flu,pmf,up,1,2024-06-01",
     ]
+    oracle += ["NA,06,peak flu,quantile,NA,40,2024-06-01"]
     write("hub/target-data/oracle-output.csv", oracle)
     write("hub/auxiliary-data/locations.csv", ["location,location_name,population", "06,Cal,39"])
 

@@ -78,6 +78,8 @@ def test_exclusions_replace_the_stored_rules(loader):
     loader(exclusions=write("x.csv", ["model", "b"]))
     assert loader.column("select is_excluded from scores") == [False]
     assert loader.warnings == ["No forecast has the excluded model b."]
+    loader(exclusions=write("x.csv", ["model,place", "a,US"]))
+    assert "Did not read the columns place" in loader.warnings[0]
     assert "exclude every" in loader.refusal(exclusions=write("x.csv", ["model,reason", ",Oops"]))
 
 

@@ -109,6 +109,11 @@ def test_legacy_encodings_keep_their_letters(name, encoding, options):
     assert quantiles[0][1] == name
 
 
+def test_a_no_break_space_makes_no_second_name():
+    text = TEXT.replace("cases", "inc\xa0case", 1).replace("cases", "inc case")
+    assert {row[2] for row in read(text)[0]} == {"inc case"}
+
+
 @pytest.mark.parametrize("size", [90, 101, 128])
 def test_blocks_may_end_anywhere(monkeypatch, size):
     monkeypatch.setattr(delimited, "BLOCK_BYTES", size)
@@ -173,6 +178,7 @@ def test_a_mark_that_nothing_settles_is_not_guessed():
         (b"\xd0\xcf\x11\xe0\0\0", "binary data"),
         ("version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
         (TEXT.replace("06", "東京都").encode("shift_jis"), "--encoding"),
+        (TEXT.replace("06", "Zürich").encode() + b"\xe9", "UTF-8 only in part"),
         (TEXT.replace("model", "Predicted"), "'predicted' appears 2 times"),
         (TEXT.replace("predicted", "estimate"), "--column predicted=NAME"),
         (TEXT + "x" * (limits.LINE_BYTES + 1), "line too long"),
