@@ -14,15 +14,20 @@ with _weights_draws as (
     from (select distinct n_rounds from query_table(sizes)), range(n_resamples::bigint) as _(resample)
 ),
 
+_weights_starts as (
+    select
+        *,
+        md5_number_lower(concat_ws(',', seed, resample, draw // length)) % n_rounds::ubigint
+            as block_start
+    from _weights_draws
+),
+
 _weights_places as (
     select
         n_rounds,
         resample,
-        histogram((
-            (md5_number_lower(concat_ws(',', seed, resample, draw // length)) % n_rounds::ubigint)::bigint
-            + draw % length
-        ) % n_rounds) as times_drawn
-    from _weights_draws
+        histogram((block_start::bigint + draw % length) % n_rounds) as times_drawn
+    from _weights_starts
     group by all
 )
 

@@ -11,7 +11,7 @@ with _beside_losses as (
 _beside_levels as (
     select
         * exclude (wis, wis_original),
-        1 / len(wis.levels) as share,
+        1 / len(wis.levels) as _share,
         unnest(wis.levels) as quantile_level,
         unnest(wis.quantiles) as _adjusted,
         unnest(wis_original.quantiles) as _original

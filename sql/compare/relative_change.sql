@@ -36,25 +36,25 @@ create or replace macro _is_per_level("by") as
 list_has_any("by"::varchar[], ['quantile_level', 'interval_range']);
 
 -- One row per group and method, from rows with wis and wis_original. Rows per level carry
--- quantile_level and `share`, their part of a forecast; rows per forecast need neither.
+-- quantile_level and `_share`, their part of a forecast; rows per forecast need neither.
 create or replace macro _mean_changes(pairs, "by") as table
 with _changes_pairs as (
     from query_table(pairs)
     union all by name
-    select null::double as quantile_level, null::double as share where false
+    select null::double as quantile_level, null::double as _share where false
 ),
 
 _changes_means as (
     select
         columns(_change_columns("by")),
         round(fsum(case
-            when share is null or list_contains("by"::varchar[], 'quantile_level') then 1
+            when _share is null or list_contains("by"::varchar[], 'quantile_level') then 1
             when _is_per_level("by") then if(quantile_level = 0.5, 1, 0.5)
-            else share
+            else _share
         end))::bigint as n_forecasts,
         -- Weighted so that a forecast counts the same however many levels it has.
-        weighted_avg(wis, if(_is_per_level("by"), 1, coalesce(share, 1))) as wis,
-        weighted_avg(wis_original, if(_is_per_level("by"), 1, coalesce(share, 1))) as wis_original
+        weighted_avg(wis, if(_is_per_level("by"), 1, coalesce(_share, 1))) as wis,
+        weighted_avg(wis_original, if(_is_per_level("by"), 1, coalesce(_share, 1))) as wis_original
     from _changes_pairs
     group by all
 )
@@ -68,21 +68,23 @@ with _summaries_margins as (from _mean_changes(pairs, "by") where margins or ave
 
 _summaries_averages as (
     select
-        struct_pack(*columns(_change_columns("by"))) as line,
+        struct_pack(*columns(_change_columns("by"))) as _line,
         if(min(relative_change) = -1, -1, exp(favg(ln(nullif(1 + relative_change, 0)))) - 1)
-            as average
+            as _average
     from query_table(cells)
-    group by line
+    group by _line
 )
 
 select *, 'margin' as summary from _summaries_margins where margins
 union all by name
-select * exclude (line, average, wis, wis_original) replace (average as relative_change), 'average' as summary
+select
+    * exclude (_line, _average, wis, wis_original) replace (_average as relative_change),
+    'average' as summary
 from (
-    select *, struct_pack(*columns(_change_columns("by"))) as line
+    select *, struct_pack(*columns(_change_columns("by"))) as _line
     from _summaries_margins
 )
-join _summaries_averages using (line)
+join _summaries_averages using (_line)
 where averages;
 
 -- What eval_methods and relative_change return, from pairs of adjusted and original scores.
@@ -97,10 +99,7 @@ _table_rows as (
     from _change_summaries(pairs, '_table_cells', ("by"::varchar[])[2:2], margins, averages)
 )
 
-select
-    columns(_grouping("by", ['method'])),
-    summary, n_forecasts, wis, wis_original, relative_change,
-    columns(lambda name: name in ('split', 'scale', 'protocol') and not list_contains("by"::varchar[], name))
+select columns(_change_columns("by")), summary, n_forecasts, wis, wis_original, relative_change
 from _table_rows
 where if(
     (margins or averages) and len("by") != 2,

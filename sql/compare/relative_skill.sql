@@ -54,7 +54,10 @@ with _skills_unscaled as (
             _geometric_skill(if(is_counted, mean_scores_ratio, null), total),
             _literal_skill(mean_scores_ratio, total, is_counted)
         ) as relative_skill
-    from (select *, include_baseline or compare_against != baseline as is_counted from query_table(ratios))
+    from (
+        select *, include_baseline or compare_against != baseline as is_counted
+        from query_table(ratios)
+    )
     group by comparison, competitor
 )
 

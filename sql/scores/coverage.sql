@@ -17,18 +17,18 @@ with _coverage_levels as (
     select
         *,
         unnest(levels) as quantile_level,
-        generate_subscripts(levels, 1) as place
+        generate_subscripts(levels, 1) as _place
     from query_table(side_counts)
 ),
 
 _coverage_sides as (
     select
         *,
-        sides[place] as side,
-        sides[list_position(levels, _mirror(quantile_level))] as other_side,
+        sides[_place] as _side,
+        sides[list_position(levels, _mirror(quantile_level))] as _other_side,
         -- An interval misses if its lower bound is above the observation or its upper one below.
-        if(quantile_level < 0.5, side || other_side, other_side || side) in ('<>', '<=', '=>', '==')
-            as is_covered
+        if(quantile_level < 0.5, _side || _other_side, _other_side || _side) in ('<>', '<=', '=>', '==')
+            as _is_covered
     from _coverage_levels
 ),
 
@@ -36,9 +36,9 @@ _coverage_shares as (
     select
         columns(_grouping("by", ['quantile_level'])),
         sum(n_forecasts)::bigint as n_forecasts,
-        sum(n_forecasts * (side != '<')::integer) / sum(n_forecasts) as quantile_coverage,
-        coalesce(sum(n_forecasts) filter (is_covered is not null), 0)::bigint as n_intervals,
-        sum(n_forecasts * is_covered::integer) / n_intervals as interval_coverage
+        sum(n_forecasts * (_side != '<')::integer) / sum(n_forecasts) as quantile_coverage,
+        coalesce(sum(n_forecasts) filter (_is_covered is not null), 0)::bigint as n_intervals,
+        sum(n_forecasts * _is_covered::integer) / n_intervals as interval_coverage
     from _coverage_sides
     group by all
 )
@@ -63,7 +63,9 @@ from _coverage('_covered_counts', "by") order by all;
 
 -- One row per group: how often its central interval held the observation, bounds included.
 -- Forecasts that lack a bound or an observation are not counted.
-create or replace macro interval_coverage(forecasts, nominal := 0.9, "by" := ['model', 'method']) as table
+create or replace macro interval_coverage(
+    forecasts, nominal := 0.9, "by" := ['model', 'method']
+) as table
 with _interval_packed as (from _pack_by(forecasts, "by")),
 
 _interval_hits as (
@@ -74,7 +76,7 @@ _interval_hits as (
                 'nominal must lie between 0 and 1, got ', nominal, '. For a 90% interval, pass 0.9.'
             ))
             when isfinite(observed) then _covers(levels, quantiles, observed, nominal)
-        end as is_covered,
+        end as _is_covered,
         true as _all
     from _interval_packed
 )
@@ -83,8 +85,8 @@ select * exclude (_all)
 from (
     select
         columns(_grouping("by", ['_all'])),
-        count(is_covered) as n_forecasts,
-        avg(is_covered) as coverage
+        count(_is_covered) as n_forecasts,
+        avg(_is_covered) as coverage
     from _one_protocol('_interval_hits')
     group by all
 )

@@ -29,7 +29,7 @@ _recalibrated_points as (
 select
     columns(_grouping("by", ['quantile_level', 'scale'])),
     count(*) as n_forecasts,
-    favg(_pinball(_quantile, quantile_level, _outcome)) as loss,
+    favg(_pinball(_quantile, quantile_level, _outcome)) as _loss,
     favg(_pinball(_refit, quantile_level, _outcome)) as recalibrated_loss,
     favg(_pinball(_constant, quantile_level, _outcome)) as constant_loss
 from _recalibrated_points
@@ -50,8 +50,8 @@ with _decomposed_levels as (
 select
     columns(_grouping("by", ['scale'])),
     max(n_forecasts) as n_forecasts,
-    weighted_avg(loss, n_forecasts) as pinball_loss,
-    weighted_avg(_excess(loss, recalibrated_loss), n_forecasts) as miscalibration,
+    weighted_avg(_loss, n_forecasts) as pinball_loss,
+    weighted_avg(_excess(_loss, recalibrated_loss), n_forecasts) as miscalibration,
     weighted_avg(_excess(constant_loss, recalibrated_loss), n_forecasts) as discrimination,
     weighted_avg(constant_loss, n_forecasts) as uncertainty
 from _recalibrated_losses('_decomposed_levels', "by")

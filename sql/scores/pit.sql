@@ -6,7 +6,7 @@ case when x = 0 then 0 when x >= high then 1 when x <= low then 0 else (x - low)
 -- forecast's levels, and counts evenly across that stretch.
 create or replace macro _pit_histogram(side_counts, "by", n_bins := null) as table
 with _pit_positions as (
-    select *, len(sides) - len(replace(sides, '<', '')) as n_below, true as _all
+    select *, len(sides) - len(replace(sides, '<', '')) as _n_below, true as _all
     from query_table(side_counts)
 ),
 
@@ -26,9 +26,9 @@ _pit_bins as (
 _pit_masses as (
     select
         columns(_grouping("by", ['_all'])),
-        coalesce(levels[n_below], 0) as low,
-        coalesce(levels[n_below + 1], 1) as high,
-        sum(n_forecasts) as mass
+        coalesce(levels[_n_below], 0) as _low,
+        coalesce(levels[_n_below + 1], 1) as _high,
+        sum(n_forecasts) as _mass
     from _pit_positions
     group by all
 )
@@ -40,10 +40,10 @@ from (
         bin_start,
         bin_end,
         fsum(
-            mass * (_mass_below(bin_end, low, high) - _mass_below(bin_start, low, high))
+            _mass * (_mass_below(bin_end, _low, _high) - _mass_below(bin_start, _low, _high))
             / (bin_end - bin_start)
-        ) / sum(mass) as density,
-        sum(mass)::bigint as n_forecasts
+        ) / sum(_mass) as density,
+        sum(_mass)::bigint as n_forecasts
     from _pit_masses, _pit_bins
     group by all
 )

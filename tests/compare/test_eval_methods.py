@@ -97,3 +97,8 @@ def test_mistakes_are_refused_at_the_call(forecasts):
         pf.eval_methods(forecasts, split="train")
     with pytest.raises(pf.PostfcError, match="Start from score"):
         pf.relative_change(forecasts)
+
+
+def test_a_table_by_split_scale_and_protocol(forecasts):
+    found = pf.relative_change(pf.score(forecasts), ["split", "scale", "protocol"])
+    assert changes(found, "split", "scale") == {("validation", "natural"): 1.75}

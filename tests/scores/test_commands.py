@@ -152,3 +152,11 @@ def test_a_saved_baseline_scales_the_leaderboard(postfc, hub, tmp_path):
     assert postfc("score", "--db", copy, "--baseline", "good", "--save-baseline").code == 0
     outcome = postfc("query", "--db", copy, "select distinct baseline from leaderboard")
     assert outcome.out.split()[-1] == "good"
+
+
+def test_forecasts_can_be_counted_but_not_scored_before_any_outcome(postfc, tmp_path):
+    con = pf.connect(tmp_path / "new.duckdb")
+    store(con, table(con, forecast({0.5: 1})))
+    con.disconnect()
+    assert "--observations" in postfc("score", "--db", tmp_path / "new.duckdb").err
+    assert postfc("score", "--db", tmp_path / "new.duckdb", "--show", "counts").code == 0

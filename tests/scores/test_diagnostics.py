@@ -123,3 +123,12 @@ def test_the_decomposition_over_levels_is_half_of_wis(shared_con):
 def test_forecasts_with_no_observation_give_no_figure(shared_con, name):
     found = rows(getattr(pf, name)(weekly(shared_con, THREE, [None])))
     assert [row for row in found if row["n_forecasts"]] == []
+
+
+@pytest.mark.parametrize("name", ["coverage", "pit_histogram", "decompose_scores", "eval_methods"])
+def test_the_user_s_columns_do_not_clash_with_a_macro_s_own(shared_con, name):
+    forecasts = weekly(shared_con, THREE, [7, 11], forecast({0.5: 3}, 7, method="cqr"))
+    added = dict.fromkeys(["place", "side", "low", "high", "share", "loss"], 0)
+    plain = rows(getattr(pf, name)(forecasts, "model"))
+    found = rows(getattr(pf, name)(forecasts.mutate(**added), ["model", *added]))
+    assert found == [pytest.approx(row | added) for row in plain]
