@@ -5,7 +5,6 @@ require-dbt-version: ">=1.11.0"
 
 flags:
   send_anonymous_usage_stats: false
-  require_generic_test_arguments_property: true
 
 models:
   postfc_sql:

@@ -12,7 +12,7 @@
     {% endif %}
     {% set given = inputs.get(name) %}
     {% if given is none %}{{ return(none) }}{% endif %}
-    {% if given is string %}{{ return(ref(given)) }}{% endif %}
+    {% if given is string %}{{ return(ref(project_name, given)) }}{% endif %}
     {% if given is sequence and given is not mapping and given | length == 2 %}
         {{ return(source(given[0], given[1])) }}
     {% endif %}
