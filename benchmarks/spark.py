@@ -2,9 +2,10 @@
 
 import os
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ def measure(data: Path | None, workdir: Path) -> list[dict]:
     hub, _ = large_and_small(data, workdir)
     n_rows = pq.read_metadata(hub.forecasts).num_rows
     results = []
-    with two_executors(workdir, {}) as spark:
+    with two_executors(workdir, {}) as spark, _cpu_clock() as cpu_clock:
         forecasts = pfs.as_forecasts(hub.forecasts, observations=hub.observations)
         targets = forecasts.select("target").distinct()
         known = {
@@ -39,9 +40,9 @@ def measure(data: Path | None, workdir: Path) -> list[dict]:
         }
         for name, job in jobs.items():
             print(name, file=sys.stderr)
-            started, cpu_started, shuffled = time.perf_counter(), _cpu_seconds(), _shuffled(spark)
+            started, cpu_started, shuffled = time.perf_counter(), cpu_clock(), _shuffled(spark)
             job().write.parquet(str(workdir / name))
-            cpu_seconds = _cpu_seconds() - cpu_started
+            cpu_seconds = cpu_clock() - cpu_started
             results.append(
                 {
                     "job": name,
@@ -66,10 +67,25 @@ def _cached(spark: Any) -> int:
     return sum(rdd.diskSize() for rdd in spark._jsc.sc().getRDDStorageInfo())
 
 
-def _cpu_seconds() -> float:
-    """Return the time of the driver, the JVMs and the workers, with that of ended children."""
-    ticks = sum(int(n) for _, stat in _family(os.getpid()) for n in stat[11:15])
-    return ticks / os.sysconf("SC_CLK_TCK")
+@contextmanager
+def _cpu_clock() -> Iterator[Callable[[], float]]:
+    """Lend a clock of the driver, JVMs and workers. It polls, because Spark ends idle workers."""
+    ticks: dict[Path, int] = {}
+    stop = threading.Event()
+
+    def read() -> float:
+        ticks.update({path: int(stat[11]) + int(stat[12]) for path, stat in _family(os.getpid())})
+        return sum(ticks.copy().values()) / os.sysconf("SC_CLK_TCK")
+
+    def poll() -> None:
+        while not stop.wait(2):
+            read()
+
+    threading.Thread(target=poll, daemon=True).start()
+    try:
+        yield read
+    finally:
+        stop.set()
 
 
 def _worker_peak() -> int:

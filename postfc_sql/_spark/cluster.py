@@ -73,6 +73,8 @@ class SparkFrame:
 
     def select(self, schema: pa.Schema, defaults: Mapping[str, object]) -> Self:
         def column(field: pa.Field) -> Column:
+            if field in self.schema:
+                return _column(field.name)
             is_present = field.name in self.schema.names
             value = _column(field.name) if is_present else functions.lit(defaults.get(field.name))
             return value.cast(from_arrow_type(field.type, True)).alias(field.name)

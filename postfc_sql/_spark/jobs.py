@@ -81,19 +81,30 @@ def local_database(**tables: pa.Table) -> Iterator[duckdb.DuckDBPyConnection]:
 
 def use_share(n_cpus: int, memory_limit: str | None) -> None:
     """Hold DuckDB to a task's cores, and to `memory_limit` or else the task's share of memory."""
-    limit = memory_limit or f"{memory_share(n_cpus) // 2**20}MiB"
+    limit = memory_limit or f"{_memory_share(n_cpus) // 2**20}MiB"
     with local_database() as db:
         db.execute(f"set threads = {max(n_cpus, 1)}; set memory_limit = {literal(limit)}")
 
 
-def memory_share(n_cpus: int) -> int:
+def _memory_share(n_cpus: int) -> int:
     """Return half of a worker's bytes. The rest is for Python, Arrow and the solvers."""
     # Spark sets this from spark.executor.pyspark.memory, already divided among the workers.
     granted_mb = int(os.environ.get("PYSPARK_EXECUTOR_MEMORY_MB", "-1"))
     if granted_mb > 0:
         return granted_mb * 2**20 // 2
-    machine = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return int(machine * min(n_cpus / (os.cpu_count() or 1), 1) / 2)
+    all_bytes, all_cpus = _capacity()
+    return all_bytes * min(n_cpus, all_cpus) // all_cpus // 2
+
+
+@cache
+def _capacity() -> tuple[int, int]:
+    """Return the bytes and cores that DuckDB would take. Unlike Python, it knows a container's."""
+    with duckdb.connect() as db:
+        [(n_bytes, n_cpus)] = db.execute(
+            "select parse_formatted_bytes(current_setting('memory_limit')), "
+            "current_setting('threads')"
+        ).fetchall()
+    return n_bytes, n_cpus
 
 
 @cache

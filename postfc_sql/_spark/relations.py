@@ -42,13 +42,16 @@ def forecast_relation(frame: Frame, more: Sequence[str] = (), *, observed: bool 
             "Add it with as_forecasts(forecasts, observations=...)."
         )
     context = _present(frame, ["protocol", "split"])
-    return conformed(frame, "forecast table", required, ["observed", *context, *more])
+    return conformed(frame, "forecast table", required, ["observed", *context], more)
 
 
 def score_relation(frame: Frame, required: Sequence[str], more: Sequence[str] = ()) -> Frame:
     """Return the columns `required` and `more`, and those that say what the scores mean."""
     require_columns(frame, required, "score table", " Start from score().")
-    return conformed(frame, "score table", required, [*more, "protocol", "split", "scale"])
+    scores = conformed(frame, "score table", required, ["protocol", "split", "scale"], more)
+    # A summary has its columns in the order of the table's.
+    names = dict.fromkeys([*_present(scores, frame.schema.names), *scores.schema.names])
+    return scores.select(pa.schema(map(scores.schema.field, names)), {})
 
 
 def packed_forecasts(forecasts: Frame) -> Frame:
@@ -74,11 +77,18 @@ def final_observations(frame: Frame) -> Frame:
     return _checked_now(given, job)
 
 
-def conformed(frame: Frame, what: str, required: Sequence[str], optional: Sequence[str]) -> Frame:
-    """Return these columns alone. Those with a fixed meaning get its type, if nothing is lost."""
+def conformed(
+    frame: Frame,
+    what: str,
+    required: Sequence[str],
+    optional: Sequence[str],
+    more: Sequence[str] = (),
+) -> Frame:
+    """Return these columns alone, cast to our types if nothing is lost. `more` keep theirs."""
     require_columns(frame, required, what)
     given = dict(zip(frame.schema.names, frame.schema.types, strict=True))
     wanted = {name: _TYPES.get(name) or given[name] for name in [*required, *optional]}
+    wanted |= {name: given.get(name, pa.string()) for name in more if name not in wanted}
     for name in _present(frame, wanted):
         if frame.schema.names.count(name) > 1:
             raise PostfcError(f"The {what} has several columns named {name}. Drop all but one.")

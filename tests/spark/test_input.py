@@ -91,6 +91,11 @@ def test_faulty_forecasts(run, more, message):
         run(frame(forecast(QUANTILES, 10), more))
 
 
+def test_columns_of_ones_own_keep_their_type():
+    given = rows(*(row | {"as_of": "Monday"} for row in forecast(QUANTILES, 10)))
+    assert scoring.coverage(given, "as_of").table["as_of"].to_pylist() == 3 * ["Monday"]
+
+
 def test_the_final_observation_is_the_undated_one_or_else_the_latest():
     later = DAY + datetime.timedelta(7)
     given = rows(
@@ -167,6 +172,13 @@ def test_rows_in_many_batches_all_arrive_and_leave_nothing_behind():
     assert [batch.to_pylist() for batch in job.run(batches)] == [[{"n": 600_000}]]
     with jobs.local_database() as db:
         assert db.execute("from duckdb_tables() where temporary").fetchall() == []
+
+
+def test_without_a_grant_a_task_takes_its_cores_share_of_memory(monkeypatch):
+    monkeypatch.delenv("PYSPARK_EXECUTOR_MEMORY_MB", raising=False)
+    all_bytes, all_cpus = jobs._capacity()
+    assert jobs._memory_share(1) == pytest.approx(all_bytes / all_cpus / 2)
+    assert jobs._memory_share(all_cpus + 1) == pytest.approx(all_bytes / 2)
 
 
 @pytest.mark.parametrize(("limit", "expected"), [(None, "512.0 MiB"), ("3GiB", "3.0 GiB")])
