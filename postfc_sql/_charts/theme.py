@@ -4,6 +4,8 @@ from typing import Any
 
 INK = "#1f2328"
 MUTED = "#59636e"
+# No difference. It has to stand out from white, which is no data.
+NEUTRAL = "#e4e4e1"
 FAINT = "#b6bcc4"
 # Okabe and Ito's colours, then four of Paul Tol's muted ones. Both sets are colour-blind safe.
 CATEGORIES = (
@@ -64,8 +66,8 @@ THEME: dict[str, Any] = {
     "range": {
         "category": list(CATEGORIES),
         # Blue is better and orange is worse, in every chart.
-        "diverging": ["#0b5d96", "#7db8dc", "#f1f1ee", "#f2ab6d", "#b34700"],
+        "diverging": ["#0b5d96", "#7db8dc", NEUTRAL, "#f2ab6d", "#b34700"],
         "heatmap": ["#e3eef6", "#7db8dc", "#0b5d96"],
-        "ordinal": ["#0b5d96", "#6aaed6", "#cfe3f1"],
+        "ordinal": ["#6aaed6", "#a9cfe8", "#d5e7f3", "#e8f1f8"],
     },
 }

@@ -1,8 +1,9 @@
 """The report's four answers for one target, in words. Each is a headline and its support."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from postfc_sql._report.tables import Contents, Row
+from postfc_sql._report.wording import counted, listed
 
 # A model's coverage counts as about right within this distance of the nominal share.
 _COVERAGE_MARGIN = 0.05
@@ -14,7 +15,7 @@ _PERIODS = {1: "days", 7: "weeks"}
 @dataclass(frozen=True)
 class Answer:
     headline: str
-    support: list[str] = field(default_factory=list)
+    support: list[str]
 
 
 def answers(contents: Contents, about: Row) -> dict[str, Answer]:
@@ -30,10 +31,6 @@ def answers(contents: Contents, about: Row) -> dict[str, Answer]:
         found["calibrated"] = _calibrated(about, own(contents.coverage))
         found["helped"] = _helped(about, own(contents.changes), contents)
     return found
-
-
-def counted(n: int, noun: str) -> str:
-    return f"{n:,} {noun}{'s' * (n != 1)}"
 
 
 def _loaded(about: Row) -> Answer:
@@ -82,22 +79,27 @@ def _best(about: Row, ranks: list[Row]) -> Answer:
             f"The {len(ranks)} models cannot be ranked.",
             ["No two of them have scores for the same task."],
         )
-    best, *others = ranked
-    tied = [row["model"] for row in ranked if row["skill"] == best["skill"]]
-    support = [
-        f"It has a relative skill of {best['skill']:.2f}, and forecast {best['n_forecasts']:,} of "
-        f"the {about['n_tasks']:,} scored tasks."
-        if len(tied) == 1
-        else f"They have a relative skill of {best['skill']:.2f}."
-    ]
+    # A model that sent little can top the ranking by luck, so the headline is of the others.
     regulars = [row for row in ranked if 2 * row["n_forecasts"] >= about["n_tasks"]]
-    if regulars and regulars[0] is not best:
-        support.append(
-            f"Of the {counted(len(regulars), 'model')} that forecast at least "
-            f"half of the tasks, the best is {_with_skill(regulars[0])}."
-        )
-    elif following := others[len(tied) - 1 :][:2]:
+    field = regulars if regulars and regulars[0] is not ranked[0] else ranked
+    best = field[0]
+    tied = [row["model"] for row in field if row["skill"] == best["skill"]]
+    if len(tied) == 1:
+        support = [
+            f"It has a relative skill of {best['skill']:.2f}, and forecast "
+            f"{best['n_forecasts']:,} of the {about['n_tasks']:,} scored tasks."
+        ]
+    else:
+        support = [f"They have a relative skill of {best['skill']:.2f}."]
+    if following := field[len(tied) :][:2]:
         support.append(f"Next: {' and '.join(map(_with_skill, following))}.")
+    among = counted(len(field), "model")
+    if field is regulars:
+        among = f"the {among} that forecast at least half of the tasks"
+        support.append(
+            f"Of all {len(ranked):,} models, {_with_skill(ranked[0])} ranks first, on only "
+            f"{counted(ranked[0]['n_forecasts'], 'task')}."
+        )
     rivals = [
         row
         for row in ranked
@@ -110,7 +112,7 @@ def _best(about: Row, ranks: list[Row]) -> Answer:
             f"({about['baseline']})."
         )
     verb = "is best" if len(tied) == 1 else "are tied for best"
-    return Answer(f"{_listed(tied)} {verb} of {counted(len(ranked), 'model')}.", support)
+    return Answer(f"{listed(tied)} {verb} of {among}.", support)
 
 
 def _calibrated(about: Row, coverage: list[Row]) -> Answer:
@@ -195,9 +197,3 @@ def _helped(about: Row, changes: list[Row], contents: Contents) -> Answer:
 
 def _with_skill(row: Row) -> str:
     return f"{row['model']} ({row['skill']:.2f})"
-
-
-def _listed(names: list[str]) -> str:
-    if len(names) > 3:
-        return f"{names[0]} and {len(names) - 1} others"
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

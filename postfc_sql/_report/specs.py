@@ -1,6 +1,5 @@
 """The report's charts as Vega-Lite, without data. The page's script fills in the selection."""
 
-from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -16,7 +15,8 @@ _CHANGE_LIMIT = 0.3
 _EXPORTS = "window.vegaEmbed = vegaEmbed;"
 
 
-def chart_specs(methods: Sequence[str]) -> dict[str, Any]:
+@cache
+def chart_specs(methods: tuple[str, ...]) -> dict[str, Any]:
     skill = "Relative skill (WIS ratio, below 1 is better)"
     change = heat_maps.change_shading(_CHANGE_LIMIT)
     charts: dict[str, alt.Chart | alt.LayerChart] = {

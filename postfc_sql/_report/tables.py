@@ -11,6 +11,7 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.quoting import identifier, literal
+from postfc_sql._report.wording import counted
 
 Row = dict[str, Any]
 
@@ -76,9 +77,12 @@ def _facts(db: DuckDBPyConnection) -> Row:
         db,
         """
         select
-            *,
-            current_database() as name,
+            protocol,
+            (select last_training_date from _postfc.adjustment_design where n_training > 0)
+                as last_training_date,
+            nullif(current_database(), 'memory') as name,
             exists (from postfc_metadata where key = 'simulated') as is_simulated,
+            exists (from _postfc.scaled_populations) as is_per_100k,
             (select list(distinct name order by name) from runs where is_stale) as stale,
             (select count(observed) from observations) as n_observations,
             (select count(distinct as_of) from observation_versions) as n_versions,
@@ -105,8 +109,9 @@ def _choose_locations(db: DuckDBPyConnection, n_methods: int) -> tuple[list[Row]
     if not shown or len(shown) == shown[0]["n_locations"]:
         return shown, []
     return shown, [
-        f"The location selector offers the {len(shown):,} locations with the largest observations, "
-        f"of {shown[0]['n_locations']:,}. The figures for all locations include the others."
+        f"The location selector offers the {counted(len(shown), 'location')} with the largest "
+        f"observations, of {shown[0]['n_locations']:,}. The figures for all locations "
+        "include the others."
     ]
 
 
@@ -196,7 +201,7 @@ def _working_tables(db: DuckDBPyConnection) -> Iterator[None]:
     try:
         yield
     finally:
-        db.execute("drop view if exists temp._report_scores; drop macro if exists _report_digits")
+        db.execute("drop macro if exists _report_digits")
         made = "from duckdb_tables() where temporary and starts_with(table_name, '_report_')"
         for row in _rows(db, made):
             db.execute(f"drop table temp.{identifier(row['table_name'])}")

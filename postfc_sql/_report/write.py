@@ -15,9 +15,10 @@ from duckdb import DuckDBPyConnection
 from postfc_sql import __version__
 from postfc_sql._charts.theme import THEME
 from postfc_sql._errors import PostfcError
-from postfc_sql._report.answers import answers, counted
+from postfc_sql._report.answers import answers
 from postfc_sql._report.specs import UNIT, chart_specs, vega_script
 from postfc_sql._report.tables import Contents, gather
+from postfc_sql._report.wording import counted
 
 _ASSETS = Path(__file__).with_name("assets")
 
@@ -69,12 +70,13 @@ def _packed(contents: Contents) -> str:
         "models": contents.facts["models"],
         "methods": contents.methods,
         "trainingEnd": contents.facts["last_training_date"],
-        "specs": chart_specs(contents.methods),
+        "isPer100k": contents.facts["is_per_100k"],
+        "specs": chart_specs(tuple(contents.methods)),
         "theme": THEME,
         "unit": UNIT,
     }
     text = f'{{"about":{json.dumps(about, default=str)},"tables":{contents.tables}}}'
-    return base64.b64encode(gzip.compress(text.encode(), compresslevel=5, mtime=0)).decode()
+    return base64.b64encode(gzip.compress(text.encode(), compresslevel=4, mtime=0)).decode()
 
 
 def _page(contents: Contents, data: str, vega: str) -> str:

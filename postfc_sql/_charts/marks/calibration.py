@@ -16,7 +16,7 @@ from postfc_sql._charts.marks.parts import (
 from postfc_sql._charts.theme import MUTED
 
 _SHARE = alt.Scale(domain=[0, 1])
-_PERCENT = alt.Axis(format=".0%", values=[0, 0.25, 0.5, 0.75, 1])
+_PERCENT = alt.Axis(format=".0%", values=[0, 0.25, 0.5, 0.75, 1], labelSeparation=4)
 _COVERAGE_TITLES = {
     "interval": ("Central interval (nominal %)", "Observations inside (%)"),
     "quantile": ("Quantile level (%)", "Observations at or below (%)"),
@@ -44,10 +44,12 @@ def coverage_dots() -> alt.LayerChart:
     """Rows: `row`, `nominal`, `actual` and `n_forecasts`."""
     base = alt.Chart().transform_calculate(interval="format(datum.nominal, '.3~%') + ' interval'")
     x = alt.X("actual:Q", title=_COVERAGE_TITLES["interval"][1], scale=_SHARE, axis=_PERCENT)
+    nominal = base.transform_aggregate(actual="min(nominal)", groupby=["interval"]).encode(x=x)
     return layers(
-        base.transform_aggregate(actual="min(nominal)", groupby=["interval"])
-        .mark_rule(color=MUTED, strokeDash=[4, 3])
-        .encode(x=x),
+        nominal.mark_rule(color=MUTED, strokeDash=[4, 3]),
+        nominal.mark_text(color=MUTED, fontSize=10, baseline="bottom", dy=-2).encode(
+            y=alt.value(0), text=alt.Text("actual:Q", format=".3~%")
+        ),
         base.mark_point(filled=True, size=55, opacity=1).encode(
             x=x,
             y=rows_axis().axis(grid=True),
@@ -78,7 +80,16 @@ def pit_bars() -> alt.LayerChart:
             ],
         )
     )
-    return layers(bars, guide(y=1))
+    count = (
+        alt.Chart()
+        .transform_aggregate(n="max(n_forecasts)", groupby=["panel"])
+        .transform_calculate(
+            text="format(datum.n, ',d') + (datum.n > 1 ? ' forecasts' : ' forecast')"
+        )
+        .mark_text(color=MUTED, fontSize=10, baseline="top", dy=3)
+        .encode(x=alt.datum(0.5), y=alt.value(0), text="text:N")
+    )
+    return layers(bars, guide(y=1), count)
 
 
 def _coverage_tips() -> list[alt.Tooltip]:

@@ -15,7 +15,7 @@ from postfc_sql._charts.marks.parts import (
 )
 from postfc_sql._charts.theme import BLUE, INK, MUTED
 
-_DATE_TITLE = "End of the period forecast"
+_DATE_TITLE = "Period ending"
 _ALONE = "datum.run_length == 1"
 
 
@@ -67,7 +67,7 @@ def intervals(methods: Sequence[str], unit: str) -> alt.LayerChart:
 
 
 def fan(unit: str) -> alt.LayerChart:
-    """Rows: `interval_range`, `lower`, `upper` and `median`; or `observed`."""
+    """Rows: `interval_range`, `lower`, `upper` and `median`, widest first; or `observed`."""
     bounded = (
         _having("lower", "upper")
         .transform_joinaggregate(run_length="count()", groupby=["panel", "interval_range"])
@@ -89,15 +89,12 @@ def fan(unit: str) -> alt.LayerChart:
         tip("median", "Median", NUMBER),
         tip("lower", "Lower bound", NUMBER),
     ]
-    # Vega draws in the order of the rows, and the narrow intervals belong on top.
-    widest_first = bounded.transform_window(
-        rank="rank()", sort=[alt.SortField("interval_range", "descending")]
-    ).encode(tooltip=tooltip)
+    bands = bounded.encode(tooltip=tooltip)
     median = _having("median").encode(x=_dates(), y=_values("median", unit))
     return layers(
-        widest_first.mark_area(),
-        widest_first.transform_filter(_ALONE).mark_rule(strokeWidth=12),
-        median.mark_line(color="white", strokeWidth=1.5),
+        bands.mark_area(),
+        bands.transform_filter(_ALONE).mark_rule(strokeWidth=12),
+        median.mark_line(color=BLUE, strokeWidth=1.5),
         median.mark_point(color=BLUE, fill="white", size=22, strokeWidth=1, opacity=1).encode(
             tooltip=[_date_tip(), tip("median", "Median", NUMBER)]
         ),
@@ -112,7 +109,8 @@ def _observations(unit: str) -> list[alt.Chart]:
         base.transform_calculate(kind="'observed'")
         .mark_point(color=INK, filled=True, size=16, opacity=1)
         .encode(
-            shape=alt.Shape("kind:N", title=None),
+            # A legend with no entry would break the layout.
+            shape=alt.Shape("kind:N", title=None, scale=alt.Scale(domain=["observed"])),
             tooltip=[_date_tip(), tip("observed", "Observed", ",.10~r")],
         ),
     ]
@@ -123,7 +121,7 @@ def _training_end() -> list[alt.Chart]:
     return [
         base.mark_rule(color=MUTED, strokeDash=[4, 3]),
         base.mark_text(
-            text="training ends", color=MUTED, fontSize=10, align="left", baseline="top", dx=4
+            text="training ends", color=MUTED, fontSize=10, baseline="bottom", dy=-2
         ).encode(y=alt.value(0)),
     ]
 
@@ -143,8 +141,8 @@ def _dates() -> alt.X:
 
 
 def _date_tip() -> alt.Tooltip:
-    return date_tip("date", "Period ending")
+    return date_tip("date", _DATE_TITLE)
 
 
 def _values(field: str, unit: str) -> alt.Y:
-    return alt.Y(f"{field}:Q", title=unit, axis=alt.Axis(tickCount=5), stack=None)
+    return alt.Y(f"{field}:Q", title=unit, axis=alt.Axis(tickCount=5, labelFlush=True), stack=None)

@@ -8,6 +8,7 @@ import altair as alt
 from postfc_sql._charts.marks.parts import (
     ROW_HEIGHT,
     SIGNED_PERCENT,
+    axis_title,
     date_axis,
     date_tip,
     in_order,
@@ -16,7 +17,7 @@ from postfc_sql._charts.marks.parts import (
     tip,
 )
 from postfc_sql._charts.marks.rankings import CHANGE_TITLE
-from postfc_sql._charts.theme import INK
+from postfc_sql._charts.theme import INK, NEUTRAL
 
 _NUMBERED_WIDTH = 48
 _PLAIN_WIDTH = 14
@@ -24,10 +25,10 @@ _PLAIN_WIDTH = 14
 
 @dataclass(frozen=True)
 class Shading:
-    """How a field becomes a colour. `shade` and `is_dark` are Vega expressions."""
+    """How a field becomes a colour. `text`, `shade` and `is_dark` are Vega expressions."""
 
     field: str
-    number_format: str
+    text: str
     shade: str
     is_dark: str
     colour: alt.Color
@@ -36,15 +37,16 @@ class Shading:
 def change_shading(limit: float) -> Shading:
     """Changes beyond plus or minus `limit` get the darkest colours."""
     colour = _diverging(CHANGE_TITLE, limit, f"({SIGNED_PERCENT})")
-    is_dark = f"abs(datum.shade) > {0.7 * limit}"
-    return Shading("relative_change", "+.1%", "datum.relative_change", is_dark, colour)
+    is_dark = f"abs(datum.shade) > {0.62 * limit}"
+    change = "datum.relative_change"
+    return Shading("relative_change", f"format({change}, '+.1%')", change, is_dark, colour)
 
 
 def ratio_shading(field: str, title: str) -> Shading:
     """Half and double are equally far from 1, and get the darkest colours."""
     colour = _diverging(title, 1, "format(pow(2, datum.value), '.2~f')")
     shade = f"log(max(datum.{field}, 1e-9)) / LN2"
-    return Shading(field, ".2f", shade, "abs(datum.shade) > 0.7", colour)
+    return Shading(field, f"format(datum.{field}, '.2f')", shade, "abs(datum.shade) > 0.62", colour)
 
 
 def share_shading(field: str, title: str, most: float = 1) -> Shading:
@@ -54,16 +56,21 @@ def share_shading(field: str, title: str, most: float = 1) -> Shading:
         scale=alt.Scale(domain=[0, most], range="heatmap", interpolate="lab"),
     )
     is_dark = f"datum.shade > {0.7 * most}"
-    return Shading(field, ".0%", f"datum.{field}", is_dark, colour.legend(format=".0%"))
+    text = f"format(datum.{field}, '.0%')"
+    return Shading(field, text, f"datum.{field}", is_dark, colour.legend(format=".0%"))
 
 
 def p_value_shading(field: str, title: str) -> Shading:
     bands = ["below 0.001", "below 0.01", "below 0.05", "0.05 or more"]
     p = f"datum.{field}"
     shade = f"{bands}[({p} >= 0.001) + ({p} >= 0.01) + ({p} >= 0.05)]"
-    scale = alt.Scale(domain=bands, range=["#0b5d96", "#6aaed6", "#cfe3f1", "#f1f1ee"])
+    scale = alt.Scale(domain=bands, range=["#0b5d96", "#6aaed6", "#cfe3f1", NEUTRAL])
     return Shading(
-        field, ".3f", shade, f"{p} < 0.001", alt.Color("shade:N", title=title, scale=scale)
+        field,
+        f"{p} < 0.001 ? '<0.001' : format({p}, '.3f')",
+        shade,
+        f"{p} < 0.001",
+        alt.Color("shade:N", title=title, scale=scale),
     )
 
 
@@ -79,7 +86,7 @@ def grid(
     """`numbered` writes the values in the cells. `level_labels` suits short column names."""
     angle = 0 if level_labels else -40 if numbered else -90
     cells = _cells(shading).encode(
-        x=alt.X("column:N", title=column_title, sort=in_order("column")).axis(
+        x=alt.X("column:N", title=axis_title(column_title), sort=in_order("column")).axis(
             orient="top", labelAngle=angle, labelOverlap=False
         ),
         y=rows_axis(row_title),
@@ -88,8 +95,10 @@ def grid(
     marks = [cells.mark_rect(stroke="white", strokeWidth=1).encode(color=shading.colour)]
     if numbered:
         marks.append(
-            cells.mark_text(fontSize=10).encode(
-                text=alt.Text(f"{shading.field}:Q", format=shading.number_format),
+            cells.transform_calculate(text=shading.text)
+            .mark_text(fontSize=10)
+            .encode(
+                text="text:N",
                 color={"condition": {"test": shading.is_dark, "value": "white"}, "value": INK},
             )
         )
@@ -109,7 +118,7 @@ def timeline(
         .encode(
             x=date_axis("date", date_title),
             x2="until:T",
-            y=rows_axis().scale(paddingInner=0.1),
+            y=rows_axis().scale(paddingInner=0.1).axis(grid=True, zindex=0),
             color=shading.colour,
             tooltip=[tip("row", row_title), date_tip("date", date_title), *tooltip],
         )

@@ -9,6 +9,8 @@ from postfc_sql._charts.theme import MOST_COLOURS, MUTED
 
 NUMBER = ",.4~r"
 ROW_HEIGHT = 18
+_LEGEND_LETTERS = 100
+_DAY_MS = 86_400_000
 SIGNED_PERCENT = "datum.value ? format(datum.value, '+.3~%') : '0'"
 
 
@@ -31,10 +33,10 @@ def count_tip() -> alt.Tooltip:
 
 
 def date_axis(field: str, title: str) -> alt.X:
-    # The year goes under the first label and under each January.
-    has_year = "datum.index == 0 || (month(datum.value) == 0 && date(datum.value) < 8)"
-    label = f"[timeFormat(datum.value, '%-d %b'), {has_year} ? year(datum.value) : '']"
-    axis = alt.Axis(labelExpr=label, tickCount=alt.ExprRef("ceil(width / 75)"), grid=False)
+    label = "[timeFormat(datum.value, '%-d %b'), year(datum.value)]"
+    axis = alt.Axis(
+        labelExpr=label, labelSeparation=16, labelFlush=False, tickMinStep=_DAY_MS, grid=False
+    )
     return alt.X(f"{field}:T", title=title, axis=axis)
 
 
@@ -43,13 +45,19 @@ def in_order(field: str) -> alt.EncodingSortField:
     return alt.EncodingSortField(f"{field}_order", op="min")
 
 
+def axis_title(title: str | None) -> str | None:
+    """Names of models, methods and places explain themselves, and need no title."""
+    return None if title in ("Model", "Method", "Location") else title
+
+
 def rows_axis(title: str | None = None) -> alt.Y:
-    return alt.Y("row:N", title=title, sort=in_order("row"))
+    return alt.Y("row:N", title=axis_title(title), sort=in_order("row"))
 
 
 def series_style(field: str, names: Sequence[str], title: str | None) -> dict[str, Any]:
     """Colour lines by `field`, and dash them too where colours alone would not do."""
-    legend = alt.Legend(title=title, columns=4, symbolType="stroke", symbolOpacity=1)
+    columns = max(1, _LEGEND_LETTERS // (max(map(len, names)) + 5))
+    legend = alt.Legend(title=title, columns=columns, symbolType="stroke", symbolOpacity=1)
     style: dict[str, Any] = {
         "color": alt.Color(f"{field}:N", scale=alt.Scale(domain=list(names)), legend=legend)
     }

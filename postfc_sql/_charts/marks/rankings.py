@@ -9,9 +9,13 @@ from postfc_sql._charts.marks.parts import (
     ROW_HEIGHT,
     SIGNED_PERCENT,
     count_tip,
+    date_axis,
+    date_tip,
     guide,
+    in_runs,
     layers,
     rows_axis,
+    series_style,
     tip,
 )
 from postfc_sql._charts.theme import BLUE, INK, VERMILION
@@ -20,20 +24,24 @@ WIS_PARTS = ("underprediction", "dispersion", "overprediction")
 CHANGE_TITLE = "Change in WIS (%, below 0 is better)"
 
 
-def skill_dots(title: str, who: str) -> alt.LayerChart:
+def skill_dots(title: str, who: str, *, has_bounds: bool = False) -> alt.LayerChart:
     """Rows: `skill` and `n_forecasts`. The scale is logarithmic, as suits a ratio."""
+    tooltip = [tip("row", who), tip("skill", "Relative skill", ".3f"), count_tip()]
     base = alt.Chart().encode(
-        x=alt.X("skill:Q", title=title, scale=ratio_scale(padding=34), axis=ratio_axis()),
-        y=rows_axis(),
-        tooltip=[tip("row", who), tip("skill", "Relative skill", ".3f"), count_tip()],
+        x=alt.X("skill:Q", title=title, scale=_ratio_scale(padding=34), axis=_ratio_axis()),
+        y=rows_axis(who),
+        tooltip=tooltip + _bound_tips("skill", ".3f") * has_bounds,
     )
     shown = base.transform_filter("datum.skill > 0")
     colour = _better_or_worse("datum.skill <= 1")
+    stems = shown.mark_rule(strokeWidth=1.5, opacity=0.5).encode(x2=alt.datum(1), color=colour)
     return layers(
         guide(x=1),
-        shown.mark_rule(strokeWidth=1.5, opacity=0.5).encode(x2=alt.datum(1), color=colour),
+        _whiskers(shown.transform_filter("datum.skill_lower > 0"), "skill")
+        if has_bounds
+        else stems,
         shown.mark_circle(size=60, opacity=1).encode(color=colour),
-        _end_labels(shown, "datum.skill <= 1").encode(text=alt.Text("skill:Q", format=".2f")),
+        _end_labels(shown, "skill", 1, ".2f"),
         # A log scale has no place for a perfect score.
         base.transform_filter("datum.skill === 0")
         .mark_text(text="0 (perfect)", align="left", fontSize=10, color=INK)
@@ -41,39 +49,68 @@ def skill_dots(title: str, who: str) -> alt.LayerChart:
     ).properties(height=alt.Step(ROW_HEIGHT))
 
 
-def change_bars(who: str) -> alt.LayerChart:
-    """Rows: `relative_change`, `wis`, `wis_original` and `n_forecasts`."""
-    base = alt.Chart().encode(
-        x=alt.X("relative_change:Q", title=CHANGE_TITLE)
-        .scale(padding=44, nice=False)
-        .axis(labelExpr=SIGNED_PERCENT, tickCount=5),
-        y=rows_axis(),
-        tooltip=[tip("row", who), *change_tips()],
+def skill_lines(names: Sequence[str], title: str, date_title: str) -> alt.LayerChart:
+    """Rows: `series`, `date`, `skill` and `n_forecasts`."""
+    base = in_runs(alt.Chart().transform_filter("datum.skill > 0"), "series").encode(
+        x=date_axis("date", date_title),
+        y=alt.Y("skill:Q", title=title, scale=_ratio_scale(padding=10), axis=_ratio_axis()),
+        **series_style("series", names, None),
     )
-    is_better = "datum.relative_change <= 0"
+    tooltip = [
+        tip("series", "Name"),
+        date_tip("date", date_title),
+        tip("skill", "Relative skill", ".3f"),
+        count_tip(),
+    ]
     return layers(
-        base.mark_bar().encode(color=_better_or_worse(is_better)),
+        guide(y=1),
+        base.mark_line(strokeWidth=1.4).encode(detail="run:N"),
+        base.mark_circle(size=18, opacity=1).encode(tooltip=tooltip),
+    ).properties(width=680, height=300)
+
+
+def change_bars(who: str, *, has_bounds: bool = False) -> alt.LayerChart:
+    """Rows: `relative_change`, `wis`, `wis_original` and `n_forecasts`."""
+    field = "relative_change"
+    base = (
+        alt.Chart()
+        .transform_filter(f"isValid(datum.{field})")
+        .encode(
+            x=alt.X(f"{field}:Q", title=CHANGE_TITLE)
+            .scale(padding=48, nice=False)
+            .axis(labelExpr=SIGNED_PERCENT, tickCount=5),
+            y=rows_axis(who),
+            tooltip=[tip("row", who), *change_tips(), *_bound_tips(field, "+.2%") * has_bounds],
+        )
+    )
+    return layers(
+        base.mark_bar().encode(color=_better_or_worse(f"datum.{field} <= 0")),
         guide(x=0),
-        _end_labels(base, is_better).encode(text=alt.Text("relative_change:Q", format="+.1%")),
+        *[_whiskers(base, field)] * has_bounds,
+        _end_labels(base, field, 0, "+.1%"),
     ).properties(height=alt.Step(ROW_HEIGHT + 2))
 
 
-def wis_bars(title: str, who: str, *, shares: bool) -> alt.Chart:
-    """Rows: `wis`, its three parts and `n_forecasts`."""
-    return (
-        alt.Chart()
-        .transform_fold(list(WIS_PARTS), as_=["part", "value"])
+def wis_bars(title: str, who: str, *, shares: bool) -> alt.LayerChart:
+    """Rows: `wis`, its three parts, `n_forecasts`, and `cut_at` if the bar is to be shortened."""
+    length = "1" if shares else "datum.cut_at || datum.wis"
+    starts = "[0, datum.underprediction, datum.underprediction + datum.dispersion]"
+    start = f"{starts}[indexof({list(WIS_PARTS)}, datum.part)]"
+    base = alt.Chart().transform_calculate(length=length).encode(y=rows_axis(who))
+    x = alt.X("start:Q", title=title).axis(tickCount=5, format=".0%" if shares else ",~r")
+    bars = (
+        base.transform_fold(list(WIS_PARTS), as_=["part", "value"])
+        # Vega's own stacking fails on a model whose name JavaScript reserves, like `constructor`.
         .transform_calculate(
-            share="datum.value / datum.wis", place=f"indexof({list(WIS_PARTS)}, datum.part)"
+            share="datum.wis ? datum.value / datum.wis : 0",
+            start=f"{start} * datum.length / (datum.wis || 1)",
+            end="datum.start + datum.share * datum.length",
         )
         .mark_bar()
         .encode(
-            x=alt.X("value:Q", title=title, stack="normalize" if shares else "zero").axis(
-                tickCount=5
-            ),
-            y=rows_axis(),
+            x=x.scale(domain=[0, 1]) if shares else x,
+            x2="end:Q",
             color=alt.Color("part:N", title=None, scale=alt.Scale(domain=list(WIS_PARTS))),
-            order="place:Q",
             tooltip=[
                 tip("row", who),
                 tip("part", "Part"),
@@ -83,8 +120,15 @@ def wis_bars(title: str, who: str, *, shares: bool) -> alt.Chart:
                 count_tip(),
             ],
         )
-        .properties(height=alt.Step(ROW_HEIGHT))
     )
+    totals = (
+        base.transform_calculate(
+            start="datum.length", text="format(datum.wis, ',.3~r') + (datum.cut_at ? ' (cut)' : '')"
+        )
+        .mark_text(align="left", dx=4, fontSize=10, color=INK)
+        .encode(x=x, text="text:N")
+    )
+    return layers(bars, *[totals] * (not shares)).properties(height=alt.Step(ROW_HEIGHT))
 
 
 def change_tips() -> Sequence[alt.Tooltip]:
@@ -96,11 +140,11 @@ def change_tips() -> Sequence[alt.Tooltip]:
     ]
 
 
-def ratio_scale(padding: int) -> alt.Scale:
+def _ratio_scale(padding: int) -> alt.Scale:
     return alt.Scale(type="log", nice=False, padding=padding)
 
 
-def ratio_axis() -> alt.Axis:
+def _ratio_axis() -> alt.Axis:
     steps = [0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 20, 50, 100, 1000]
     return alt.Axis(values=steps, format=",.3~r", labelOverlap="greedy")
 
@@ -109,10 +153,31 @@ def _better_or_worse(is_better: str) -> dict:
     return {"condition": {"test": is_better, "value": BLUE}, "value": VERMILION}
 
 
-def _end_labels(base: alt.Chart, is_left: str) -> alt.Chart:
-    return base.mark_text(
-        align=alt.ExprRef(f"{is_left} ? 'right' : 'left'"),
-        dx=alt.ExprRef(f"{is_left} ? -7 : 7"),
-        fontSize=10,
-        color=INK,
+def _whiskers(base: alt.Chart, field: str) -> alt.Chart:
+    x = base.encoding.x.copy()
+    x["shorthand"] = f"{field}_lower:Q"
+    return base.mark_rule(color=INK).encode(x=x, x2=f"{field}_upper:Q")
+
+
+def _bound_tips(field: str, number_format: str) -> list[alt.Tooltip]:
+    return [
+        tip(f"{field}_{end}", f"Interval, {end} end", number_format) for end in ("lower", "upper")
+    ]
+
+
+def _end_labels(base: alt.Chart, field: str, middle: float, number_format: str) -> alt.Chart:
+    """Write each value on the side away from `middle`, beyond its interval if it has one."""
+    is_left = f"datum.{field} <= {middle}"
+    x = base.encoding.x.copy()
+    x["shorthand"] = "label_at:Q"
+    end = f"({is_left} ? datum.{field}_lower : datum.{field}_upper) || datum.{field}"
+    return (
+        base.transform_calculate(label_at=end)
+        .mark_text(
+            align=alt.ExprRef(f"{is_left} ? 'right' : 'left'"),
+            dx=alt.ExprRef(f"{is_left} ? -7 : 7"),
+            fontSize=10,
+            color=INK,
+        )
+        .encode(x=x, text=alt.Text(f"{field}:Q", format=number_format))
     )

@@ -74,9 +74,13 @@ async function draw(name, rows, views) {
   if (drawn.get(name)?.state === state) return;
 
   const { specs, theme, unit } = views.about;
-  const spec = JSON.parse(JSON.stringify(specs[name]), (_, value) => (value === unit ? views.target : value));
+  const spec = JSON.parse(JSON.stringify(specs[name]), (key, value) => {
+    if (key === "columns" && width < NARROW_PX) return Math.min(value, 2);
+    return value === unit ? views.unit : value;
+  });
   Object.assign(spec, { data: { values: rows }, config: themeFor(theme, width, marked) });
   if (!spec.width?.step) Object.assign(spec, { width, autosize: { type: "fit-x", contains: "padding" } });
+  if (spec.autosize && spec.height?.step) spec.height = spec.height.step * distinct(rows, "row").length;
   drawn.get(name)?.result.finalize();
   // Holds the page still while the chart is replaced.
   box.style.minHeight = `${box.offsetHeight}px`;

@@ -1,6 +1,6 @@
 // Turns the selection into each chart's rows, each table, and the sentences about the selection.
 
-const PERIODS_BEFORE_FAN = 16;
+const PERIODS_BEFORE_FAN = 8;
 
 const count = (n) => n.toLocaleString("en-US");
 const fixed = (x) => (x === null ? "" : x.toFixed(2));
@@ -13,6 +13,7 @@ class Views {
   constructor({ about, tables }, choice) {
     Object.assign(this, choice, { about, tables });
     this.facts = about.targets.find((row) => row.target === this.target);
+    this.unit = this.target + (about.isPer100k ? " per 100,000" : "");
     this.where = this.location === null ? "all locations" : this.placeName(this.location);
     this.who = this.model ?? "all models";
     this.ranks = this.rows("ranks", { location: this.location }).sort(
@@ -31,13 +32,15 @@ class Views {
   }
 
   // A chart of forecasts needs one model and one location. Where the reader has not chosen, it takes
-  // the best model that is still forecasting, and the largest location.
+  // the best of the models that are still forecasting and sent much, and the largest location.
   chooseExample() {
     const offered = this.rows("fans", { model: this.model ?? EACH, location: this.location ?? EACH });
     if (!offered.length) return null;
     const lastRound = distinct(offered, "forecast_date").sort().at(-1);
     const active = distinct(offered.filter((row) => row.forecast_date === lastRound), "model");
-    const model = this.ranks.find((row) => active.includes(row.model))?.model ?? active[0];
+    const ranked = this.ranks.filter((row) => active.includes(row.model));
+    const most = Math.max(...ranked.map((row) => row.n_forecasts));
+    const model = ranked.find((row) => 2 * row.n_forecasts >= most)?.model ?? active[0];
     const own = offered.filter((row) => row.model === model);
     const places = distinct(own, "location");
     const { location } = this.about.locations.find((row) => places.includes(row.location));

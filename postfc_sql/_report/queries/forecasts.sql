@@ -40,7 +40,12 @@ last_forecasts as (
 select
     target, model, location, stratum, forecast_date, target_end_date, interval_range,
     _report_digits(columns(['lower', 'upper', 'median']), 4)
-from _interval_bounds('last_forecasts', [50, 95]);
+from _interval_bounds(
+    'last_forecasts', (select list_distinct(list(interval_range) || [50]) from _report_targets)
+)
+where interval_range = 50 or (target, interval_range) in (
+    select (target, interval_range) from _report_targets
+);
 
 -- One row per target, stratum and location in _report_shown: its observations from a year before the
 -- first round on, with their dates as days since 1970.

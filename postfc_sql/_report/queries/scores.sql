@@ -1,11 +1,11 @@
--- One row per original forecast that has a WIS and is not excluded.
-create temp view _report_scores as
-from _postfc.scores_in_context where method = 'original' and wis is not null and not is_excluded;
-
 -- One row per target, model and location in _report_shown, or NULL for all locations together: the
 -- model's relative skill there, and its mean scores.
 create temp table _report_ranks as
-with ranked_scores as (from _report_scores semi join _report_shown using (location)),
+with ranked_scores as not materialized (
+    from _postfc.scores
+    semi join _report_shown using (location)
+    where method = 'original' and wis is not null and not is_excluded
+),
 
 by_location as (
     select target, location, model, relative_skill, n_rivals
