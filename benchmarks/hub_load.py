@@ -57,6 +57,7 @@ def _export(file: Path, hub: Path) -> None:
 
 def _read_plainly(hub: Path) -> Cost:
     db = duckdb.connect()
+    db.execute("set enable_progress_bar = false")
     files = literal(_submissions(hub))
     with measured() as cost:
         db.execute(f"create table rows as from read_csv({files}, union_by_name = true)")

@@ -40,9 +40,17 @@ def find_sources(arguments: Any, options: Options) -> Found:
             "There is nothing to load. Name a hub's folder or a table of forecasts, or give "
             "--observations, --locations or --exclusions."
         )
+    found.strays = [(_printable(name), reason) for name, reason in found.strays]
+    for path in filter(None, (source.identity for source in found.sources)):
+        if _printable(path) != path:
+            raise PostfcError(f"The name of {_printable(path)} is not UTF-8 text. Rename it.")
     # A file that two arguments lead to is read once.
     found.sources = list({(s.role, s.identity or id(s)): s for s in found.sources}.values())
     return found
+
+
+def _printable(name: str) -> str:
+    return name.encode(errors="replace").decode()
 
 
 def _each(given: Any) -> list[Any]:

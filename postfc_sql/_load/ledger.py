@@ -1,9 +1,11 @@
 """The record of loaded files, which says what has to be read again."""
 
 import hashlib
+import os
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import fields
+from pathlib import Path
 
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
@@ -47,7 +49,17 @@ class Ledger:
                         f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
                     )
         present = {source.source_id for source in self.sources}
-        self.gone = [row[0] for row in stored if row[3] in found.searched and row[0] not in present]
+        folders = tuple(place + os.sep for place in found.searched)
+        self.gone = [
+            source_id
+            for source_id, role, path, found_in, _ in stored
+            if source_id not in present
+            # A file that was once named on its own leaves with its folder's next load too.
+            and (
+                found_in in found.searched
+                or (f"{role}:{path}".startswith(folders) and not Path(path).exists())
+            )
+        ]
 
     def changed(self, strata: Sequence[str], *context: object) -> list[Source]:
         """Return the sources that are new, or that would now be read differently."""

@@ -176,9 +176,9 @@ _odd_usual as (
 select
     target, horizon, forecast_date, target_end_date,
     format(
-        'Horizon {} from {} does not end on {}: with periods of {} days, expected {}. Mend the '
+        'Horizon {} from {} does not end on {}: with periods of {} days, expected {}{}. Mend the '
         || 'row, or if all are like it, set --period or derive horizons with --column horizon=',
-        horizon, forecast_date, target_end_date, period_days,
+        horizon, forecast_date, target_end_date, period_days, if(usual_miss is null, 'about ', ''),
         _periods_after(forecast_date, horizon, period_days) + coalesce(usual_miss, 0)::integer
     ) as oddity
 from _odd_combinations

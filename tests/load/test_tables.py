@@ -1,5 +1,6 @@
 import itertools
 import random
+import sys
 
 import ibis
 import pandas as pd
@@ -232,6 +233,15 @@ def test_awkward_names_stay_text(loader):
         )
     )
     assert loader.forecasts[0][:2] == (name, name)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Other systems refuse such names")
+def test_a_file_name_that_is_not_text_is_shown(loader):
+    write("in/f.csv", CLEAN)
+    write("in/\udce9.txt", "")
+    assert "in/?.txt (not a table)" in str(loader("in"))
+    write("in/\udce9.csv", CLEAN)
+    assert "in/?.csv is not UTF-8 text" in loader.refusal("in")
 
 
 def test_only_the_originals_of_a_table_of_methods_load(loader):

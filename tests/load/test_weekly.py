@@ -21,6 +21,7 @@ def hub(loader):
 
 def test_loading_again_reads_what_changed_and_equals_a_fresh_load(loader, hub):
     submit("t-a", "2024-01-13")
+    loader(submit("t-c", "2024-01-06", median=30))
     submit("t-b", "2024-01-06", median=20)
     shutil.rmtree("hub/model-output/t-c")
     write(

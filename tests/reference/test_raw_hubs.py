@@ -8,7 +8,7 @@ import pytest
 import postfc_sql as pf
 from postfc_sql._database.quoting import literal
 
-pytestmark = pytest.mark.filterwarnings("ignore::postfc_sql.PostfcWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::postfc_sql.PostfcWarning")]
 HUBS = [
     "europe",
     "europe-oddities",
@@ -70,7 +70,6 @@ def test_the_european_slice_has_the_hubs_rounds_and_complete_weeks(con, referenc
     assert strays.fetchall() == []
 
 
-@pytest.mark.slow
 def test_flusight_exported_as_a_hub_loads_back_identically(con, reference_data, tmp_path):
     data = reference_data / "flusight"
     pf.load(
