@@ -54,7 +54,7 @@ def _repeat_stale(db: DuckDBPyConnection, progress: Progress) -> list[str]:
         "group by command, settings order by max(run_id)"
     ).fetchall()
     repeated: set[str] = set()
-    made = []
+    made: list[str] = []
     for command, settings, names, run_ids in commands:
         stale = f"from runs where is_stale and list_contains({literal(run_ids)}, run_id)"
         if command not in repeated and not db.execute(stale).fetchone():
