@@ -10,7 +10,7 @@ import pyarrow as pa
 from postfc_sql._database.quoting import literal, macro_call
 from postfc_sql._errors import PostfcError
 from postfc_sql._forecast.recipe import Recipe
-from postfc_sql._forecast.replaying import can_replay, replay
+from postfc_sql._forecast.replaying import replay
 from postfc_sql._forecast.schedule import Schedule
 from postfc_sql._forecast.scratch import Scratch
 from postfc_sql._forecast.source import Source, refuse_conflicts
@@ -58,7 +58,7 @@ class _Batch:
 
     def features(self, cells: str | None, plan: str) -> str:
         listed = [{"signal": signal, "lag_days": lag} for signal, lag in self.recipe._features]
-        return self.scratch.view("_forecast_features", cells, plan, listed, self.recipe.latency)
+        return self.scratch.table("_forecast_features", cells, plan, listed, self.recipe.latency)
 
 
 def new_job(recipe: Recipe, *, remember: bool = False) -> Job:
@@ -83,7 +83,7 @@ def run(
     """Forecast every round. An empty `memory` is filled, and a full one replaces the training."""
     _check_horizons(recipe, schedule)
     task = f"Forecasting {recipe.target}"
-    if memory is None and can_replay(recipe):
+    if memory is None and recipe._can_replay:
         batch = _open_batch(scratch, recipe, source, schedule, schedule.rounds)
         parts = _replayed(batch, source, lambda done, total: progress(task, done, total))
         if parts:
@@ -186,7 +186,7 @@ def _forecast(batch: _Batch, spans: str, memory: Memory | None) -> tuple[str, st
         # It has no features: it takes its quantiles from the values themselves.
         features = scratch.view("_climatology_history", cells, batch.members)
     else:
-        features = scratch.create("table", f"from {batch.features(cells, plan)}")
+        features = batch.features(cells, plan)
     if isinstance(recipe.trainer, Climatology):
         predictions = _climatology(batch, recipe.trainer, features, plan)
         coefficients = scratch.view("_no_coefficients")
@@ -275,7 +275,7 @@ def _replayed(
 
 def _finished(batch: _Batch, plan: str, predictions: str, learned: list[str | None]) -> str:
     recipe, scratch, period = batch.recipe, batch.scratch, batch.schedule.period_days
-    results = scratch.view(
+    results = scratch.table(
         "_forecast_results", batch.members, plan, predictions, period, recipe._current_signals
     )
     for step, taught in reversed(list(zip(recipe.steps, learned, strict=True))):

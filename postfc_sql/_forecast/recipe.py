@@ -84,6 +84,18 @@ class Recipe:
     def _repeats_last_value(self) -> bool:
         return isinstance(self.trainer, Flatline | CdcBaseline)
 
+    @property
+    def _can_replay(self) -> bool:
+        """Whether lags are all that lies between the versions and the trainer."""
+        return not (
+            self.steps
+            or self.at_target
+            or self.n_training
+            or self.latency in ("extend_lags", "locf")
+            or self._repeats_last_value
+            or isinstance(self.trainer, Climatology)
+        )
+
     def _touches_outcome(self, step: Step) -> bool:
         """Whether the step changes the outcome itself, which must exist by then."""
         later = self.steps[next(i for i, s in enumerate(self.steps) if s is step) :]

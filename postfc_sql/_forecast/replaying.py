@@ -4,29 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from postfc_sql._database.quoting import macro_call
 from postfc_sql._forecast.recipe import Recipe
 from postfc_sql._forecast.schedule import Schedule
 from postfc_sql._forecast.scratch import Scratch
 from postfc_sql._forecast.source import Source
-from postfc_sql._forecast.trainers import Climatology
 from postfc_sql._solvers.replay import ConflictingVersions, Grid, Log, Snapshot, complete_query
 from postfc_sql._solvers.training import Answer, Integers, answer
 from postfc_sql._udfs.forecast import answers_as_arrow
 
 _MOST_CELLS = 20_000_000
-
-
-def can_replay(recipe: Recipe) -> bool:
-    return not (
-        recipe.steps
-        or recipe.at_target
-        or recipe.n_training
-        or recipe.latency in ("extend_lags", "locf")
-        or recipe._repeats_last_value
-        or isinstance(recipe.trainer, Climatology)
-    )
 
 
 def replay(
@@ -39,7 +28,7 @@ def replay(
     progress: Callable[[int, int], None],
 ) -> tuple[str, str] | None:
     """Return the relations of fits and of missing features, or None to leave the work to SQL."""
-    grid = _grid(scratch, recipe, source, schedule)
+    grid = _grid(scratch, recipe, source)
     fits = scratch.rows(f"from {macro_call('_replay_fits', members, rounds)}")
     if grid is None or not fits:
         return None
@@ -74,14 +63,26 @@ def replay(
     )
 
 
-def _grid(scratch: Scratch, recipe: Recipe, source: Source, schedule: Schedule) -> Grid | None:
-    signals, last_cutoff = recipe._current_signals, schedule.cutoff(schedule.rounds[-1])
-    call = macro_call("_replay_log", source.versions, source.places, signals, last_cutoff)
-    log = Log(**scratch.execute(f"from {call}").fetchnumpy())
-    [(n_places,)] = scratch.rows(f"select count(*) from {source.places}")
-    if not len(log.day) or len(signals) * n_places * int(np.ptp(log.day)) > _MOST_CELLS:
+def _grid(scratch: Scratch, recipe: Recipe, source: Source) -> Grid | None:
+    signals, series = recipe._current_signals, source.series
+    numbered = scratch.rows(f"select location, stratum, place from {source.places}")
+    places = {(location, stratum): place for location, stratum, place in numbered}
+    keys = series.select(["location", "stratum", "target"]).to_pylist()
+
+    def flat(column: str, kind: pa.DataType) -> np.ndarray:
+        return pc.list_flatten(series[column]).cast(kind).to_numpy()
+
+    log = Log(
+        signal=np.array([signals.index(key["target"]) for key in keys]),
+        place=np.array([places[key["location"], key["stratum"]] for key in keys]),
+        n_versions=pc.list_value_length(series["dates"]).to_numpy(),
+        day=flat("dates", pa.int32()),
+        published=flat("as_ofs", pa.int32()),
+        observed=flat("observed_values", pa.float64()),
+    )
+    if len(signals) * len(places) * int(np.ptp(log.day)) > _MOST_CELLS:
         return None
-    return Grid(log, len(signals), n_places)
+    return Grid(log, len(signals), len(places))
 
 
 def _forecast(

@@ -12,6 +12,9 @@ from postfc_sql._forecast.source import Source, inferred_period
 
 Date = datetime.date | str
 _WEEK = 7
+_FAR_DAYS = 5 * 365
+# The period_days by which a load marks calendar months.
+_CALENDAR_MONTH = 30
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,11 @@ def make_schedule(
         f"where target = {literal(source.outcome_origin)}"
     )
     period, offset = known[0] if known else (None, 0)
+    if period == _CALENDAR_MONTH:
+        raise PostfcError(
+            f"{source.outcome_origin!r} is monthly, and forecasters need periods of equal length. "
+            "Use daily or weekly observations."
+        )
     loaded = scratch.rows(
         "select distinct forecast_date from _postfc.forecasts "
         f"where target = {literal(target)} and run_id is null order by all"
@@ -68,6 +76,12 @@ def make_schedule(
         source.first_known - closing,
         source.last_known - closing,
     )
+    for date in (rounds[0], rounds[-1]):
+        if max((source.first_known - date).days, (date - source.last_known).days) > _FAR_DAYS:
+            raise PostfcError(
+                f"The round {date} is years from the data, which was published from "
+                f"{source.first_known} to {source.last_known}. Choose dates near those."
+            )
     return Schedule(
         rounds=tuple(rounds),
         horizons=horizon_days(timing.horizons),

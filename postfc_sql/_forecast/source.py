@@ -3,18 +3,23 @@
 import datetime
 from dataclasses import dataclass
 
+import pyarrow as pa
+
 from postfc_sql._database.quoting import literal, macro_call
 from postfc_sql._errors import PostfcError, require_known
 from postfc_sql._forecast.recipe import Recipe
 from postfc_sql._forecast.scratch import Scratch
 
+_LOG_COLUMNS = ["dates", "as_ofs", "observed_values"]
+
 
 @dataclass(frozen=True)
 class Source:
-    """`versions` and `places` name relations. `first_known` and `last_known` span the as_ofs."""
+    """`versions` and `places` name relations, and `series` is the result of `_series_summary`."""
 
     versions: str
     places: str
+    series: pa.Table
     outcome_origin: str
     is_versioned: bool
     first_known: datetime.date
@@ -38,12 +43,11 @@ def open_source(
     versions = scratch.create(
         "view", f"from {every_row} where target in ({', '.join(map(literal, signals))})"
     )
-    summary = scratch.table("_series_summary", versions)
-    series = scratch.execute(f"from {summary} order by all").to_arrow_table().to_pylist()
+    summary, series = _summarise(scratch, versions)
     if len({each["target"] for each in series}) < len(signals):
         present = scratch.rows(f"select distinct target from {every_row}")
         require_known("observed target", signals, [target for (target,) in present])
-    _refuse_bad_rows(series)
+    _refuse_bad_rows(scratch, versions, series)
     origin = signals[0]
     is_versioned = any(each["first_as_of"] for each in series if each["target"] == origin)
     if any(each["n_undated"] for each in series):
@@ -51,14 +55,17 @@ def open_source(
             versions = scratch.table("_standing_versions", versions, list(recipe.at_target))
         else:
             versions = scratch.table("_dated_versions", versions)
-        summary = scratch.table("_series_summary", versions)
-        series = scratch.execute(f"from {summary}").to_arrow_table().to_pylist()
+        summary, series = _summarise(scratch, versions)
     outcome = [each for each in series if each["target"] == origin]
+    firsts = scratch.arrow(
+        **{name: summary[name] for name in ("location", "stratum", "first_as_of")}
+    )
     return Source(
         versions=versions,
         places=scratch.table(
-            "_forecast_places", summary, recipe._dropped_locations, numbered=numbered
+            "_forecast_places", firsts, recipe._dropped_locations, numbered=numbered
         ),
+        series=summary,
         outcome_origin=origin,
         is_versioned=is_versioned,
         first_known=min(each["first_as_of"] for each in outcome),
@@ -86,15 +93,25 @@ def refuse_conflicts(scratch: Scratch, source: Source) -> None:
         )
 
 
-def _refuse_bad_rows(series: list[dict]) -> None:
+def _summarise(scratch: Scratch, versions: str) -> tuple[pa.Table, list[dict]]:
+    call = macro_call("_series_summary", versions)
+    summary = scratch.execute(f"from {call}").to_arrow_table()
+    return summary, summary.drop_columns(_LOG_COLUMNS).to_pylist()
+
+
+def _refuse_bad_rows(scratch: Scratch, versions: str, series: list[dict]) -> None:
     for each in series:
         if each["location"] is None or each["n_without_date"]:
             raise PostfcError(
                 f"An observation of {each['target']!r} has no location or no target_end_date. "
                 "Fill it in, or filter the row out."
             )
-        if each["non_finite_date"]:
-            raise PostfcError(
-                f"{each['target']!r} in {each['location']!r} is NaN or infinite on "
-                f"{each['non_finite_date']}. Use NULL for a value that is missing."
-            )
+    if all(each["is_finite"] for each in series):
+        return
+    for target, location, date in scratch.rows(
+        f"select target, location, target_end_date from {versions} "
+        "where not isfinite(observed) order by all limit 1"
+    ):
+        raise PostfcError(
+            f"{target!r} in {location!r} is NaN or infinite on {date}. Use NULL if it is missing."
+        )

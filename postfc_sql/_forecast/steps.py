@@ -9,6 +9,7 @@ import pyarrow as pa
 from postfc_sql._errors import PostfcError, require_known
 from postfc_sql._forecast.checks import finite_number, names, whole_number, whole_numbers
 from postfc_sql._forecast.scratch import Scratch
+from postfc_sql._load.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,13 @@ class PerPopulation(_Rescaling):
 
     def _learn(self, scratch: Scratch, rows: str) -> str:
         populations = "locations"
-        if self.populations is not None:
+        if self.populations is None:
+            if Settings.read(scratch.db).per_100k:
+                raise PostfcError(
+                    "The database holds rates per 100,000 already, which would be scaled twice. "
+                    "Pass --as-observed, or per_population=False."
+                )
+        else:
             populations = scratch.arrow(
                 location=pa.array(self.populations.keys(), pa.string()),
                 population=pa.array(self.populations.values(), pa.float64()),

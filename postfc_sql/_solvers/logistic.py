@@ -2,7 +2,14 @@
 
 import numpy as np
 
-from postfc_sql._solvers.training import Coefficients, Floats, Query, Rows, with_intercept
+from postfc_sql._solvers.training import (
+    Coefficients,
+    Floats,
+    Query,
+    Rows,
+    scale_columns,
+    with_intercept,
+)
 
 # Classes that a plane separates have no optimum. By this many steps their probabilities are 0 or 1.
 _MOST_STEPS = 50
@@ -16,9 +23,8 @@ class LogisticClasses:
         self._n_classes = len(breaks) + 1
         self._seen, labels = np.unique(np.searchsorted(breaks, rows.outcome), return_inverse=True)
         design = with_intercept(rows.features)
-        size = np.abs(design).max(axis=0)
-        size[size == 0] = 1
-        self._estimates = _newton(design / size, np.eye(len(self._seen))[labels]) / size
+        size = scale_columns(design)
+        self._estimates = _newton(design, np.eye(len(self._seen))[labels]) / size
         # With more classes, a row of coefficients would have to name its class.
         is_binary = self._n_classes == len(self._seen) == 2
         self.coefficients: Coefficients = [(None, self._estimates[1])] if is_binary else []

@@ -12,8 +12,11 @@ from postfc_sql._solvers.training import (
     Rows,
     ascending_residuals,
     sample_quantiles,
+    scale_columns,
     with_intercept,
 )
+
+_WELL_CONDITIONED = 1e-7
 
 
 @dataclass(frozen=True)
@@ -54,10 +57,15 @@ class ResidualModel:
 def least_squares(rows: Rows) -> PointFit:
     design = with_intercept(rows.features)
     # Columns of one size, so that a rate is not lost beside a count as if it were rounding.
-    size = np.abs(design).max(axis=0)
-    size[size == 0] = 1
-    design /= size
-    scaled = np.linalg.lstsq(design, rows.outcome)[0]
+    size = scale_columns(design)
+    gram = design.T @ design
+    smallest, *_, largest = np.linalg.eigvalsh(gram)
+    if smallest > largest * _WELL_CONDITIONED:
+        # Several times faster than lstsq, and as exact once its own error has been solved for.
+        scaled = np.linalg.solve(gram, rows.outcome @ design)
+        scaled += np.linalg.solve(gram, (rows.outcome - design @ scaled) @ design)
+    else:
+        scaled = np.linalg.lstsq(design, rows.outcome)[0]
     estimates = scaled / size
     return PointFit(
         predict=lambda features: estimates[0] + (features * estimates[1:]).sum(axis=1),

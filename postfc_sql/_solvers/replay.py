@@ -18,10 +18,14 @@ class ConflictingVersions(ValueError):
 
 @dataclass(frozen=True)
 class Log:
-    """One entry per version. Signal 0 is the outcome, and NaN is a date listed without a value."""
+    """Three entries per series, and three per version, series by series.
+
+    Signal 0 is the outcome, and NaN is a date that is listed without a value.
+    """
 
     signal: Integers
     place: Integers
+    n_versions: Integers
     day: Integers
     published: Integers
     observed: Floats
@@ -71,8 +75,8 @@ class Grid:
         shape = n_signals, n_places, int(log.day.max()) - self._first_day + 1
         self._values = np.full(shape, np.nan)
         self._is_listed = np.zeros(shape, dtype=bool)
-        cells = (log.signal.astype(np.intp) * shape[1] + log.place) * shape[2]
-        cells += log.day - self._first_day
+        series_starts = (log.signal * shape[1] + log.place) * shape[2] - self._first_day
+        cells = series_starts.repeat(log.n_versions) + log.day
         self._releases = _releases(log.published, cells, log.observed)
         self._next = next(self._releases, None)
 
@@ -90,7 +94,8 @@ class Grid:
         while self._next and self._next[0] <= cutoff:
             _, cells, observed = self._next
             values[cells] = observed
-            if not np.array_equal(values[cells], observed, equal_nan=True):
+            # Compared as bits, since NaN is not equal to itself.
+            if (values[cells].view(np.int64) != observed.view(np.int64)).any():
                 raise ConflictingVersions
             self._is_listed.reshape(-1)[cells] = True
             self._next = next(self._releases, None)

@@ -80,6 +80,14 @@ def with_intercept(features: Floats) -> Floats:
     return design
 
 
+def scale_columns(design: Floats) -> Floats:
+    """Divide each column, in place, by its largest size, and return those divisors."""
+    size = np.maximum(design.max(axis=0), -design.min(axis=0))
+    size[size == 0] = 1
+    design /= size
+    return size
+
+
 def sample_quantiles(ascending: Floats, levels: Floats) -> Floats:
     """Return the linearly interpolated quantiles of sorted values."""
     place = levels * (len(ascending) - 1)

@@ -21,9 +21,9 @@ window earlier as (
     range between to_days(n_days::integer) preceding and to_days(n_days::integer) preceding
 );
 
--- One row per observation: its growth per day over the last two spans of n_days days. 'relative_change'
--- compares the two spans' means, and 'regression' fits a line through both. NULL where the result is
--- undefined or a span holds a NULL.
+-- One row per observation: its growth per day over the last two spans of n_days days.
+-- 'relative_change' compares the two spans' means, and 'regression' fits a line through both. NULL
+-- where the result is undefined or a span holds a NULL.
 create or replace macro growth_rate(
     observations, n_days := 7, estimator := 'relative_change', log_scale := false
 ) as table

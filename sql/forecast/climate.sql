@@ -1,5 +1,6 @@
 -- One row per observation, and per later day up to days_ahead past the forecast date or the last
--- observation: the median of the values within n_weeks epiweeks of that time of year in earlier years.
+-- observation: the median of the values within n_weeks epiweeks of that time of year in earlier
+-- years.
 create or replace macro climate(observations, n_weeks := 3, days_ahead := 0) as table
 from _climate_from(observations, observations, n_weeks, days_ahead);
 
@@ -21,7 +22,11 @@ _climate_dates as (
 
 _climate_weeks as (
     select distinct target_end_date as on_date, _week_of_circle(target_end_date) as week_number
-    from (select target_end_date from _climate_dates union select target_end_date from query_table(history))
+    from (
+        select target_end_date from _climate_dates
+        union
+        select target_end_date from query_table(history)
+    )
 ),
 
 -- Half a year keeps this year's weeks out, and so any value that a forecast could not have known.

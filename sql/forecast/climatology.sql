@@ -9,8 +9,8 @@ list_transform(probabilities, lambda p: _value_at(
     ascending, least(greatest((len(ascending) + 1 / 3) * p + 1 / 3, 1), len(ascending))
 ));
 
--- One row per fit, horizon and place: the median, then the quantiles, of the values that its pool has
--- had within n_weeks of the target's week or in the last recent_days days.
+-- One row per fit, horizon and place: the median, then the quantiles, of the values that its pool
+-- has had within n_weeks of the target's week or in the last recent_days days.
 create or replace macro _climatology(
     history, members, plan, probabilities, n_weeks, recent_days, left_out
 ) as table
@@ -46,7 +46,8 @@ create or replace macro _centred_climatology(
 with _centred_cells as (from _climatology_cells(history, left_out)),
 
 _centred_targets as (
-    select fit_id, horizon_days, _week_of_circle(target_end_date) as target_week from query_table(plan)
+    select fit_id, horizon_days, _week_of_circle(target_end_date) as target_week
+    from query_table(plan)
 ),
 
 _centred_weeks as (

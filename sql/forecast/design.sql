@@ -19,8 +19,8 @@ where observed is not null
 group by all
 having count(*) = n_features;
 
--- One row per fit, horizon, place and date that has every feature and, lead_days later, the outcome.
--- step_days replaces that lead for a trainer that learns one step and repeats it.
+-- One row per fit, horizon, place and date that has every feature and, lead_days later, the
+-- outcome. step_days replaces that lead for a trainer that learns one step and repeats it.
 create or replace macro _training_rows(
     cells, plan, features, outcome_signal, n_lagged, n_at_target, step_days, n_latest
 ) as table
@@ -37,14 +37,17 @@ with _training_complete as (
         and past.place = later.place
         and past.on_date = later.on_date - coalesce(step_days::integer, task.lead_days)
     left join _feature_rows(cells, features, true, n_at_target) as ahead
-        on ahead.fit_id = later.fit_id and ahead.place = later.place and ahead.on_date = later.on_date
+        on ahead.fit_id = later.fit_id
+        and ahead.place = later.place
+        and ahead.on_date = later.on_date
     where task.is_ahead and later.signal = outcome_signal and later.observed is not null
 )
 
 select * from _training_complete
 where len(feature_values) = n_lagged + n_at_target
-qualify n_latest is null
-    or row_number() over (partition by fit_id, horizon_days, place order by row_date desc) <= n_latest;
+qualify n_latest is null or row_number() over (
+    partition by fit_id, horizon_days, place order by row_date desc
+) <= n_latest;
 
 -- What to tell the user about a feature that has no value.
 create or replace macro _missing_feature(signal, lag_days, on_date) as
@@ -63,7 +66,7 @@ with _query_latest as (
 _query_wanted as (
     select
         fit_id, horizon_days, lead_days, place, slot, signal, lag_days,
-        coalesce(if(lag_days is null, null, least(row_date - lag_days, latest_date)), row_date + lead_days)
+        if(lag_days is null, row_date + lead_days, least(row_date - lag_days, latest_date))
             as on_date
     from query_table(plan)
     join query_table(members) using (fit_id)
@@ -84,7 +87,8 @@ group by all;
 create or replace macro _train(training, queries, plan, job) as table
 with _train_training as (
     select fit_id, list({
-        'horizon_days': horizon_days, 'place': place, 'day': (row_date - date '1970-01-01')::integer,
+        'horizon_days': horizon_days, 'place': place,
+        'day': (row_date - date '1970-01-01')::integer,
         'features': feature_values, 'outcome': outcome
     }) as training_rows
     from query_table(training)

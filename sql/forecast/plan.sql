@@ -1,8 +1,9 @@
--- One row per round and place that was known by then. A place is a location and stratum, and a fit is
--- the places of one round that are trained together: a stratum's, or unpooled a single one.
+-- One row per round and place that was known by then. A place is a location and stratum, and a fit
+-- is the places of one round that are trained together: a stratum's, or unpooled a single one.
 create or replace macro _forecast_members(places, rounds, pooled) as table
 select
-    dense_rank() over (order by forecast_date, stratum, if(pooled, '', location))::integer as fit_id,
+    dense_rank() over (order by forecast_date, stratum, if(pooled, '', location))::integer
+        as fit_id,
     forecast_date, stratum,
     if(pooled, '', location) as pool,
     location, place
@@ -34,8 +35,8 @@ group by fit_id;
 create or replace macro _period_end(d, any_end, period_days) as
 any_end + (floor((d - any_end) / period_days) * period_days)::integer;
 
--- One row per fit and horizon. Its forecasts are made from the features at row_date, by a model that
--- is trained to look lead_days ahead, and are labelled target_end_date.
+-- One row per fit and horizon. Its forecasts are made from the features at row_date, by a model
+-- that is trained to look lead_days ahead, and are labelled target_end_date.
 create or replace macro _forecast_plan(members, dates, horizons, period_days, latency) as table
 with _plan_dates as (
     select
@@ -49,7 +50,8 @@ with _plan_dates as (
 
 select
     fit_id, forecast_date, stratum, pool, horizon_days, feature_date, row_date,
-    horizon_days + if(latency = 'extend_ahead', current_period - feature_date, 0)::integer as lead_days,
+    horizon_days + if(latency = 'extend_ahead', current_period - feature_date, 0)::integer
+        as lead_days,
     if(latency = 'mislabel', last_date, row_date) + lead_days as target_end_date,
     row_date + lead_days > if(latency = 'locf', row_date, feature_date) as is_ahead
 from _plan_dates;
@@ -75,7 +77,8 @@ from (select distinct fit_id, stratum, pool, row_date from query_table(plan))
 cross join (select unnest(features, recursive := true), generate_subscripts(features, 1) as slot)
 left join _features_latest using (fit_id, signal);
 
--- The plan for new data: a trained model looks as far ahead as it was trained to, and the label follows.
+-- The plan for new data: a trained model looks as far ahead as it was trained to, and the label
+-- follows.
 create or replace macro _plan_as_trained(plan, trained) as table
 select fresh.* replace (
     earlier.lead_days as lead_days,

@@ -1,16 +1,4 @@
--- One row per version that some round can see, as numbers. Days count from 1970-01-01.
-create or replace macro _replay_log(versions, places, signals, last_cutoff) as table
-select
-    place,
-    (list_position(signals, target) - 1)::smallint as signal,
-    (target_end_date - date '1970-01-01')::integer as day,
-    (as_of - date '1970-01-01')::integer as published,
-    coalesce(observed, 'nan') as observed
-from query_table(versions)
-join query_table(places) using (location, stratum)
-where greatest(as_of, target_end_date) <= last_cutoff;
-
--- One row per fit, in order of date.
+-- One row per fit, in order of date. Days count from 1970-01-01.
 create or replace macro _replay_fits(members, rounds) as table
 select
     fit_id,

@@ -1,5 +1,7 @@
 -- One row per observation, as a rate per `per` people. `populations` has location and population.
-create or replace macro per_population(observations, populations := 'locations', per := 100000) as table
+create or replace macro per_population(
+    observations, populations := 'locations', per := 100000
+) as table
 with _rate_scales as (from _population_scales(observations, populations, per))
 
 from _rescale(observations, '_rate_scales');
@@ -43,7 +45,8 @@ left join query_table(scales) as scaling
 create or replace macro _undo_rescale(results, scales, outcome) as table
 select result.* replace (list_transform(predicted, lambda z: z * spread + centre) as predicted)
 from query_table(results) as result
-left join (from query_table(scales) where target = outcome) using (forecast_date, location, stratum);
+left join (from query_table(scales) where target = outcome)
+    using (forecast_date, location, stratum);
 
 -- A value clipped at 0 and raised to a power. Power 0 stands for log(1 + x).
 create or replace macro _to_power(x, exponent) as

@@ -26,7 +26,9 @@ create or replace macro _snapshots_of_spans(spans, rounds, window_days, known_ah
 select forecast_date, location, target, stratum, target_end_date, observed
 from query_table(spans)
 join query_table(rounds)
-    on cutoff >= greatest(as_of, if(list_contains(known_ahead::varchar[], target), null, target_end_date))
+    on cutoff >= greatest(
+        as_of, if(list_contains(known_ahead::varchar[], target), as_of, target_end_date)
+    )
     and cutoff < least(replaced_on, target_end_date + window_days::integer + 1, date '9999-12-31');
 
 -- One row per observation or version, with stratum and as_of filled in where there are none.
@@ -66,8 +68,9 @@ select * replace (coalesce(
     as_of, if(list_contains(known_ahead::varchar[], target), date '0001-01-01', target_end_date)
 ) as as_of)
 from _standing_rows
-where as_of is not null
-    or (location, target) not in (select (location, target) from _standing_rows where as_of is not null);
+where as_of is not null or (location, target) not in (
+    select (location, target) from _standing_rows where as_of is not null
+);
 
 -- One row per observation of one snapshot, or of several that forecast_date tells apart. A lag or
 -- a mean over a log of versions would mix them, so that is refused.

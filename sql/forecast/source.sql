@@ -1,4 +1,5 @@
 -- One row per series of versions: when it was first known, and whether its rows can be used.
+-- The versions themselves come too, in no order, which saves a replay a second pass.
 create or replace macro _series_summary(observations) as table
 select
     location, stratum, target,
@@ -6,7 +7,10 @@ select
     max(as_of) as last_as_of,
     count(*) - count(as_of) as n_undated,
     count(*) - count(target_end_date) as n_without_date,
-    max(target_end_date) filter (not isfinite(observed)) as non_finite_date
+    coalesce(isfinite(sum(observed)), true) as is_finite,
+    list(target_end_date) as dates,
+    list(as_of) as as_ofs,
+    list(observed) as observed_values
 from _observation_rows(observations)
 group by all;
 
@@ -22,9 +26,12 @@ _places_numbered as (
 select
     location, stratum, first_known,
     coalesce(
-        place, row_number() over (order by stratum, location) - 1 + (select count(*) from _places_numbered)
+        place,
+        row_number() over (order by stratum, location) - 1 + (select count(*) from _places_numbered)
     )::integer as place
-from (select location, stratum, min(first_as_of) as first_known from query_table(summary) group by all)
+from (
+    select location, stratum, min(first_as_of) as first_known from query_table(summary) group by all
+)
 left join _places_numbered using (location, stratum)
 where not list_contains(dropped::varchar[], location);
 
@@ -51,5 +58,7 @@ having min(observed) < max(observed) or count(observed) not in (0, count(*))
 order by all;
 
 -- One row per stored version and final observation, the latter with no as_of.
-create or replace macro _stored_observations() as table
-from query_table('observation_versions') union all by name from query_table('observations');
+create or replace macro _stored_observations(
+    versions := 'observation_versions', finals := 'observations'
+) as table
+from query_table(versions) union all by name from query_table(finals);

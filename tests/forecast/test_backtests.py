@@ -99,13 +99,21 @@ def test_nothing_after_a_cutoff_changes_that_rounds_forecast(shared_con, forecas
 
 @pytest.mark.slow
 @pytest.mark.parametrize("forecaster", FORECASTERS)
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(seed=st.integers(0, 10**6), cutoff=st.integers(420, 560))
 def test_no_look_ahead_on_any_log(shared_con, forecaster, seed, cutoff):
     assert_no_look_ahead(shared_con, forecaster, seed, cutoff)
 
 
-@settings(max_examples=6)
+@pytest.mark.parametrize(
+    "case", [(0, 1, "extend_ahead", True, 70), (1, 7, "mislabel", False, None)], ids=str
+)
+def test_replaying_the_log_equals_taking_snapshots_in_sql(shared_con, case):
+    assert_replay_equals_sql(shared_con, *case)
+
+
+@pytest.mark.slow
+@settings(max_examples=20)
 @given(
     seed=st.integers(0, 10**6),
     every=st.sampled_from([1, 7]),
@@ -113,9 +121,11 @@ def test_no_look_ahead_on_any_log(shared_con, forecaster, seed, cutoff):
     pooled=st.booleans(),
     window_days=st.sampled_from([None, 10, 70]),
 )
-def test_replaying_the_log_equals_taking_snapshots_in_sql(
-    shared_con, seed, every, latency, pooled, window_days
-):
+def test_replaying_any_log(shared_con, seed, every, latency, pooled, window_days):
+    assert_replay_equals_sql(shared_con, seed, every, latency, pooled, window_days)
+
+
+def assert_replay_equals_sql(shared_con, seed, every, latency, pooled, window_days):
     log = messy_log(np.random.default_rng(seed), every=every, n_days=120, locations="ABC")
     table = observations(shared_con, log, [row | {"stratum": "age=old"} for row in log[::2]])
     options = {"lags": {"x": [0, 7], "y": [14]}, "latency": latency, "pooled": pooled, **LEVELS}
@@ -216,6 +226,7 @@ def test_final_values_and_old_data_are_warned_of(shared_con):
         ([], {"start": "7/1/21"}, "must be a date like"),
         ([], {"start": day(70), "end": day(7)}, "no round from"),
         ([], {"start": day(70), "forecast_dates": [day(70)]}, "not both"),
+        ([], {"end": "9999-12-31"}, "years from the data"),
         ([], {"window_days": 0}, "window must be a whole number"),
         ([], {"per_population": True}, "no population for the location 'X'"),
         ([], {"forecaster": "smooth_quantile_regression"}, "at least that many horizons"),

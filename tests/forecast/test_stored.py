@@ -138,6 +138,15 @@ def test_rounds_and_horizons_that_miss_the_hubs_are_warned_of(hub):
         pf.backtest(hub, target="y", horizons=14)
 
 
+def test_rates_are_not_scaled_twice_and_months_are_refused(hub):
+    pf.load(hub, observations=versions(series([5], first=70, delay=30)), per_100k=True)
+    with pytest.raises(pf.PostfcError, match="scaled twice"):
+        pf.backtest(hub, "climatological", target="y", horizons=7, pooled=True)
+    hub.raw_sql("update targets set period_days = 30")
+    with pytest.raises(pf.PostfcError, match="'y' is monthly"):
+        pf.backtest(hub, target="y", horizons=30)
+
+
 def test_the_command_stores_what_python_would(postfc, db):
     name = "it's {stored}"
     outcome = postfc(

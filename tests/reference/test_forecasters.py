@@ -205,6 +205,16 @@ def test_row_g_with_a_fitted_median(delphi, truth):
     ]
 
 
+@pytest.mark.slow
+def test_the_random_forest_with_in_sample_residuals(delphi, truth):
+    trainer = wf.RandomForest(n_trees=100, out_of_bag=False)
+    forecasts = workshop_backtest(delphi, 28, pooled=False, states=["ca"], trainer=trainer)
+    mae, _mase, covered = workshop_scores(forecasts, truth, "ca")
+    # It is random: these are the ranges of the published run and three independent ones.
+    assert 0.0802 <= mae <= 0.0812
+    assert covered in {f"{n}/98" for n in range(10, 17)}
+
+
 @pytest.fixture(scope="module")
 def six_states(delphi):
     return delphi("covid_six_states").drop("as_of")
@@ -269,3 +279,36 @@ def test_the_pooled_climatology(delphi):
     # The slides' window does not wrap round the year, so it misses the first week of January.
     unwrapped = admissions.filter(_.target_end_date.month() > 1)
     assert california(unwrapped, 0) == ([*map(printed, ["152.58", "1067.25", "3696.64"])], 848)
+
+
+def test_the_production_workflow_with_its_defects(delphi):
+    admissions = delphi("flu_admissions").filter(_.target == "nhsn").drop("as_of")
+    con = admissions.get_backend()
+    con.create_view("admissions", admissions)
+    # A count from every season, the row's own included, in a window that wraps modulo 53.
+    climate = con.sql("""
+        select
+            location, 'climate' as target, wanted as target_end_date, median(observed) as observed
+        from admissions, (select date '2022-01-01' + 7 * i::integer as wanted from range(160) t(i))
+        where season(target_end_date) not in (2020, 2021)
+            and abs(epiweek(wanted) - epiweek(target_end_date)) not between 4 and 49
+        group by all
+    """)
+    workflow = wf.Workflow(
+        "nhsn",
+        steps=[
+            wf.Drop(locations=["us", *ISLANDS], years=[2020, 2021], months=range(1, 8)),
+            wf.PerPopulation(["nhsn", "nssp"], populations=delphi("state_population")),
+            wf.Power(),
+        ],
+        lags={"nhsn": [0, 7, 14], "nssp": [0, 7, 14]},
+        at_target="climate",
+        trainer=wf.QuantileRegression(),
+        quantile_levels=[0.1, 0.25, 0.75, 0.9],
+    )
+    signals = admissions.union(delphi("flu_ed_visits").drop("as_of"), climate)
+    result = workflow.fit(signals, horizons=14, forecast_date="2024-12-07").predict()
+    assert rows(result.points)[0]["n_training"] == 1920
+    assert quantiles(result.forecasts) == [
+        *map(printed, ["1724.50", "1994.71", "2176.52", "2419.59", "2832.99"])
+    ]
