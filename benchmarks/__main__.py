@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.harness import isolated, run_suite
 
-_USUAL_SUITES = ["whole_hubs", "peers", "hub_load", "backtests"]
+_USUAL_SUITES = ["whole_hubs", "peers", "hub_load", "backtests", "views"]
 
 
 def main() -> None:
@@ -15,8 +15,8 @@ def main() -> None:
     parser.add_argument(
         "--suite",
         action="append",
-        choices=[*_USUAL_SUITES, "growth"],
-        help="may be repeated; the default is all but growth, which needs about 10 GB of disk",
+        choices=[*_USUAL_SUITES, "growth", "spark"],
+        help="may be repeated; by default all but growth (10 GB of disk) and spark",
     )
     parser.add_argument("--repeats", type=int, default=3, help="runs behind each median")
     parser.add_argument("--simulated", action="store_true", help="ignore the reference data")

@@ -1,4 +1,4 @@
-"""The timed jobs. Each covers opening the file, the work, and writing the file to disk."""
+"""The timed jobs. Each covers what a command does: copy the file, work, and swap the copy in."""
 
 import shutil
 from collections.abc import Callable
@@ -72,10 +72,10 @@ def _timed(
     # DuckDB imports pandas on its first UDF call, and imports are not what is measured.
     import pandas  # noqa: F401
 
-    from postfc_sql._database.session import Resources, Session
+    from postfc_sql._database.session import Resources
+    from postfc_sql._database.updating import updating
 
     resources = Resources(memory_limit=memory_limit)
-    with measured() as cost, Session(file, resources=resources) as session:
-        work(session.db)
-        session.db.execute("checkpoint")
+    with measured() as cost, updating(file, create=True, resources=resources) as db:
+        work(db)
     return cost
