@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from math import inf
+from operator import itemgetter
 from statistics import median
 
 import altair as alt
@@ -124,7 +125,11 @@ def plot_relative_skill(
         has_bounds = "skill_lower" in dots[0]
         panels.notes += ["Lines are bootstrap intervals."] * has_bounds
         chart = rankings.skill_dots(legend, title_of(compare), has_bounds=has_bounds)
-        dots = [dot | {"row_order": dot["skill"]} for dot in dots]
+        dots = [dot | {"row_order": dot["skill"]} for dot in _with_sparseness(dots)]
+        if any(dot["is_sparse"] for dot in dots):
+            panels.notes.append(
+                f"A hollow dot has under half the forecasts of the busiest {compare}."
+            )
         chart = chart.properties(width=360)
         return panels.large(lambda _: chart, dots, title, columns=2, shared_x=True)
 
@@ -272,6 +277,11 @@ def _skills(
     names = {row.get("baseline", baseline) for row in known}
     name = (names.pop() if len(names) == 1 else None) or "the baseline"
     return skills, f"WIS relative to {as_text(name)} (below 1 is better)"
+
+
+def _with_sparseness(rows: list[Row]) -> list[Row]:
+    most = {row["panel"]: row["n_forecasts"] for row in sorted(rows, key=itemgetter("n_forecasts"))}
+    return [row | {"is_sparse": 2 * row["n_forecasts"] < most[row["panel"]]} for row in rows]
 
 
 def _usually_best_first(rows: list[Row], compare: str) -> list[Row]:

@@ -16,7 +16,7 @@ from postfc_sql._report.wording import counted
 Row = dict[str, Any]
 
 # Budgets in numbers, of which the page stores each in about three bytes.
-MOST_LOCATION_NUMBERS = 900_000
+MOST_LOCATION_NUMBERS = 1_400_000
 MOST_SERIES_NUMBERS = 1_200_000
 # What a model's series at one location adds: ranks, coverage, PIT and fan, and each method's row.
 _NUMBERS_PER_SERIES = 20

@@ -80,6 +80,15 @@ def test_a_model_with_no_rival_gets_no_skill_and_a_perfect_one_is_shown(shared_c
     assert "0 (perfect)" in words(chart)
 
 
+def test_a_model_that_sent_little_is_marked(hub):
+    scores = hub.table("scores").filter((ibis._.model == "weak") | (ibis._.split == "training"))
+    chart = pf.plot_relative_skill(
+        scores.filter((ibis._.model == "weak") | (ibis._.location == "X")), method="original"
+    )
+    assert by(chart, "is_sparse") == {"good": True, "weak": False}
+    assert "hollow dot" in subtitle(chart)
+
+
 def test_a_table_of_skills_is_drawn_by_its_own_grouping(hub):
     skills = pf.relative_skill(hub.table("scores"), by="location", baseline="good")
     chart = pf.plot_relative_skill(skills, method="original", model="weak")

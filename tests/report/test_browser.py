@@ -126,11 +126,15 @@ def test_on_a_phone_nothing_is_wider_than_the_screen(visit, report):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
-def test_a_single_forecast_with_no_observation_is_drawn(visit, con, tmp_path):
-    load(con, [forecast(around(10, 4))])
+def test_forecasts_with_no_observation_are_drawn_for_each_stratum(visit, con, tmp_path):
+    sizes = {"age=old": 1000, "age=young": 10}
+    load(con, [forecast(around(size, 4), stratum=stratum) for stratum, size in sizes.items()])
     page = visit(pf.report(con, tmp_path / "report.html"))
     choose(page, "model", "a")
     assert shown(page) == ["availability", "fan", "intervals"]
+    assert "1,000" in drawn(page, "fan")
+    choose(page, "stratum", "age=young")
+    assert "1,000" not in drawn(page, "fan")
 
 
 def test_a_saved_chart_opens_offline_and_keeps_names_as_text(visit, hub, tmp_path):

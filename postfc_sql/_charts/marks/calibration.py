@@ -86,7 +86,7 @@ def pit_bars() -> alt.LayerChart:
         .transform_calculate(
             text="format(datum.n, ',d') + (datum.n > 1 ? ' forecasts' : ' forecast')"
         )
-        .mark_text(color=MUTED, fontSize=10, baseline="top", dy=3)
+        .mark_text(color=MUTED, fontSize=10, baseline="bottom", dy=-2)
         .encode(x=alt.datum(0.5), y=alt.value(0), text="text:N")
     )
     return layers(bars, guide(y=1), count)

@@ -57,6 +57,7 @@ def intervals(methods: Sequence[str], unit: str) -> alt.LayerChart:
         band.mark_area(opacity=0.25),
         band.transform_filter(_ALONE).mark_rule(strokeWidth=4, opacity=0.25),
         original.mark_line(strokeWidth=1).encode(y=_values("median", unit)),
+        original.transform_filter(_ALONE).mark_circle(size=14).encode(y=_values("median", unit)),
         bounds.mark_line(strokeWidth=1.4),
         bounds.transform_filter(_ALONE).mark_circle(size=14, opacity=1),
         *_training_end(),

@@ -25,7 +25,7 @@ CHANGE_TITLE = "Change in WIS (%, below 0 is better)"
 
 
 def skill_dots(title: str, who: str, *, has_bounds: bool = False) -> alt.LayerChart:
-    """Rows: `skill` and `n_forecasts`. The scale is logarithmic, as suits a ratio."""
+    """Rows: `skill`, `n_forecasts` and `is_sparse`. The scale is logarithmic, as suits a ratio."""
     tooltip = [tip("row", who), tip("skill", "Relative skill", ".3f"), count_tip()]
     base = alt.Chart().encode(
         x=alt.X("skill:Q", title=title, scale=_ratio_scale(padding=34), axis=_ratio_axis()),
@@ -34,13 +34,15 @@ def skill_dots(title: str, who: str, *, has_bounds: bool = False) -> alt.LayerCh
     )
     shown = base.transform_filter("datum.skill > 0")
     colour = _better_or_worse("datum.skill <= 1")
+    hollow = {"test": "datum.is_sparse", "value": "white"}
+    fill = colour | {"condition": [hollow, colour["condition"]]}
     stems = shown.mark_rule(strokeWidth=1.5, opacity=0.5).encode(x2=alt.datum(1), color=colour)
     return layers(
         guide(x=1),
         _whiskers(shown.transform_filter("datum.skill_lower > 0"), "skill")
         if has_bounds
         else stems,
-        shown.mark_circle(size=60, opacity=1).encode(color=colour),
+        shown.mark_point(size=45, strokeWidth=1.5, opacity=1).encode(stroke=colour, fill=fill),
         _end_labels(shown, "skill", 1, ".2f"),
         # A log scale has no place for a perfect score.
         base.transform_filter("datum.skill === 0")

@@ -77,7 +77,8 @@ class Views {
   charts() {
     const { model, location, who, where } = this;
     const both = `${who}, ${where}`;
-    const ranked = this.byModel(this.ranks);
+    const most = Math.max(...this.ranks.map((row) => row.n_forecasts));
+    const ranked = this.byModel(this.ranks).map((row) => ({ ...row, is_sparse: 2 * row.n_forecasts < most }));
     const widths = [50, this.facts.interval_range];
     const coverage = (keys) =>
       this.rows("coverage", { location, ...keys }).map((row) => ({ ...row, nominal: row.interval_range / 100 }));

@@ -23,18 +23,19 @@ select
 from bounds
 group by all;
 
--- One row per forecast and central interval in the last round of each target, model and location
--- in _report_shown.
+-- One row per forecast and central interval in the last round of each target, model, stratum and
+-- location in _report_shown.
 create temp table _report_fans as
 with last_rounds as (
-    select target, model, location, max(forecast_date) as forecast_date
+    select target, model, location, stratum, max(forecast_date) as forecast_date
     from _postfc.forecasts
     semi join _report_shown using (location)
     group by all
 ),
 
 last_forecasts as (
-    from _postfc.forecasts semi join last_rounds using (target, model, location, forecast_date)
+    from _postfc.forecasts
+    semi join last_rounds using (target, model, location, stratum, forecast_date)
 )
 
 select
