@@ -144,7 +144,8 @@ def python_reference() -> Iterator[str]:
         "The public names of `postfc_sql` and its submodules. Anything else is private. Unless "
         "stated, tables go in and come out as lazy Ibis tables."
     )
-    public = [(name, getattr(postfc_sql, name)) for name in _public_names()]
+    public = [(name, getattr(postfc_sql, name)) for name in postfc_sql.__all__]
+    public = [(name, member) for name, member in public if not inspect.ismodule(member)]
     for title, members in _by_subject(public, lambda member: _subject_of(member[1])):
         yield f"## {title}"
         for name, member in members:
@@ -156,14 +157,6 @@ def python_reference() -> Iterator[str]:
             yield from _paragraphs(inspect.getdoc(module) or "")
             for name in module.__all__:
                 yield from _documented(name, getattr(module, name))
-
-
-def _public_names() -> list[str]:
-    names = set(postfc_sql.__all__)
-    for found in pkgutil.iter_modules(postfc_sql.__path__):
-        if found.name in getattr(postfc_sql, "_SUBJECTS", ""):
-            names |= set(getattr(import_module(f"postfc_sql.{found.name}"), "__all__", []))
-    return sorted(name for name in names if not name.startswith("_") and hasattr(postfc_sql, name))
 
 
 def _subject_of(member: Any) -> str:

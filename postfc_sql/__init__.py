@@ -1,24 +1,7 @@
 """Load, score, repair and backtest epidemic quantile forecasts, in DuckDB."""
 
-from importlib import import_module
-from importlib.util import find_spec
-from typing import Any
-
-from postfc_sql._errors import PostfcError, PostfcWarning
+import lazy_loader
 
 __version__ = "0.1.0"
-__all__ = ["PostfcError", "PostfcWarning"]
-
-_SUBJECTS = (
-    "_ibis _load _export _scores _compare _adjust _ensemble _forecast _refresh _charts _report"
-)
-
-
-def __getattr__(name: str) -> Any:
-    # Lazy, so that the command line starts without Ibis, Altair or scipy.
-    for subject in () if name.startswith("_") else _SUBJECTS.split():
-        if find_spec(f"postfc_sql.{subject}"):
-            module = import_module(f"postfc_sql.{subject}")
-            if name in module.__all__:
-                return getattr(module, name)
-    raise AttributeError(f"module 'postfc_sql' has no attribute {name!r}")
+# Names are imported on first use, so that the command line starts without Ibis, Altair or scipy.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -17,8 +17,6 @@ from postfc_sql._progress import Progress, silent
 if TYPE_CHECKING:
     from postfc_sql._ibis.backend import Connection
 
-__all__ = ["refresh"]
-
 # An ensemble may be made of adjusted models, and be adjusted in its turn.
 _MOST_PASSES = 6
 _STORES = {

@@ -4,7 +4,6 @@ import os
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
@@ -26,10 +25,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _name in _COMMANDS.split():
-    if find_spec(f"postfc_sql._cli.{_name}"):
-        _module = import_module(f"postfc_sql._cli.{_name}")
-        _add = app.command(_name, context_settings=getattr(_module, "CONTEXT_SETTINGS", None))
-        _add(with_limits(getattr(_module, _name)))
+    _module = import_module(f"postfc_sql._cli.{_name}")
+    _add = app.command(_name, context_settings=getattr(_module, "CONTEXT_SETTINGS", None))
+    _add(with_limits(getattr(_module, _name)))
 
 
 def _show_version(asked: bool) -> None:

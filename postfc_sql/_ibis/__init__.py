@@ -1,5 +1,1 @@
 """The bridge from Ibis expressions to the macros."""
-
-from postfc_sql._ibis.backend import connect
-
-__all__ = ["connect"]

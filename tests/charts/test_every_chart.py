@@ -7,7 +7,6 @@ import ibis
 import pytest
 
 import postfc_sql as pf
-from postfc_sql import _charts
 from tests.builders import forecast, table
 from tests.charts.hubs import HOSTILE, marks, words
 
@@ -28,7 +27,7 @@ SOURCES = {
 
 
 def test_every_public_chart_is_listed_here():
-    assert set(_charts.__all__) == {*SOURCES, "plot_together"}
+    assert {name for name in pf.__all__ if name.startswith("plot_")} == {*SOURCES, "plot_together"}
 
 
 @pytest.mark.parametrize("plot", SOURCES)

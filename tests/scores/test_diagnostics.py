@@ -3,7 +3,6 @@ import pytest
 from ibis import _
 
 import postfc_sql as pf
-from postfc_sql import _scores
 from tests.builders import forecast, rows, table
 
 THREE = {0.25: 8, 0.5: 10, 0.75: 12}
@@ -118,7 +117,12 @@ def test_the_decomposition_over_levels_is_half_of_wis(shared_con):
 
 @pytest.mark.parametrize(
     "name",
-    [name for name in _scores.__all__ if name not in ("forecast_counts", "summarise_scores")],
+    [
+        name
+        for name in pf.__all__
+        if getattr(getattr(pf, name), "__module__", "").startswith("postfc_sql._scores.")
+        and name not in ("forecast_counts", "summarise_scores")
+    ],
 )
 def test_forecasts_with_no_observation_give_no_figure(shared_con, name):
     found = rows(getattr(pf, name)(weekly(shared_con, THREE, [None])))
