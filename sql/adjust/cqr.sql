@@ -2,16 +2,23 @@
 create or replace macro _cqr_margins(
     folds, variant, half_life, fit_scale, versions, targets, margin_rule
 ) as table
-with _margins_ends as (
+with _margins_levels as (
     select
-        fit_series, fit_block, usable_from, usable_until, outcome_period,
-        to_scale(observed, fit_scale) as y,
+        fit_series, fit_block, usable_from, usable_until, outcome_period, observed,
         unnest(levels) as level,
-        to_scale(unnest(quantiles), fit_scale) as q,
-        to_scale(unnest(list_transform(
-            levels, lambda t: quantiles[list_position(levels, _mirror(t))]
-        )), fit_scale) as other_end
+        unnest(quantiles) as predicted,
+        unnest(list_transform(levels, lambda t: quantiles[list_position(levels, _mirror(t))]))
+            as partner
     from _history(folds, versions, targets)
+),
+
+_margins_ends as (
+    select
+        *,
+        to_scale(observed, fit_scale) as y,
+        to_scale(predicted, fit_scale) as q,
+        to_scale(partner, fit_scale) as other_end
+    from _margins_levels
 ),
 
 -- One sort per series and level serves all of its fits.
@@ -118,7 +125,7 @@ from _ratios_paired;
 
 -- A ratio of cqr_multiplicative, which can explode, so under realtime it at most halves or doubles.
 create or replace macro _bounded_ratio(ratio, protocol) as
-if(protocol = 'paper', ratio, least(greatest(ratio, 0.5), 2));
+if(protocol = 'paper' or ratio is null, ratio, least(greatest(ratio, 0.5), 2));
 
 -- One row per wanted forecast, packed, adjusted by the CQR method `variant`.
 create or replace macro _cqr(
@@ -146,50 +153,56 @@ _cqr_fits as (
     group by all
 ),
 
+-- For each level, the level whose margin it takes. NULL for the median and for unpaired levels.
+_cqr_level_sets as (
+    select
+        levels,
+        list_transform(levels, lambda t: case
+            when t = 0.5 or not list_contains(levels, _mirror(t)) then null
+            when variant = 'cqr' then least(t, _mirror(t))
+            else t
+        end) as sources
+    from (select distinct levels from _cqr_folds)
+),
+
 _cqr_matched as (
     select
         *,
-        list_transform(levels, lambda t: coalesce(
-            list_position(fitted_levels, if(variant = 'cqr' and t > 0.5, _mirror(t), t)), 0
-        )) as slots
+        list_transform(sources, lambda t: case
+            when t is not null then coalesce(list_position(fitted_levels, t), 0)
+        end) as slots
     from _cqr_folds
+    left join _cqr_level_sets using (levels)
     left join _cqr_fits using (fit_series, fit_time)
     where is_wanted
 ),
 
 _cqr_aligned as (
     select
-        * exclude (margins, caps),
-        list_select(coalesce(margins, []), slots) as margins,
-        list_select(coalesce(caps, []), slots) as caps,
+        *,
+        _least_history(protocol, min_history) as least_history,
         list_transform(slots, lambda slot: coalesce(counts[slot], 0)) as n_history
     from _cqr_matched
-),
-
-_cqr_judged as (
-    select
-        *,
-        list_transform(levels, lambda t, i: case
-            when t = 0.5 then _status('median')
-            when not list_contains(levels, _mirror(t)) then _status('unpaired')
-            when n_history[i] < _least_history(protocol, min_history) then _status('short_history')
-            when margins[i] is null then _status('not_finite')
-            when variant = 'cqr_multiplicative' and margins[i] != _bounded_ratio(margins[i], protocol)
-                then _status('bounded')
-            when caps[i] then _status('capped')
-            else _status('adjusted')
-        end) as statuses
-    from _cqr_aligned
 ),
 
 _cqr_fitted as (
     select
         *,
-        list_transform(statuses, lambda status, i: case
-            when status = _status('bounded') then _bounded_ratio(margins[i], protocol)
-            when status in (_status('adjusted'), _status('capped')) then margins[i]
-        end) as fitted
-    from _cqr_judged
+        list_transform(slots, lambda slot, i: case
+            when n_history[i] < least_history then null
+            when variant = 'cqr_multiplicative' then _bounded_ratio(margins[slot], protocol)
+            else margins[slot]
+        end) as fitted,
+        list_transform(slots, lambda slot, i: case
+            when slot is null then if(levels[i] = 0.5, _status('median'), _status('unpaired'))
+            when n_history[i] < least_history then _status('short_history')
+            when margins[slot] is null then _status('not_finite')
+            when variant = 'cqr_multiplicative'
+                and margins[slot] != _bounded_ratio(margins[slot], protocol) then _status('bounded')
+            when caps[slot] then _status('capped')
+            else _status('adjusted')
+        end) as statuses
+    from _cqr_aligned
 )
 
 select

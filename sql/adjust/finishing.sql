@@ -18,7 +18,7 @@ if(previous = 'original', applied, previous || '+' || applied);
 create or replace macro _finished(quantiles, protocol, lowest) as
 list_transform(
     list_sort(quantiles),
-    lambda value: if(value < lowest and protocol != 'paper', lowest, value)::double
+    lambda value: if(value < lowest, if(protocol = 'paper', value, lowest), value)::double
 );
 
 -- One row per quantile, with each forecast's values sorted so that none cross.
