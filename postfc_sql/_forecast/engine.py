@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-import pyarrow as pa
 
 from postfc_sql._database.quoting import literal, macro_call
 from postfc_sql._errors import PostfcError
@@ -155,10 +154,7 @@ def _open_batch(
     schedule: Schedule,
     dates: Sequence[datetime.date],
 ) -> _Batch:
-    listed = scratch.arrow(
-        forecast_date=pa.array(dates), cutoff=pa.array(map(schedule.cutoff, dates))
-    )
-    rounds = scratch.create("table", f"from {listed}")
+    rounds = scratch.table("_forecast_rounds", list(map(str, dates)), schedule.cutoff_offset_days)
     members = scratch.table("_forecast_members", source.places, rounds, recipe.pooled)
     return _Batch(recipe, schedule, scratch, rounds, members)
 

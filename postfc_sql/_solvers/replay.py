@@ -76,7 +76,7 @@ class Grid:
         self._values = np.full(shape, np.nan)
         self._is_listed = np.zeros(shape, dtype=bool)
         series_starts = (log.signal * shape[1] + log.place) * shape[2] - self._first_day
-        cells = series_starts.repeat(log.n_versions) + log.day
+        cells = series_starts.astype(np.int32).repeat(log.n_versions) + log.day
         self._releases = _releases(log.published, cells, log.observed)
         self._next = next(self._releases, None)
 
@@ -114,9 +114,8 @@ def _releases(
     since = published - first
     # numpy sorts 16-bit numbers by radix, several times faster than wider ones.
     order = since.astype(np.min_scalar_type(int(since.max()))).argsort(kind="stable")
-    cells, observed = cells[order], observed[order]
     counts = np.bincount(since)
     ends = counts.cumsum()
     for day in np.flatnonzero(counts).tolist():
-        part = slice(ends[day] - counts[day], ends[day])
-        yield first + day, cells[part], observed[part]
+        part = order[ends[day] - counts[day] : ends[day]]
+        yield first + day, cells.take(part).astype(np.intp), observed.take(part)

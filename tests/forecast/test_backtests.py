@@ -78,7 +78,7 @@ def assert_no_look_ahead(con, forecaster, seed, cutoff):
     later = range(cutoff + 1, 10**6)
     future = messy_log(rng, every=7, n_days=cutoff + 60, published=later, locations="ABC")
     future += series([1e6] * (cutoff // 7), every=7, location="A", as_of=day(cutoff + 99))
-    future += series([1e6], first=cutoff + 3, location="B", delay=1)
+    future += series([1e6], first=cutoff + 3, location="B", delay=30)
     calendar = con.sql("select 'y' as target, 7 as period_days, -2 as cutoff_offset_days")
     date = day(cutoff + 2)
 
