@@ -51,7 +51,8 @@ with _result_final as (
         location, stratum, target_end_date,
         arg_max_null(observed, coalesce(as_of, 'infinity')) as observed
     from _observation_rows(observations)
-    where target = outcome and target_end_date in (select target_end_date from query_table(results))
+    where target = outcome
+        and target_end_date in (select target_end_date from query_table(results))
     group by all
 ),
 
