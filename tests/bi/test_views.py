@@ -1,9 +1,12 @@
 """The file as a plain, read-only DuckDB connection finds it."""
 
+import shutil
+
 import duckdb
 import pytest
 
 from docs.generate import needs_python, public_macros
+from postfc_sql._database.quoting import literal
 from tests.bi.catalog import call_of, relations
 
 FLAT_TYPES = {"VARCHAR", "BOOLEAN", "INTEGER", "BIGINT", "DOUBLE", "DATE", "TIMESTAMP"}
@@ -19,6 +22,16 @@ def test_every_view_has_rows(bi_file, plain):
     views = relations(bi_file, ["VIEW"])
     assert {"predictions", "scores", "leaderboard", "method_comparison"} <= set(views)
     assert [view for view in views if not plain.execute(f"from {view} limit 1").fetchall()] == []
+
+
+def test_the_file_works_renamed_and_attached(bi_file, plain, tmp_path):
+    shutil.copy(bi_file, tmp_path / "renamed.duckdb")
+    with duckdb.connect() as db:
+        db.execute(f"attach {literal(tmp_path / 'renamed.duckdb')} as other (read_only)")
+        db.execute("use other")
+        for name in relations(bi_file):
+            assert db.sql(f"from other.{name}").shape == plain.sql(f"from {name}").shape
+        assert len(db.sql("from score('predictions')")) == len(plain.sql("from scores"))
 
 
 def test_every_column_is_flat_and_described(plain):

@@ -183,18 +183,18 @@ def test_a_postfc_file_can_stay_read_only(project, tmp_path):
     hub = tmp_path / "hub.duckdb"
     (tmp_path / "rows.csv").write_text(
         "model,location,target,horizon,forecast_date,target_end_date,quantile_level,predicted,observed\n"
-        "a,X,cases,1,2021-01-04,2021-01-09,0.5,10,13\n"
+        "a,X,cases,1,2021-01-04,2021-01-09,0.5,9,25\n"
     )
     python("-m", "postfc_sql", "load", tmp_path / "rows.csv", "--db", hub)
     before = hub.read_bytes()
     folder = project(
-        variables={"postfc_database": "hub"},
+        variables={"postfc_database": "hub", "postfc_scale": "sqrt"},
         files={},
         attach=[{"path": str(hub), "alias": "hub", "read_only": True}],
     )
     python(*DBT, "run", cwd=folder)
     sql = "select wis from postfc_scores where method = 'original'"
-    assert fetch(folder / "warehouse.duckdb", sql) == [(3,)]
+    assert fetch(folder / "warehouse.duckdb", sql) == [(5 - 3,)]
     assert hub.read_bytes() == before
 
 
