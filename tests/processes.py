@@ -4,7 +4,10 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
+
+import pytest
 
 ROOT = Path(__file__).parents[1]
 
@@ -38,3 +41,9 @@ def demo_copy(folder, tmp_path_factory):
         python("-m", "postfc_sql", "demo", cwd=home)
         (home / "done").touch()
     return shutil.copytree(home / "postfc-demo", folder / "postfc-demo") / "hub.duckdb"
+
+
+def needs_extra(extra):
+    """A mark that skips. Skipping a whole module at import would hide it from POSTFC_NO_SKIPS."""
+    is_missing = find_spec({"dbt": "dbt_common", "spark": "pyspark"}[extra]) is None
+    return pytest.mark.skipif(is_missing, reason=f"Install the extra {extra}.")

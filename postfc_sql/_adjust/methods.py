@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from typing import Any
 
 from postfc_sql._adjust.options import Options
 from postfc_sql._database.quoting import macro_call
@@ -80,7 +81,7 @@ def steps(
     methods: Sequence[str], options: Options, versions: str | None, calendar: str
 ) -> dict[str, str]:
     """Return named queries in order. They start from PREPARED; a method's is `step_of` it."""
-    values = asdict(options) | {"versions": versions, "calendar": calendar}
+    values: dict[str, Any] = asdict(options) | {"versions": versions, "calendar": calendar}
     for name in ("window", "min_history", "refit_every"):
         values[name] = values[name] and int(values[name])
     calls = {

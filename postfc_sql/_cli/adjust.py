@@ -84,7 +84,7 @@ def adjust_settings(given: dict[str, Any]) -> dict[str, Any]:
     from postfc_sql._adjust.options import Options
 
     lists = ("methods", "models", "locations", "targets")
-    settings = given | {name: comma_list(given[name]) for name in lists}
+    settings: dict[str, Any] = given | {name: comma_list(given[name]) for name in lists}
     settings["horizons"] = comma_numbers(given["horizons"], int, "--horizons")
     try:
         settings["floor"] = None if given["floor"].lower() == "none" else float(given["floor"])

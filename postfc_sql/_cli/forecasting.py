@@ -130,7 +130,7 @@ def forecast_with(
     }
     options = {option: value for option, value in given.items() if value is not None}
     workflow = canned(forecaster, target, options | _floor(floor))
-    timing = rounds | {
+    timing: dict[str, Any] = rounds | {
         "horizons": comma_numbers(horizons, int, "--horizons"),
         "window_days": window_days,
     }

@@ -45,7 +45,8 @@ def check_sources(
     db: DuckDBPyConnection, sources: Any, *, progress: Progress = silent, **options: Any
 ) -> LoadSummary:
     """Load all that is valid into a database that will be thrown away, without scoring."""
-    with prepared(db, sources, Options(**options | {"skip_invalid": True}), progress) as load:
+    options["skip_invalid"] = True
+    with prepared(db, sources, Options(**options), progress) as load:
         return _store(load)[0]
 
 

@@ -9,10 +9,9 @@ import pytest
 from postfc_sql._demo.hub_folder import write_hub
 from postfc_sql._demo.simulate import simulate_hub
 from tests.dbt.marts import COUNTERPARTS, assert_mart_equals_view, assert_same_rows, fetch
-from tests.processes import ROOT, python
+from tests.processes import ROOT, needs_extra, python
 
-pytest.importorskip("dbt.adapters.duckdb")
-pytestmark = pytest.mark.integration
+pytestmark = [pytest.mark.integration, needs_extra("dbt")]
 
 ENSEMBLES = {
     "ensemble-weighted_mean": (

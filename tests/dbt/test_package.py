@@ -8,10 +8,9 @@ import duckdb
 import pytest
 
 from tests.dbt.marts import fetch
-from tests.processes import ROOT, python, run
+from tests.processes import ROOT, needs_extra, python, run
 
-pytest.importorskip("dbt.adapters.duckdb")
-pytestmark = pytest.mark.integration
+pytestmark = [pytest.mark.integration, needs_extra("dbt")]
 
 DBT = ("-c", "from dbt.cli.main import cli; cli()")
 # Every week the interval is [8, 12] and the outcome 16, so the WIS is (1 + 4 + 3) / 1.5.

@@ -57,7 +57,7 @@ SAVED_AS = {
     "byte order mark": TEXT.encode("utf-8-sig"),
     "UTF-16": TEXT.encode("utf-16"),
     "UTF-16 without a mark": TEXT.encode("utf-16-be"),
-    "gzip": gzip.compress(TEXT.encode()),
+    "gzip": gzip.compress(TEXT.encode(), mtime=0),
     "tabs": TEXT.replace(",", "\t"),
     "semicolons and decimal commas": SEMICOLONS,
     "semicolons and decimal points": TEXT.replace(",", ";"),
@@ -172,7 +172,7 @@ def test_a_mark_that_nothing_settles_is_not_guessed():
     ("content", "message"),
     [
         ("", "empty file"),
-        (gzip.compress(TEXT.encode())[:-9], "damaged file"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-9], "damaged file"),
         (b"PAR1 and no more", "damaged file"),
         (b"PK\x03\x04 and no more", "not an Excel workbook"),
         (b"\xd0\xcf\x11\xe0\0\0", "binary data"),

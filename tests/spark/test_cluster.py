@@ -1,6 +1,6 @@
 """On a cluster of two executors, each function gives what one machine gives."""
 
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,13 +11,17 @@ import postfc_sql as pf
 from benchmarks.spark_cluster import two_executors
 from postfc_sql._adjust.methods import COMBINATIONS, METHODS
 from postfc_sql._spark.jobs import INPUT, Job
+from tests.processes import needs_extra
 from tests.spark.hubs import QUOTED, assert_same
 
-pytestmark = [pytest.mark.integration, pytest.mark.filterwarnings("ignore:.*pandas >= 3")]
-pytest.importorskip("pyspark")
-
-from postfc_sql import spark as pfs  # noqa: E402
-from postfc_sql._spark.cluster import SparkFrame  # noqa: E402
+pytestmark = [
+    pytest.mark.integration,
+    needs_extra("spark"),
+    pytest.mark.filterwarnings("ignore:.*pandas >= 3"),
+]
+with suppress(ImportError):
+    from postfc_sql import spark as pfs
+    from postfc_sql._spark.cluster import SparkFrame
 
 EVERY_METHOD = [*METHODS, *COMBINATIONS]
 SETTINGS = {
