@@ -43,6 +43,7 @@ METHODS = {
 COMBINATIONS = {"ensemble": "refit_every window", "ensemble_mean": ""}
 
 PREPARED = "_step_prepared"
+MEMBERS = "_step_members"
 ENSEMBLE_FITS = "_step_fits"
 
 
@@ -92,14 +93,14 @@ def steps(
         if name in METHODS
     }
     if COMBINATIONS.keys() & methods:
-        calls["_step_members"] = stacked(list(calls))
+        calls[MEMBERS] = stacked(list(calls))
     if "ensemble" in methods:
         refits = values["refit_every"], values["window"], calendar
-        calls["_step_folds"] = macro_call("_ensemble_folds", PREPARED, "_step_members", *refits)
+        calls["_step_folds"] = macro_call("_ensemble_folds", PREPARED, MEMBERS, *refits)
         calls[ENSEMBLE_FITS] = macro_call("_ensemble_fits", "_step_folds", versions, calendar)
         calls[step_of("ensemble")] = macro_call("_ensemble", "_step_folds", ENSEMBLE_FITS)
     if "ensemble_mean" in methods:
-        calls[step_of("ensemble_mean")] = macro_call("_ensemble_mean", PREPARED, "_step_members")
+        calls[step_of("ensemble_mean")] = macro_call("_ensemble_mean", PREPARED, MEMBERS)
     return {name: f"from {call}" for name, call in calls.items()}
 
 

@@ -1,7 +1,7 @@
 """Which of the stored forecasts a command adjusts."""
 
 import datetime
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from duckdb import DuckDBPyConnection
@@ -36,23 +36,3 @@ def chosen_round(db: DuckDBPyConnection, selection: str, asked: object) -> datet
         name = max(rounds)
     require_known("round", [name], [*rounds, "latest"] if rounds else [])
     return rounds[str(name)]
-
-
-def model_batches(
-    db: DuckDBPyConnection, selection: str, wanted: str, most_forecasts: int
-) -> Iterator[list[str]]:
-    """Yield the models with wanted forecasts, a few at a time. No method learns across models."""
-    sizes = db.execute(
-        f"select model, count(*) from _postfc.forecasts where {selection} "
-        f"group by model having bool_or({wanted}) order by model"
-    ).fetchall()
-    batch: list[str] = []
-    n_forecasts = 0
-    for model, size in sizes:
-        if batch and n_forecasts + size > most_forecasts:
-            yield batch
-            batch, n_forecasts = [], 0
-        batch.append(model)
-        n_forecasts += size
-    if batch:
-        yield batch

@@ -5,18 +5,14 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
+from postfc_sql._adjust.batches import prepared, store_in_batches
 from postfc_sql._adjust.methods import (
-    COMBINATIONS,
-    ENSEMBLE_FITS,
-    METHODS,
-    PREPARED,
     checked_methods,
-    step_of,
     steps,
 )
 from postfc_sql._adjust.notes import warn_about
 from postfc_sql._adjust.options import Options
-from postfc_sql._adjust.selection import chosen_round, is_one_of, model_batches, selected
+from postfc_sql._adjust.selection import chosen_round, is_one_of, selected
 from postfc_sql._database.quoting import literal, macro_call
 from postfc_sql._database.runs import drop_unused_runs, record_run
 from postfc_sql._ensemble.staleness import mark_outdated_ensembles
@@ -25,8 +21,6 @@ from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
 
 _FILTERS = ("models", "locations", "targets", "horizons")
-# Enough to keep the threads busy, and few enough that the methods' lists fit in memory.
-_BATCH, _LEAN_BATCH = 60_000, 500_000
 
 
 def store_adjustments(db: DuckDBPyConnection, **settings: Any) -> list[str]:
@@ -55,8 +49,9 @@ def replace_adjustments(
     wanted = "true" if day is None else f"forecast_date = {literal(day)}"
 
     removed = _store_design(db, selection, options)
-    _define_prepared(db, "_step_wanted", selection, wanted)
+    db.execute(f"create or replace temp view _step_wanted as {prepared(selection, wanted)}")
     warn_about(db, "_step_wanted", names, options)
+    db.execute("drop view _step_wanted")
     scope: dict[str, Any] = {
         "methods": names,
         "round": day,
@@ -69,28 +64,10 @@ def replace_adjustments(
     }
     _delete_earlier(db, names, selection, wanted)
 
-    queries = steps(
-        names, options, None if final_observations else "observation_versions", "targets"
+    versions = None if final_observations else "observation_versions"
+    store_in_batches(
+        db, run_ids, steps(names, options, versions, "targets"), selection, wanted, progress
     )
-    runs_by_step = {step_of(name): run_id for name, run_id in run_ids.items()}
-    batches = list(model_batches(db, selection, wanted, _LEAN_BATCH if _is_lean(names) else _BATCH))
-    for i, models in enumerate(batches):
-        in_batch = f"{selection} and {is_one_of('model', models)}"
-        # The ensemble learns from what its members gave in earlier rounds.
-        _define_prepared(db, "_step_batch", in_batch, "true" if "ensemble" in names else wanted)
-        db.execute(
-            f"create or replace temp {_kind(PREPARED, names)} {PREPARED} as from _step_batch"
-        )
-        for j, (step, sql) in enumerate(queries.items()):
-            progress("Adjusting", i * len(queries) + j, len(batches) * len(queries))
-            db.execute(f"create or replace temp {_kind(step, names)} {step} as {sql}")
-            if step in runs_by_step:
-                _insert(db, step, runs_by_step[step], wanted)
-        if "ensemble" in names:
-            _replace_weights(db, run_ids["ensemble"])
-        for step in (*queries, PREPARED):
-            db.execute(f"drop {_kind(step, names)} {step}")
-    db.execute("drop view _step_wanted; drop view _step_batch")
 
     drop_unused_runs(db)
     progress("Scoring", 0, 1)
@@ -132,47 +109,8 @@ def _store_design(db: DuckDBPyConnection, selection: str, options: Options) -> l
     return stored
 
 
-def _define_prepared(db: DuckDBPyConnection, view: str, selection: str, wanted: str) -> None:
-    db.execute(
-        f"create or replace temp view {view} as select * exclude (is_stale), "
-        f"(select n_training from _postfc.adjustment_design) as n_training, {wanted} as is_wanted "
-        f"from _postfc.predictions where method = 'original' and {selection}"
-    )
-
-
 def _delete_earlier(db: DuckDBPyConnection, names: list[str], selection: str, wanted: str) -> None:
     db.execute(
         f"delete from _postfc.adjusted where {is_one_of('method', names)} "
         f"and {selection} and {wanted}"
-    )
-
-
-def _is_lean(names: Sequence[str]) -> bool:
-    return all(name in METHODS and METHODS[name].is_lean for name in names)
-
-
-def _kind(step: str, names: Sequence[str]) -> str:
-    """Steps that are read more than once are tables. The others stream into the file."""
-    if _is_lean(names):
-        return "view"
-    is_member = step not in map(step_of, COMBINATIONS) and step != "_step_members"
-    return "table" if step == PREPARED or (is_member and COMBINATIONS.keys() & names) else "view"
-
-
-def _insert(db: DuckDBPyConnection, step: str, run_id: int, wanted: str) -> None:
-    db.execute(
-        "insert into _postfc.adjusted by name select * exclude (protocol, split, observed), "
-        f"{run_id} as run_id from {step} where {wanted}"
-    )
-
-
-def _replace_weights(db: DuckDBPyConnection, run_id: int) -> None:
-    # Every fit is made again even for one round, so a series' weights are replaced whole.
-    series = "(model, location, target, stratum, horizon)"
-    db.execute(
-        f"delete from _postfc.ensemble_weights where {series} in (select {series} from {PREPARED})"
-    )
-    db.execute(
-        f"insert into _postfc.ensemble_weights by name select *, {run_id} as run_id "
-        f"from {macro_call('_member_weights', ENSEMBLE_FITS)}"
     )

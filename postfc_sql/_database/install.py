@@ -38,6 +38,8 @@ def prepare(db: DuckDBPyConnection, name: str, *, read_only: bool) -> None:
             "insert or replace into postfc_metadata "
             f"values ('format_version', '{FORMAT_VERSION}'), ('sql_fingerprint', '{fingerprint()}')"
         )
+    # DuckDB cannot replay these definitions from its log, so a kill would lose the whole file.
+    db.execute("checkpoint")
 
 
 def create_macros(db: DuckDBPyConnection, *, temporary: bool = False) -> None:

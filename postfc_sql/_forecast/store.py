@@ -9,6 +9,7 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.quoting import literal, macro_call
 from postfc_sql._database.runs import record_run, store_model
+from postfc_sql._ensemble.staleness import mark_outdated_ensembles
 from postfc_sql._errors import PostfcError, warn
 from postfc_sql._forecast.checks import model_name
 from postfc_sql._forecast.running import run_backtest, tally
@@ -81,6 +82,7 @@ def store_backtest(
         store_model(db, record_run(db, "backtest", name, settings), name, packed)
         _warn_if_horizons_differ(db, packed)
     refresh_scores(db, ["original"], models=[name])
+    mark_outdated_ensembles(db)
     counted.warn("The table skipped_forecasts lists them.")
     return stored
 

@@ -27,13 +27,14 @@ case
 end;
 
 -- The textbook rule with weights: the first sorted score at which the running
--- weight reaches `needed`, else the last.
+-- weight reaches `needed`, else the last. A bisection, as list_reduce is slow on long lists.
 create or replace macro _weighted_margin(sorted, weights, needed) as
-if(len(sorted) = 0, null, list_reduce(
-    list_transform(sorted, lambda score, i: {'score': score, 'weight': weights[i]}),
-    lambda so_far, item: if(
-        so_far.weight >= needed * (1 - 1e-12),
-        so_far,
-        {'score': item.score, 'weight': so_far.weight + item.weight}
-    )
-).score);
+sorted[1 + list_reduce(
+    list_transform(range(23, -1, -1), lambda bit: 1 << bit),
+    lambda n_short, stride: case
+        when n_short + stride >= len(sorted) then n_short
+        when list_sum(weights[:n_short + stride]) < needed * (1 - 1e-12) then n_short + stride
+        else n_short
+    end,
+    0::bigint
+)];

@@ -88,6 +88,10 @@ _margins_weighted as (
         ) as scores,
         list_transform(periods, lambda p: pow(2, (p - newest_period) / half_life)) as weights
     from _margins_spreads
+),
+
+_margins_totals as (
+    select *, coalesce(list_sum(weights), len(scores)) as total_weight from _margins_weighted
 )
 
 select
@@ -96,11 +100,10 @@ select
     if(
         half_life is null,
         _conformal_margin(scores, level, margin_rule),
-        _weighted_margin(scores, weights, _conformal_rank(level, list_sum(weights)) / 1000000)
+        _weighted_margin(scores, weights, _conformal_rank(level, total_weight) / 1000000)
     ) as margin,
-    _conformal_rank(level, coalesce(list_sum(weights), len(scores)))
-        > 1000000 * coalesce(list_sum(weights), len(scores)) as is_capped
-from _margins_weighted;
+    _conformal_rank(level, total_weight) > 1000000 * total_weight as is_capped
+from _margins_totals;
 
 -- One row per fit and level that has a ratio. The two ratios of an interval are scaled to have
 -- the product 1, and are NULL unless both are finite.

@@ -98,8 +98,8 @@ from (
 -- One row per forecast, packed: the members' bounds, weighted. The median and unpaired levels are
 -- the original's, raised to the members' floor where they had one.
 create or replace macro _ensemble(folds, fits) as table
--- Worked out here, as a lambda would repeat them for every level.
-with _weighed_forecasts as (
+-- A lambda would repeat these for every level. Threads can share a CTE, but not a small table.
+with _weighed_forecasts as materialized (
     select
         *,
         len(members) as n_members,

@@ -5,7 +5,7 @@ with candidates as (
     select target, model, sum(n_forecasts) as n_forecasts
     from _postfc.method_sums
     where method = 'original' and coalesce(
-        model = (select value from postfc_metadata where key = 'baseline'),
+        model = (select value from main.postfc_metadata where key = 'baseline'),
         model ilike '%baseline'
     )
     group by all

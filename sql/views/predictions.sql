@@ -21,8 +21,8 @@ select
     coalesce(runs.is_stale, false) as is_stale
 from every_method
 cross join design
-left join observations using (location, target, stratum, target_end_date)
-left join (select run_id, is_stale from runs) as runs using (run_id);
+left join main.observations using (location, target, stratum, target_end_date)
+left join (select run_id, is_stale from main.runs) as runs using (run_id);
 
 -- One row per quantile, for the original forecasts and every stored method.
 create or replace view predictions as

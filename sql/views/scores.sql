@@ -6,7 +6,7 @@ from (
     union all
     select model, method, target, forecast_date, run_id from _postfc.adjusted
 )
-semi join (select run_id from runs where is_stale) using (run_id);
+semi join (select run_id from main.runs where is_stale) using (run_id);
 
 -- One row: the protocol and the end of the training split that all stored results share.
 create or replace view _postfc.score_design as

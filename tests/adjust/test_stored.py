@@ -9,7 +9,7 @@ import pytest
 from ibis import _
 
 import postfc_sql as pf
-from postfc_sql._adjust import store
+from postfc_sql._adjust import batches
 from tests.adjust.hubs import VERSIONS, by_forecast, random_hub
 from tests.builders import SCHEMA, forecast, rows
 
@@ -48,7 +48,7 @@ def assert_close(found, expected):
 
 
 def test_storing_in_batches_equals_the_lazy_result_with_versions(loaded, monkeypatch):
-    monkeypatch.setattr(store, "_BATCH", 1)
+    monkeypatch.setattr(batches, "_BATCH", 1)
     original = loaded.table("predictions").filter(_.method == "original")
     versions = loaded.table("observation_versions")
     expected = by_forecast(pf.update_predictions(original, METHODS, versions=versions))

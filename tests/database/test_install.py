@@ -8,6 +8,7 @@ import postfc_sql as pf
 from postfc_sql._database.quoting import literal
 from postfc_sql._ibis.macros import call_macro
 from tests.builders import forecast, rows, table
+from tests.processes import python
 
 
 def test_every_relation_column_and_macro_has_a_comment(con):
@@ -49,6 +50,19 @@ def test_a_file_with_other_macros_gets_this_release_s(tmp_path, read_only):
     con.disconnect()
     con = pf.connect(tmp_path / "hub.duckdb", read_only=read_only)
     assert con.raw_sql("select to_scale(9, 'sqrt')").fetchall() == [(3,)]
+    con.disconnect()
+
+
+def test_a_new_file_survives_its_creator_being_killed(tmp_path):
+    script = f"""
+import os, postfc_sql
+con = postfc_sql.connect({str(tmp_path / "hub.duckdb")!r})
+con.raw_sql("insert into locations values ('06', 'California', 1)")
+os._exit(0)
+"""
+    python("-c", script)
+    con = pf.connect(tmp_path / "hub.duckdb")
+    assert con.table("locations").count().execute() == 1
     con.disconnect()
 
 
