@@ -125,7 +125,10 @@ def compared(database: "DuckDBPyConnection", names: list[str]) -> Any:
     from postfc_sql._database.quoting import literal
 
     place = f"list_position({literal(['original', *names])}, method)"
-    return database.execute(
+    comparison = database.execute(
         "select method, split, n_forecasts, wis, dispersion, relative_change, protocol "
         f"from method_comparison where {place} is not null order by split desc, {place}"
     ).to_arrow_table()
+    if not set(names) & set(comparison["method"].to_pylist()):
+        note("None of the adjusted forecasts has an observation yet, so they have no scores.")
+    return comparison

@@ -36,9 +36,10 @@ def export(
         bool, typer.Option("--overwrite", help="Replace files that have other contents.")
     ] = False,
 ) -> None:
-    """Write hubverse submissions, as DIR/model-output/MODEL/ROUND-MODEL.csv.
+    """Write forecasts as hubverse submissions.
 
-    The files have the task-id columns of the hub that was loaded, and counts rather than rates.
+    The files are DIR/model-output/MODEL/ROUND-MODEL.csv. They have the task-id columns of the hub
+    that was loaded, and counts rather than rates.
     """
     options = {key: value for key, value in locals().items() if key not in ("db", "out")}
     options["models"] = [model for text in models or () for model in comma_list(text) or ()]

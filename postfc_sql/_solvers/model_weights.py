@@ -9,8 +9,6 @@ from postfc_sql._solvers.pinball import Floats, minimise_pinball
 # Keeps every weight above zero, so that any member can carry a task on its own.
 _SMALLEST_EXPONENT = -600.0
 _TIE = 1e-12
-# How many times the closest member's largest error another's may be, before it counts as wild.
-_WILD = 1e5
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,9 @@ class Lessons:
 def stacking_weights(lessons: Lessons, loss: str) -> Floats:
     """Return the weights on the simplex under which the weighted mean had the least loss."""
     if loss == "wis":
-        return _least_pinball_weights(_without_gaps(lessons.predicted), lessons)
+        predicted = _without_gaps(lessons.predicted)[None]
+        problem = predicted, lessons.observed, lessons.levels, lessons.share
+        return minimise_pinball(*problem, simplex=True)[0]
     is_median = lessons.levels == 0.5
     errors = _without_gaps(lessons.predicted[is_median]) - lessons.observed[is_median, None]
     return _least_squares_weights(errors)
@@ -41,27 +41,6 @@ def _without_gaps(predicted: Floats) -> Floats:
     ascending, n_present = np.sort(predicted, axis=1), (~is_absent).sum(axis=1, keepdims=True)
     middle = np.take_along_axis(ascending, np.hstack([(n_present - 1) // 2, n_present // 2]), 1)
     return np.where(is_absent, middle.mean(axis=1, keepdims=True), predicted)
-
-
-def _least_pinball_weights(predicted: Floats, lessons: Lessons) -> Floats:
-    """Minimise the pinball loss on the simplex, even if a member is off by orders of magnitude.
-
-    Such a member would drown the others in rounding. So it is replaced by a mix of itself and the
-    closest member, which still lets it have far more weight than it could use.
-    """
-    errors = predicted - lessons.observed[:, None]
-    largest = np.abs(errors).max(axis=0)
-    closest = largest.argmin()
-    own_part = np.ones(len(largest))
-    if largest[closest] > 0:
-        own_part = np.minimum(1, _WILD * largest[closest] / largest)
-    tamed = errors * own_part + errors[:, [closest]] * (1 - own_part)
-    [mixed] = minimise_pinball(
-        tamed[None], np.zeros(1), lessons.levels, lessons.share, simplex=True
-    )
-    weights = mixed * own_part
-    weights[closest] += mixed @ (1 - own_part)
-    return weights
 
 
 def _least_squares_weights(errors: Floats) -> Floats:

@@ -19,6 +19,8 @@ _NUDGES = (1e-11, 1e-9, 1e-7)
 # A slope steeper than this has a row ahead whose pivot is large enough.
 _FLAT_SLOPE = 1e-12
 _SMALLEST_PIVOT = 1e-13
+# How many times the closest column's largest error another's may be, before it counts as wild.
+_WILD = 1e5
 
 
 @dataclass
@@ -52,23 +54,44 @@ def minimise_pinball(
     outcome = np.where(weights > 0, outcome, 0.0)
     if not (np.isfinite(design).all() and np.isfinite(outcome).all()):
         raise ValueError("A value to be fitted is NaN or infinite.")
+    costs = weights * levels, weights * (1 - levels)
     if simplex:
-        # As the coefficients sum to 1, a shift of a whole row changes nothing but the rounding.
-        outcome, design = outcome - design[..., 0], design - design[..., :1]
-        column_size = _size(design, axis=(1, 2))
-        outcome = outcome / column_size[..., 0]
-    else:
-        column_size = _size(design, axis=(1,))
-    design = design / column_size
-    batch = _first_vertices(design, outcome, weights * levels, weights * (1 - levels), simplex)
+        return _on_simplex(design, outcome, costs)
+    column_size = _size(design, axis=(1,))
+    return _optimum(design / column_size, outcome, costs, simplex=False)[0] / column_size[:, 0]
+
+
+def _on_simplex(design: Floats, outcome: Floats, costs: tuple[Floats, Floats]) -> Floats:
+    # A column that is off by orders of magnitude would drown the others in rounding. It is
+    # replaced by a mix of itself and the closest, which leaves it more weight than it can use.
+    largest = np.abs(design - outcome[..., None]).max(axis=1, initial=0)
+    closest, limit = largest.argmin(axis=1), _WILD * largest.min(axis=1, keepdims=True)
+    is_wild = (largest > limit) & (limit > 0)
+    own_part = np.divide(limit, largest, out=np.ones_like(largest), where=is_wild)
+    base = np.take_along_axis(design, closest[:, None, None], axis=2)
+    design = np.where(is_wild[:, None], base + (design - base) * own_part[:, None], design)
+
+    # As the coefficients sum to 1, a shift of a whole row changes nothing but the rounding.
+    outcome, design = outcome - base[..., 0], design - base
+    size = _size(design, axis=(1, 2))
+    solved, basis = _optimum(design / size, outcome / size[..., 0], costs, simplex=True)
+    mixed = np.maximum(solved, 0)
+    mixed[(basis[..., None] == np.arange(design.shape[2])).any(axis=1)] = 0
+    mixed /= mixed.sum(axis=1, keepdims=True)
+    shares = mixed * own_part
+    shares[np.arange(len(shares)), closest] += (mixed * (1 - own_part)).sum(axis=1)
+    return _shared_among_twins(shares, design / size)
+
+
+def _optimum(
+    design: Floats, outcome: Floats, costs: tuple[Floats, Floats], *, simplex: bool
+) -> tuple[Floats, NDArray[np.intp]]:
+    """Return the coefficients at the best vertex, and the rows that make that vertex."""
+    batch = _first_vertices(design, outcome, *costs, simplex)
     basis = _optimal_bases(batch, simplex)
-    each = np.arange(n_problems)[:, None]
+    each = np.arange(len(basis))[:, None]
     solved = np.linalg.solve(batch.design[each, basis], batch.outcome[each, basis][..., None])
-    if not simplex:
-        return solved[..., 0] / column_size[:, 0]
-    shares = np.maximum(solved[..., 0], 0)
-    shares[(basis[..., None] == np.arange(k)).any(axis=1)] = 0
-    return _shared_among_twins(shares / shares.sum(axis=1, keepdims=True), design)
+    return solved[..., 0], basis
 
 
 def _size(values: Floats, axis: tuple[int, ...]) -> Floats:

@@ -105,3 +105,15 @@ def test_ensemble_weights(seed, n_past, n_members):
         assert pinball_loss(design @ found, *rest) == pytest.approx(
             least_pinball_loss(design, *rest, simplex=True), abs=1e-9
         )
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("wild", [0, 3])
+def test_a_wild_member_does_not_spoil_the_weights(seed, wild):
+    history = random_history(seed, 12, 4)
+    history.bounds[0, :, :, :, wild] = 1e12
+    weights, _ = member_weights(history)
+    design = history.bounds[0, :, 0].reshape(-1, 4)
+    rest = np.repeat(history.observed[0], 2), np.tile(LEVELS[0], 12), np.ones(24)
+    without_it = least_pinball_loss(np.delete(design, wild, axis=1), *rest, simplex=True)
+    assert pinball_loss(design @ weights[0, 0, 0], *rest) <= without_it + 1e-7

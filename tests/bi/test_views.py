@@ -28,9 +28,16 @@ def test_the_file_works_renamed_and_attached(bi_file, plain, tmp_path):
     shutil.copy(bi_file, tmp_path / "renamed.duckdb")
     with duckdb.connect() as db:
         db.execute(f"attach {literal(tmp_path / 'renamed.duckdb')} as other (read_only)")
-        db.execute("use other")
+        # The client's own table of this name must not stand in for the file's.
+        db.execute("create table observations as from other.observations limit 0")
         for name in relations(bi_file):
             assert db.sql(f"from other.{name}").shape == plain.sql(f"from {name}").shape
+        observed = "select count(observed) from {}predictions"
+        assert (
+            db.sql(observed.format("other.")).fetchall()
+            == plain.sql(observed.format("")).fetchall()
+        )
+        db.execute("use other")
         assert len(db.sql("from score('predictions')")) == len(plain.sql("from scores"))
 
 

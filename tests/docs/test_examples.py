@@ -31,7 +31,6 @@ def test_the_examples_run(page, tmp_path, tmp_path_factory):
     shutil.rmtree(tmp_path)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_relative_links_resolve(page):
     links = re.findall(
