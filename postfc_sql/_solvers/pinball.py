@@ -46,7 +46,7 @@ def minimise_pinball(
     With `simplex`, b is non-negative and sums to 1, and identical columns get equal shares.
     Without it, a column that the others determine gets 0.
     """
-    n_problems, n_rows, k = design.shape
+    n_problems, n_rows, _ = design.shape
     outcome, levels, weights = (
         np.broadcast_to(values, (n_problems, n_rows)) for values in (outcome, levels, weights)
     )
