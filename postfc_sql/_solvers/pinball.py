@@ -91,7 +91,7 @@ def _optimum(
     basis = _optimal_bases(batch, simplex)
     each = np.arange(len(basis))[:, None]
     solved = np.linalg.solve(batch.design[each, basis], batch.outcome[each, basis][..., None])
-    return solved[..., 0], basis
+    return np.asarray(solved[..., 0], np.float64), basis
 
 
 def _size(values: Floats, axis: tuple[int, ...]) -> Floats:
