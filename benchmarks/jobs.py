@@ -23,18 +23,20 @@ PAPER_METHODS = [
 
 def floor(hub: Hub) -> Cost:
     """The yardstick: one bare query that joins the two files and computes WIS per forecast."""
-    db = duckdb.connect()
+    query = f"""
+        create or replace table wis as
+        select
+            model, location, target, horizon, forecast_date,
+            2 * avg(((observed <= predicted)::int - quantile_level) * (predicted - observed))
+        from read_parquet({literal(hub.forecasts)}) as forecasts
+        join read_parquet({literal(hub.observations)}) as observations
+            using (location, target, target_end_date)
+        group by all
+    """
+    # A first run pays for starting DuckDB, which would flatter every job measured against it.
+    db = duckdb.connect().execute(query)
     with measured() as cost:
-        db.execute(f"""
-            create table wis as
-            select
-                model, location, target, horizon, forecast_date,
-                2 * avg(((observed <= predicted)::int - quantile_level) * (predicted - observed))
-            from read_parquet({literal(hub.forecasts)}) as forecasts
-            join read_parquet({literal(hub.observations)}) as observations
-                using (location, target, target_end_date)
-            group by all
-        """)
+        db.execute(query)
     return cost
 
 
