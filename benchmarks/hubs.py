@@ -50,6 +50,7 @@ def with_more_locations(hub: Hub, times: int, workdir: Path) -> Hub:
     """Copy every location under new names. Each copy's values are scaled, so that none repeat."""
     name = f"{hub.name}-x{times}"
     (workdir / name).mkdir(exist_ok=True)
+    duckdb.execute("set enable_progress_bar = false")
     for file in (hub.forecasts, *hub.every_observation_file):
         value = "predicted" if file == hub.forecasts else "observed"
         copies = " union all ".join(
