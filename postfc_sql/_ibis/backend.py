@@ -43,14 +43,19 @@ def wrap(db: DuckDBPyConnection) -> Connection:
     return Connection.from_connection(db)
 
 
-def require_writable(con: object) -> None:
-    """Refuse anything but a connection from `connect` that can store results."""
+def require_connection(con: object) -> Connection:
+    """Refuse anything but a connection from `connect`."""
     if not isinstance(con, Connection):
         raise PostfcError(
             f"Expected a connection from postfc_sql.connect(), got {type(con).__name__}."
         )
+    return con
+
+
+def require_writable(con: object) -> None:
+    """Refuse anything but a connection from `connect` that can store results."""
     mode = "select readonly from duckdb_databases() where database_name = current_database()"
-    if con.con.execute(mode).fetchall() == [(True,)]:
+    if require_connection(con).con.execute(mode).fetchall() == [(True,)]:
         raise PostfcError(
             "The connection is read-only. Connect without read_only to store results."
         )

@@ -9,7 +9,7 @@ import ibis
 from postfc_sql._database.install import transaction
 from postfc_sql._database.session import Session
 from postfc_sql._errors import PostfcError, require_known, warn
-from postfc_sql._ibis.backend import Connection, scratch_connection
+from postfc_sql._ibis.backend import Connection, require_connection, scratch_connection
 from postfc_sql._ibis.macros import FORECAST_COLUMNS, call_macro, query, require_columns
 from postfc_sql._load.options import Options
 from postfc_sql._load.relation import stage_relation
@@ -64,7 +64,7 @@ def load(
             `load_problems`, where they would otherwise stop the load.
     """
     options = {name: value for name, value in locals().items() if name not in ("con", "sources")}
-    _require_connection(con)
+    require_connection(con)
     if con.con.execute("select current_setting('access_mode') ilike 'read_only'").fetchall()[0][0]:
         raise PostfcError("The connection is read-only. Connect without read_only=True to load.")
     with transaction(con.con):
@@ -99,7 +99,7 @@ def as_forecasts(data: Any, con: Connection | None = None, **options: Any) -> ib
     """
     valid = Options.__dataclass_fields__.keys() - {"exclusions", "cutoff_offset"}
     require_known("option of as_forecasts", options, valid)
-    con = _require_connection(con or _own_connection(data) or scratch_connection())
+    con = require_connection(con or _own_connection(data) or scratch_connection())
     name = f"_postfc_{uuid4().hex}"
     context, messages = stage_relation(con.con, data, Options(**options), name)
     for message in messages:
@@ -126,11 +126,3 @@ def per_100k(forecasts: ibis.Table, populations: ibis.Table | None = None) -> ib
 def _own_connection(data: Any) -> Connection | None:
     backends = data._find_backends()[0] if isinstance(data, ibis.Table) else []
     return next((backend for backend in backends if isinstance(backend, Connection)), None)
-
-
-def _require_connection(con: object) -> Connection:
-    if not isinstance(con, Connection):
-        raise PostfcError(
-            f"Expected a connection from postfc_sql.connect(), got {type(con).__name__}."
-        )
-    return con

@@ -30,13 +30,9 @@ def report(con: object, path: str | PathLike[str] = "report.html") -> Path:
     post-processing helped. It has selectors for target, location and model, and needs no network.
     It shows stored results: store methods with `adjust` first. `con` may be read-only.
     """
-    from postfc_sql._ibis.backend import Connection
+    from postfc_sql._ibis.backend import require_connection
 
-    if not isinstance(con, Connection):
-        raise PostfcError(
-            f"Expected a connection from postfc_sql.connect(), got {type(con).__name__}."
-        )
-    return write_report(con.con, path)
+    return write_report(require_connection(con).con, path)
 
 
 def write_report(db: DuckDBPyConnection, path: str | PathLike[str]) -> Path:
