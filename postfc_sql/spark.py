@@ -156,10 +156,11 @@ def update_predictions(
     The methods run when the result is used.
 
     Args:
-        versions: Observations by `as_of`. Without it, `observed` counts as known from the day after
-            `target_end_date`.
-        calendar: `target`, `period_days` and `cutoff_offset_days`. A target that it lacks is weekly
-            and closes on its forecast date.
+        versions: Observations by `as_of`. Without it, `observed` counts as known once its target's
+            reporting lag is over.
+        calendar: `target`, `period_days` and `cutoff_offset_days`. It may have `reporting_lag_days`
+            and `cutoffs`, as `target_calendar` does. A target that it lacks is weekly, closes on its
+            forecast date, and is reported the next day.
         **options: Those of `postfc_sql.update_predictions`, such as `protocol` and `window`.
     """
     tables = forecasts, versions, calendar

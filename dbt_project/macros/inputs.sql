@@ -2,7 +2,13 @@
 {% macro input_relation(name) %}
     {% set known = ['forecasts', 'observations', 'observation_versions', 'targets', 'exclusions'] %}
     {% set inputs = var('postfc_inputs', none) %}
-    {% if inputs is none %}{{ return(source('postfc', name)) }}{% endif %}
+    {% if inputs is none %}
+        {% set own = source('postfc', name) %}
+        {# These views say more of what was known when. A file of format 1 does not have them. #}
+        {% set view = {'observation_versions': 'known_versions', 'targets': 'target_calendar'}.get(name) %}
+        {% set fuller = own.replace_path(identifier=view) if view and execute else none %}
+        {{ return(fuller if fuller is not none and load_relation(fuller) is not none else own) }}
+    {% endif %}
 
     {% if inputs is not mapping or 'forecasts' not in inputs or inputs | reject('in', known) | list %}
         {{ exceptions.raise_compiler_error(

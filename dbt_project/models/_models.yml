@@ -127,6 +127,10 @@ models:
       - {name: period_days, description: "The length of one period in days."}
       - name: cutoff_offset_days
         description: Days from forecast_date to the round's cut-off; negative if it closes earlier.
+      - name: reporting_lag_days
+        description: Days from a period's end to its first report, where no version dates it. NULL is 1.
+      - name: cutoffs
+        description: The rounds that closed on another day than usual, as {round=cut-off, ...}.
     data_tests:
       - postfc_sql.unique_key:
           name: stg_postfc__targets_unique_key

@@ -37,6 +37,7 @@ def store_in_batches(
     steps: Mapping[str, str],
     selection: str,
     wanted: str,
+    ceiling: float | None,
     progress: Progress,
 ) -> None:
     members = [step_of(name) for name in run_ids if name in METHODS]
@@ -60,7 +61,7 @@ def store_in_batches(
         with _in_any_order(db):
             for step, sql in queries.items():
                 db.execute(f"create or replace temp {kinds[step]} {step} as {sql}")
-            _insert(db, _together([MEMBERS, *combined]), run_ids, wanted)
+            _insert(db, _capped(_together([MEMBERS, *combined]), ceiling), run_ids, wanted)
         if "ensemble" in run_ids:
             _replace_weights(db, run_ids["ensemble"])
         db.execute(";".join(f"drop {kind} {step}" for step, kind in kinds.items()))
@@ -88,6 +89,13 @@ def _model_batches(
 
 def _together(relations: list[str]) -> str:
     return " union all by name ".join(f"from {relation}" for relation in relations)
+
+
+def _capped(adjusted: str, ceiling: float | None) -> str:
+    if ceiling is None:
+        return adjusted
+    capped = f"list_transform(quantiles, lambda q: least(q, {literal(ceiling)}))"
+    return f"select * replace ({capped} as quantiles) from ({adjusted})"
 
 
 @contextmanager

@@ -1,11 +1,13 @@
 """Applies post-processing methods to the stored forecasts, and stores the result."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._adjust.batches import prepared, store_in_batches
+from postfc_sql._adjust.bounds import Bounded, bounded_groups
 from postfc_sql._adjust.methods import (
     checked_methods,
     steps,
@@ -14,9 +16,10 @@ from postfc_sql._adjust.notes import warn_about
 from postfc_sql._adjust.options import Options
 from postfc_sql._adjust.selection import chosen_round, is_one_of, selected
 from postfc_sql._database.quoting import literal, macro_call
-from postfc_sql._database.runs import drop_unused_runs, record_run
+from postfc_sql._database.runs import drop_unused_runs, note_stand_ins, record_run
 from postfc_sql._ensemble.staleness import mark_outdated_ensembles
 from postfc_sql._errors import PostfcError, as_list, warn
+from postfc_sql._hubs.left_out import require_newest_loaded
 from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
 
@@ -43,14 +46,27 @@ def replace_adjustments(
     given = {name: settings.pop(name, None) for name in _FILTERS}
     filters = {name: as_list(values) for name, values in given.items() if values is not None}
     options = Options.of(settings)
+    bounds = {name: getattr(options, name) for name in ("floor", "ceiling") if name in settings}
+    bounds = {name: value for name, value in bounds.items() if name == "floor" or value is not None}
     names = checked_methods(methods, options)
     selection = selected(db, filters)
+    if round == "latest":
+        require_newest_loaded(db, filters.get("models"))
     day = None if round is None else chosen_round(db, selection, round)
     wanted = "true" if day is None else f"forecast_date = {literal(day)}"
 
-    removed = _store_design(db, selection, options)
+    removed, design_warning = _store_design(db, selection, options)
+    is_paper = options.protocol == "paper"
+    groups = (
+        [Bounded(options.floor, None)]
+        if is_paper
+        else bounded_groups(db, selection, wanted, bounds)
+    )
     db.execute(f"create or replace temp view _step_wanted as {prepared(selection, wanted)}")
-    warn_about(db, "_step_wanted", names, options)
+    # The bounds of each target have had their own say on signed data.
+    warn_about(
+        db, "_step_wanted", names, options if "floor" in bounds else replace(options, floor=None)
+    )
     db.execute("drop view _step_wanted")
     scope: dict[str, Any] = {
         "methods": names,
@@ -59,16 +75,30 @@ def replace_adjustments(
     }
     recorded = {name: value for name, value in scope.items() if value} | filters
     run_ids = {
-        name: record_run(db, "adjust", name, recorded | options.changed, options.protocol)
+        name: record_run(db, "adjust", name, recorded | options.changed | bounds, options.protocol)
         for name in names
     }
     _delete_earlier(db, names, selection, wanted)
 
-    versions = None if final_observations else "observation_versions"
-    store_in_batches(
-        db, run_ids, steps(names, options, versions, "targets"), selection, wanted, progress
-    )
+    versions = None if final_observations else "known_versions"
+    for group in groups:
+        own = replace(options, floor=group.floor, ceiling=group.ceiling)
+        store_in_batches(
+            db,
+            run_ids,
+            steps(names, own, versions, "targets"),
+            f"{selection} and {group.targets}",
+            f"{wanted} and {group.rounds}",
+            # The option is for auto alone, and a target's own ceiling for every method.
+            None if "ceiling" in bounds else group.ceiling,
+            progress,
+        )
 
+    note_stand_ins(db, list(run_ids.values()), is_all_final=final_observations or is_paper)
+    if design_warning:
+        warn(design_warning)
+    if day is not None:
+        _warn_of_old_data(db, selection, wanted)
     drop_unused_runs(db)
     progress("Scoring", 0, 1)
     if removed:
@@ -78,8 +108,22 @@ def replace_adjustments(
     return names
 
 
-def _store_design(db: DuckDBPyConnection, selection: str, options: Options) -> list[str]:
-    """Set the file's one protocol and split. Return the stored methods that this removed."""
+def _warn_of_old_data(db: DuckDBPyConnection, selection: str, wanted: str) -> None:
+    for _, detail in db.execute(f"""
+        with old_rounds as (
+            from _rounds_with_old_data('round_cutoffs', 'targets')
+            semi join (from _postfc.forecasts where {selection} and {wanted})
+                using (target, forecast_date)
+        )
+        from _old_data_warnings('old_rounds') order by target
+    """).fetchall():
+        warn(detail)
+
+
+def _store_design(
+    db: DuckDBPyConnection, selection: str, options: Options
+) -> tuple[list[str], str]:
+    """Set the file's one protocol and split. Return the methods that this removed, and a warning."""
     dates = f"select target_end_date from _postfc.forecasts where {selection}"
     if db.execute(f"{dates} limit 1").fetchone() is None:
         raise PostfcError("There are no forecasts to adjust. Load some, or widen the filters.")
@@ -89,24 +133,22 @@ def _store_design(db: DuckDBPyConnection, selection: str, options: Options) -> l
     ).fetchall()
     old = db.execute("from _postfc.adjustment_design").fetchone()
     if new == old:
-        return []
+        return [], ""
     db.execute("delete from _postfc.adjustment_design")
     db.execute(f"insert into _postfc.adjustment_design values ({', '.join(map(literal, new))})")
     stored = sorted(
         m for (m,) in db.execute("select distinct method from _postfc.adjusted").fetchall()
     )
     if not (stored and old):
-        return []
+        return [], ""
     earlier = f"The stored results of {', '.join(stored)}"
     if "paper" not in (old[0], new[0]):
-        warn(f"{earlier} now have {new[1]} training dates, not {old[1]}. Their values stand.")
-        return []
+        return [], f"{earlier} now have {new[1]} training dates, not {old[1]}. Their values stand."
     db.execute("delete from _postfc.adjusted; delete from _postfc.ensemble_weights")
-    warn(
+    return stored, (
         f"{earlier} were removed: they had the protocol {old[0]} with {old[1]} training "
         "dates, and a file holds one protocol and split. Use two files to keep both."
     )
-    return stored
 
 
 def _delete_earlier(db: DuckDBPyConnection, names: list[str], selection: str, wanted: str) -> None:

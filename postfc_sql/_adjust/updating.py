@@ -73,9 +73,9 @@ def update_predictions(
         penalty: Pulls the factors of the flexible QSA methods towards their mean.
         refit_every: The ensemble refits its weights after this many forecast dates.
         step: A fixed step for quantile_tracking and multiqt, in the data's units.
-        versions: Observations by `as_of`, like `con.table("observation_versions")`. Without
-            it, `observed` counts as known from the day after `target_end_date`.
-        calendar: Each target's period and cut-off. The default is the connection's `targets`.
+        versions: Observations by `as_of`, like `con.table("known_versions")`. Without it,
+            `observed` counts as known once its target's reporting lag is over.
+        calendar: Each target's period and cut-offs. The default is the connection's own.
     """
     given = locals()
     options = Options(**{name: given[name] for name in Options.__dataclass_fields__})
@@ -121,7 +121,8 @@ def adjust(
     """Adjust the loaded forecasts, store and score the result, and return `method_comparison`.
 
     This is `postfc adjust`. It takes the options and filters of `update_predictions`, other than
-    `quantile_levels`, `versions` and `calendar`.
+    `quantile_levels`, `versions` and `calendar`. `floor` and `ceiling` are by default each
+    target's own, as `target_calendar` has them, and signed data gets no floor.
 
     Args:
         round: Adjust only this forecast date, or "latest". Earlier rounds serve as history.

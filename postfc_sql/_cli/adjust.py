@@ -41,8 +41,19 @@ def adjust(
             "--final-observations", help="Learn from final values, though versions are loaded."
         ),
     ] = False,
-    floor: Annotated[str, option("X|none", "The least value to give. none for signed data.")] = "0",
-    ceiling: Annotated[float | None, option("X", "auto: the greatest value to give.")] = None,
+    floor: Annotated[
+        str | None,
+        option(
+            "X|none",
+            "The least value to give. Default: the target's own, or 0 unless it is signed.",
+        ),
+    ] = None,
+    ceiling: Annotated[
+        float | None,
+        option(
+            "X", "auto: the greatest value to give. Default: the target's own, for every method."
+        ),
+    ] = None,
     min_history: Annotated[int, option("N", "CQR, QSA: the fewest past forecasts to fit on.")] = 4,
     window: Annotated[
         int | None, option("N", "CQR, QSA, ensemble: learn from the latest N periods only.")
@@ -74,7 +85,7 @@ def adjust(
     settings = adjust_settings(given)
     with writing(db) as database:
         names = adjust_in(database, settings)
-        comparison = compared(database, names)
+        comparison = compared(database, names, output_format)
     show(comparison, output_format)
 
 
@@ -87,12 +98,15 @@ def adjust_settings(given: dict[str, Any]) -> dict[str, Any]:
     settings: dict[str, Any] = given | {name: comma_list(given[name]) for name in lists}
     settings["horizons"] = comma_numbers(given["horizons"], int, "--horizons")
     try:
-        settings["floor"] = None if given["floor"].lower() == "none" else float(given["floor"])
+        if (floor := settings.pop("floor")) is not None:
+            settings["floor"] = None if floor.lower() == "none" else float(floor)
     except ValueError:
         raise typer.BadParameter(
             f"expected a number or none, got {given['floor']!r}", param_hint="--floor"
         ) from None
-    options = Options(**{name: settings[name] for name in Options.__dataclass_fields__})
+    options = Options(
+        **{name: settings[name] for name in Options.__dataclass_fields__ if name in settings}
+    )
     checked_methods(settings["methods"], options)
     return settings
 
@@ -112,6 +126,9 @@ def adjust_in(database: "DuckDBPyConnection", settings: dict[str, Any]) -> list[
         f"{n_models} model{'s' * (n_models != 1)}, "
         + (f"made on {last}." if first == last else f"made from {first} to {last}.")
     )
+    [(caveat,)] = database.execute("select arg_max_null(caveat, run_id) from runs").fetchall()
+    if caveat and settings["protocol"] != "paper":
+        note(caveat)
     if settings["protocol"] == "paper":
         note(
             "The protocol paper looks ahead: it adjusts forecasts with outcomes that were unknown "
@@ -120,15 +137,23 @@ def adjust_in(database: "DuckDBPyConnection", settings: dict[str, Any]) -> list[
     return names
 
 
-def compared(database: "DuckDBPyConnection", names: list[str]) -> Any:
-    """Return the rows of `method_comparison` for the original and these methods, in that order."""
+def compared(
+    database: "DuckDBPyConnection", names: list[str], output_format: Format = Format.table
+) -> Any:
+    """Return `method_comparison` for the original and these methods: by target, if for the eye."""
     from postfc_sql._database.quoting import literal
 
     place = f"list_position({literal(['original', *names])}, method)"
-    comparison = database.execute(
-        "select method, split, n_forecasts, wis, dispersion, relative_change, protocol "
-        f"from method_comparison where {place} is not null order by split desc, {place}"
-    ).to_arrow_table()
+    [(n_targets,)] = database.execute(
+        "select count(distinct target) from _postfc.method_sums"
+    ).fetchall()
+    is_by_target = n_targets > 1 and output_format == Format.table
+    comparison = database.execute(f"""
+        select {"target," * is_by_target} method, split, n_forecasts, wis, dispersion, relative_change, protocol
+        from _postfc.method_comparison
+        where {place} is not null and (target is not null) = {is_by_target}
+        order by target, split desc, {place}
+    """).to_arrow_table()
     if not set(names) & set(comparison["method"].to_pylist()):
         note("None of the adjusted forecasts has an observation yet, so they have no scores.")
     return comparison

@@ -1,4 +1,5 @@
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
@@ -6,36 +7,71 @@ from postfc_sql._cli.load import load, parsed
 from postfc_sql._cli.options import Format, OutputFormat
 from postfc_sql._cli.output import note, progress_bar, show
 from postfc_sql._cli.resources import parameters_of, reading, with_parameters
+from postfc_sql._cli.selection import option
 
 
 def _check(
-    *, sources: list[str] | None, output_format: OutputFormat = Format.table, **options: Any
+    *,
+    sources: list[str] | None,
+    db: Annotated[
+        Path | None, option("FILE", "Start from what this database remembers of its hub.")
+    ] = None,
+    write_config: Annotated[
+        Path | None, option("FILE", "Write the hub's description as a postfc.toml to edit.")
+    ] = None,
+    output_format: OutputFormat = Format.table,
+    **options: Any,
 ) -> None:
-    """Report what `load` would find, and write nothing.
+    """Describe a hub, report what `load` would find, and validate submissions. Stores nothing.
 
-    Prints the summary, then every error and warning with its file, row and rule. CSV and JSON also
-    list what would be passed over or assumed. Exits with 1 if `load` would refuse the sources.
+    Prints the summary, each fact with its origin, and every error and warning with its file, row
+    and rule. CSV and JSON list the problems, with all that would be passed over or assumed. Exits
+    with 1 if `load` would refuse or leave out anything, or if the hub would reject a named file.
     """
+    from postfc_sql._load.settings import Settings
     from postfc_sql._load.store import check_sources
 
+    with reading(db) as database:
+        remembered = Settings.read(database)
+    if db and not (sources or any(options[r] for r in ("observations", "locations", "exclusions"))):
+        _show_remembered(remembered, write_config, output_format)
+        return
     with reading(None) as database, progress_bar() as progress:
-        summary = check_sources(database, sources, progress=progress, **parsed(options))
+        remembered.write(database)
+        summary = check_sources(
+            database, sources, progress=progress, write_config=write_config, **parsed(options)
+        )
     severities = summary.problems["severity"].to_pylist()
     n_faults = severities.count("error") + severities.count("warning")
     if output_format != Format.table:
         note(str(summary))
         show(summary.problems, output_format)
     else:
-        print(summary, end="\n\n" if n_faults else "\n")
+        print(summary, end="\n\n")
+        show(summary.description)
         if n_faults:
+            print()
             show(summary.problems[:n_faults].drop_columns("n_rows_left_out"))
-    if "error" in severities or not (summary.n_forecasts or summary.n_observations or not sources):
+    is_empty = not (summary.n_forecasts or summary.n_observations or not sources)
+    if "error" in severities or is_empty:
         raise typer.Exit(1)
+
+
+def _show_remembered(settings: Any, write_config: Path | None, output_format: Format) -> None:
+    from postfc_sql._hubs.config_file import write_config_file
+    from postfc_sql._hubs.description import Description
+    from postfc_sql._load.summary import description_table
+
+    stored = [*settings.places.values(), settings.facts]
+    facts = [fact for part in stored for fact in Description.remembered(part)]
+    if write_config:
+        write_config_file(write_config, facts)
+    show(description_table(facts), output_format)
 
 
 check = with_parameters(
     lambda **arguments: _check(**arguments),
     _check,
-    [p for p in parameters_of(load) if p.name not in ("db", "skip_invalid")]
+    [p for p in parameters_of(load) if p.name not in ("db", "skip_invalid", "strict")]
     + parameters_of(_check)[1:],
 )

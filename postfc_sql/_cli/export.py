@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from postfc_sql._cli.options import Database, comma_list
-from postfc_sql._cli.output import progress_bar
+from postfc_sql._cli.output import note, progress_bar
 from postfc_sql._cli.resources import reading
 
 
@@ -25,9 +25,13 @@ def export(
         str | None, typer.Option(metavar="MODEL", help="Write one model under this name.")
     ] = None,
     whole_counts: Annotated[
-        bool, typer.Option("--whole-counts", help="Round to whole numbers, keeping their order.")
+        bool,
+        typer.Option("--whole-counts", help="Round counts, even if the hub does not ask for it."),
     ] = False,
-    format: Annotated[str, typer.Option(metavar="csv|parquet", help="The files' format.")] = "csv",
+    format: Annotated[
+        str | None,
+        typer.Option(metavar="csv|parquet", help="Default: as submitted, or else the hub's."),
+    ] = None,
     as_hub: Annotated[
         bool,
         typer.Option("--as-hub", help="Also write a config, the observations and the locations."),
@@ -35,16 +39,19 @@ def export(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace files that have other contents.")
     ] = False,
+    allow_invalid: Annotated[
+        bool, typer.Option("--allow-invalid", help="Write even files that the hub would reject.")
+    ] = False,
 ) -> None:
-    """Write forecasts as hubverse submissions.
+    """Write forecasts as submissions that the hub accepts.
 
-    The files are DIR/model-output/MODEL/ROUND-MODEL.csv. They have the task-id columns of the hub
-    that was loaded, and counts rather than rates.
+    The files have the names, columns and value rules of the hub that was loaded, and are checked
+    against its config first. Without a hub, they are DIR/model-output/MODEL/ROUND-MODEL.csv.
     """
     options = {key: value for key, value in locals().items() if key not in ("db", "out")}
     options["models"] = [model for text in models or () for model in comma_list(text) or ()]
     from postfc_sql._export.write import write_submissions
 
     with reading(db) as database, progress_bar() as progress:
-        files = write_submissions(database, out, progress=progress, **options)
+        files = write_submissions(database, out, progress=progress, note=note, **options)
     print(f"Wrote {files[0] if len(files) == 1 else f'{len(files):,} files in {out}'}")

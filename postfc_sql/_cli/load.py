@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -16,7 +17,8 @@ Sources = Annotated[
     list[str] | None,
     typer.Argument(
         metavar="[SOURCE]...",
-        help="A hub's folder, a CSV, TSV, Parquet or Excel file, or a folder or pattern of them.",
+        help="A hub's folder, a CSV, TSV, Parquet or Excel file, or a folder or pattern of them. "
+        "In a pattern, {model} or {target} takes that column from the path.",
     ),
 ]
 
@@ -43,6 +45,13 @@ def load(
             "--exclusions",
             "FILE",
             "Rules that leave forecasts out of comparisons, in place of the stored ones.",
+        ),
+    ] = None,
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="The hub's description. Default: postfc.toml in the source's folder.",
         ),
     ] = None,
     columns: Annotated[
@@ -79,6 +88,19 @@ def load(
             "Default: from the hub's config, or 0.",
         ),
     ] = None,
+    cutoffs: Annotated[
+        list[str] | None,
+        _repeatable("--cutoff", "ROUND=DATE", "A round that closed on another day than usual."),
+    ] = None,
+    reporting_lag: Annotated[
+        list[str] | None,
+        _repeatable(
+            "--reporting-lag",
+            "[TARGET=]DAYS",
+            "Days from a period's end to its first report, for observations without versions. "
+            "Default: what the hub's calendar implies.",
+        ),
+    ] = None,
     per_100k: Annotated[
         bool | None,
         typer.Option(
@@ -90,6 +112,10 @@ def load(
     date_order: Annotated[
         str | None,
         typer.Option(metavar="dmy|mdy|ymd", help="For files whose dates do not settle it."),
+    ] = None,
+    week: Annotated[
+        str | None,
+        typer.Option(metavar="iso|mmwr", help="For dates that are written as a year and a week."),
     ] = None,
     decimal: Annotated[
         str | None, typer.Option(metavar=".|,", help="For files whose numbers do not settle it.")
@@ -103,6 +129,12 @@ def load(
         typer.Option(
             "--skip-invalid",
             help="Leave out invalid rows and unreadable files, and list them in load_problems.",
+        ),
+    ] = False,
+    strict: Annotated[
+        bool,
+        typer.Option(
+            "--strict", help="Refuse a hub with a faulty submission, and do not leave it out."
         ),
     ] = False,
 ) -> None:
@@ -138,6 +170,8 @@ def parsed(options: dict[str, Any]) -> dict[str, Any]:
         "stratum": comma_list(options.get("stratum")),
         "period": _by_target(options.get("period")),
         "cutoff_offset": _by_target(options.get("cutoff_offset")),
+        "cutoffs": _pairs(options.get("cutoffs"), "--cutoff"),
+        "reporting_lag": _by_target(options.get("reporting_lag")),
     }
 
 

@@ -6,10 +6,16 @@ from contextlib import contextmanager
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.quoting import identifier, literal
-from postfc_sql._database.sql_files import column_descriptions, definitions, fingerprint
+from postfc_sql._database.sql_files import (
+    column_descriptions,
+    definitions,
+    fingerprint,
+    migrations,
+    portable_macros,
+)
 from postfc_sql._errors import PostfcError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = max(migrations())
 
 
 @contextmanager
@@ -24,15 +30,21 @@ def transaction(db: DuckDBPyConnection) -> Iterator[None]:
     db.commit()
 
 
-def prepare(db: DuckDBPyConnection, name: str, *, read_only: bool) -> None:
-    """Bring an empty database, or one of ours, to this release's definitions."""
+def is_current(db: DuckDBPyConnection, name: str, *, read_only: bool) -> bool:
+    """Return whether the database has this release's definitions. Refuse one that is not ours."""
     metadata = _checked_metadata(db, name, read_only=read_only)
+    return metadata.get("sql_fingerprint") == fingerprint()
+
+
+def prepare(db: DuckDBPyConnection, name: str) -> None:
+    """Bring an empty database, or one of ours, to this release's format and definitions."""
+    metadata = _checked_metadata(db, name, read_only=False)
     if metadata.get("sql_fingerprint") == fingerprint():
         return
-    if read_only:
-        create_macros(db, temporary=True)
-        return
     with transaction(db):
+        for version, migration in migrations().items():
+            if version > int(metadata.get("format_version", FORMAT_VERSION)):
+                db.execute(migration)
         _create_everything(db)
         db.execute(
             "insert or replace into postfc_metadata "
@@ -42,12 +54,10 @@ def prepare(db: DuckDBPyConnection, name: str, *, read_only: bool) -> None:
     db.execute("checkpoint")
 
 
-def create_macros(db: DuckDBPyConnection, *, temporary: bool = False) -> None:
+def create_macros(db: DuckDBPyConnection) -> None:
     """Create the macros alone, for databases that hold someone else's tables."""
-    for definition in definitions():
-        if definition.kind == "macro":
-            sql = definition.sql
-            db.execute(sql.replace(" macro ", " temp macro ", 1) if temporary else sql)
+    for macro in portable_macros():
+        db.execute(macro.sql)
 
 
 def _checked_metadata(db: DuckDBPyConnection, name: str, *, read_only: bool) -> dict[str, str]:

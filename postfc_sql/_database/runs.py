@@ -26,6 +26,26 @@ def record_run(
     return int(run_id)
 
 
+def note_stand_ins(
+    db: DuckDBPyConnection, run_ids: Sequence[int], *, is_all_final: bool = False
+) -> str | None:
+    """Say in `runs` where these runs learned from final values, and return what it says."""
+    ours = f"run_id in ({', '.join(map(literal, run_ids))})"
+    [(caveat,)] = db.execute(f"""
+        with made as (
+            select target, forecast_date from _postfc.adjusted where {ours}
+            union select target, forecast_date from _postfc.forecasts where {ours}
+        ),
+        rounds as (
+            select * replace (uses_stand_ins or {is_all_final} as uses_stand_ins)
+            from round_cutoffs semi join made using (target, forecast_date)
+        )
+        from _stand_in_caveat('rounds')
+    """).fetchall()
+    db.execute(f"update runs set caveat = {literal(caveat)} where {ours}")
+    return None if caveat is None else str(caveat)
+
+
 def drop_unused_runs(db: DuckDBPyConnection) -> None:
     """Forget the runs whose every forecast has been replaced."""
     db.execute(

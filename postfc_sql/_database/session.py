@@ -5,8 +5,11 @@ after the connection that registered it has gone. So a hidden owner registers th
 its cursors, and the owner closes after the last session.
 """
 
+import shutil
+import tempfile
 import threading
 import weakref
+from contextlib import ExitStack
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -14,7 +17,7 @@ from typing import Self
 
 import duckdb
 
-from postfc_sql._database.install import prepare
+from postfc_sql._database.install import is_current, prepare
 from postfc_sql._database.quoting import literal
 from postfc_sql._errors import PostfcError
 from postfc_sql._udfs import register_udfs, remove_udfs
@@ -34,6 +37,8 @@ class Resources:
 class _Owner:
     db: duckdb.DuckDBPyConnection
     read_only: bool
+    # Closes the connection, and removes whatever was made for it.
+    held: ExitStack
     n_sessions: int = 0
 
 
@@ -57,7 +62,7 @@ class Session:
         key = file or object()
         with _owners_lock:
             if key not in _owners:
-                _owners[key] = _Owner(_open(file, name, read_only), read_only)
+                _owners[key] = _open(file, name, read_only)
             owner = _owners[key]
             if owner.read_only != read_only:
                 raise PostfcError(
@@ -69,7 +74,8 @@ class Session:
         self._release = weakref.finalize(self.db, _release, key)
         try:
             _limit(self.db, resources or Resources())
-            prepare(self.db, name, read_only=read_only)
+            if not read_only:
+                prepare(self.db, name)
         except BaseException:
             self.close()
             raise
@@ -112,10 +118,32 @@ def connect_plainly(file: Path, name: str, *, read_only: bool) -> duckdb.DuckDBP
         raise PostfcError(f"Cannot open {name}. DuckDB says: {error}") from error
 
 
-def _open(file: Path | None, name: str, read_only: bool) -> duckdb.DuckDBPyConnection:
-    db = connect_plainly(file, name, read_only=read_only) if file else duckdb.connect()
-    register_udfs(db)
-    return db
+def is_open(file: Path) -> bool:
+    return file in _owners
+
+
+def log_of(file: Path) -> Path:
+    return file.with_name(f"{file.name}.wal")
+
+
+def _open(file: Path | None, name: str, read_only: bool) -> _Owner:
+    with ExitStack() as held:
+        db = connect_plainly(file, name, read_only=read_only) if file else duckdb.connect()
+        held.enter_context(db)
+        if read_only and not is_current(db, name, read_only=True) and file:
+            # Another release's file is read through an upgraded copy, and stays as it is.
+            folder = held.enter_context(tempfile.TemporaryDirectory(prefix="postfc-"))
+            copy = Path(folder, file.name)
+            shutil.copyfile(file, copy)
+            if log_of(file).exists():
+                shutil.copyfile(log_of(file), log_of(copy))
+            db.close()
+            with connect_plainly(copy, name, read_only=False) as upgrading:
+                register_udfs(upgrading)
+                prepare(upgrading, name)
+            db = held.enter_context(connect_plainly(copy, name, read_only=True))
+        register_udfs(db)
+        return _Owner(db, read_only, held.pop_all())
 
 
 def _limit(db: duckdb.DuckDBPyConnection, resources: Resources) -> None:
@@ -141,4 +169,4 @@ def _release(key: object) -> None:
         if owner.n_sessions == 0:
             del _owners[key]
             remove_udfs(owner.db)
-            owner.db.close()
+            owner.held.close()

@@ -4,7 +4,7 @@ import hashlib
 import re
 import textwrap
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -43,6 +43,7 @@ def definitions() -> tuple[Definition, ...]:
     found = [
         definition
         for path in sorted(shipped_folder("sql").rglob("*.sql"))
+        if path.parent.name != "migrations"
         for definition in _parse(path.read_text(encoding="utf-8"))
     ]
     of_kind = {
@@ -56,6 +57,22 @@ def definitions() -> tuple[Definition, ...]:
         *_used_first(of_kind["macro"], _CALL),
         *_used_first(of_kind["view"], _READ),
     )
+
+
+def portable_macros() -> list[Definition]:
+    """Return the macros for a database that has none of postfc's tables."""
+    return [
+        replace(macro, sql=macro.sql.replace("facts := '_postfc.target_facts'", "facts := null"))
+        for macro in definitions()
+        if macro.kind == "macro"
+    ]
+
+
+@cache
+def migrations() -> dict[int, str]:
+    """Return the SQL that brings a file to each format from the one before, in order."""
+    files = sorted(shipped_folder("sql").glob("migrations/*.sql"))
+    return {int(path.name[:3]): path.read_text(encoding="utf-8") for path in files}
 
 
 @cache

@@ -10,8 +10,8 @@ from pathlib import Path
 import duckdb
 from filelock import FileLock, Timeout
 
-from postfc_sql._database.install import prepare
-from postfc_sql._database.session import Resources, Session, connect_plainly
+from postfc_sql._database.install import is_current
+from postfc_sql._database.session import Resources, Session, connect_plainly, is_open, log_of
 from postfc_sql._errors import PostfcError
 
 _NO_ROOM = [os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)]
@@ -52,6 +52,18 @@ def updating(
                 "and this command's were not. Run the command again."
             )
         _swap_in(copy, file, name)
+
+
+def upgrade(path: Path) -> None:
+    """Bring another release's file up to date through a copy, so that a kill cannot harm it."""
+    file = path.expanduser().resolve()
+    if not file.is_file() or is_open(file):
+        return
+    with connect_plainly(file, str(path), read_only=False) as db:
+        if is_current(db, str(path), read_only=False):
+            return
+    with updating(path):
+        pass
 
 
 def _is_wasteful(db: duckdb.DuckDBPyConnection) -> bool:
@@ -119,22 +131,18 @@ def _sole_writer(file: Path, name: str) -> Iterator[Path]:
 
 def _recover(file: Path, name: str) -> None:
     """Fold in the log of a program that was killed, whose commits a copy would lack."""
-    if _log_of(file).exists():
+    if log_of(file).exists():
         with connect_plainly(file, name, read_only=True) as db:
-            prepare(db, name, read_only=True)
+            is_current(db, name, read_only=True)
         with connect_plainly(file, name, read_only=False) as db:
             db.execute("checkpoint")
-
-
-def _log_of(file: Path) -> Path:
-    return file.with_name(f"{file.name}.wal")
 
 
 def _stamp(file: Path) -> tuple[int, int, int, bool] | None:
     if not file.exists():
         return None
     status = file.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns, _log_of(file).exists()
+    return status.st_ino, status.st_size, status.st_mtime_ns, log_of(file).exists()
 
 
 def _swap_in(copy: Path, file: Path, name: str) -> None:
@@ -145,7 +153,7 @@ def _swap_in(copy: Path, file: Path, name: str) -> None:
             with suppress(PermissionError):
                 os.chown(copy, owner, group)
     # The log of a database that was deleted would be replayed into this one.
-    _log_of(file).unlink(missing_ok=True)
+    log_of(file).unlink(missing_ok=True)
     try:
         copy.replace(file)
     except PermissionError as error:

@@ -6,7 +6,7 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.install import transaction
 from postfc_sql._database.quoting import literal
-from postfc_sql._database.sql_files import Definition, definitions, fingerprint
+from postfc_sql._database.sql_files import Definition, fingerprint, portable_macros
 from postfc_sql._errors import PostfcError
 
 # A macro that records which of the others are ours, and from which release.
@@ -46,7 +46,7 @@ def _reachable_macros() -> list[Definition]:
     """Return the public macros and what they call. The rest serve postfc's own tables."""
     kept, called = [], set()
     # Callers come after what they call, so one pass backwards finds them all.
-    for macro in reversed([d for d in definitions() if d.kind == "macro"]):
+    for macro in reversed(portable_macros()):
         if macro.name in called or not macro.name.startswith("_"):
             kept.append(macro)
             called.update(re.findall(r"(\w+)\(", macro.sql))

@@ -50,7 +50,7 @@ class Plugin(BasePlugin):
         else:
             owner = held.enter_context(duckdb.connect(file, config=self._config)) if file else conn
             if is_ours:
-                prepare(conn, str(file), read_only=False)
+                prepare(conn, str(file))
             else:
                 install_macros(conn)
             if _has(conn, "duckdb_functions()", "function_name", _CHECK):

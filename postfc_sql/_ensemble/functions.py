@@ -112,7 +112,7 @@ def top_skill_weights(
         window_weeks: Learn from the rounds of this many weeks before, or with None from all.
         min_history: A model needs this many forecasts with a known outcome in the window. Until
             one has, all have the same weight.
-        versions: Observations by `as_of`, like `con.table("observation_versions")`. Without
+        versions: Observations by `as_of`, like `con.table("known_versions")`. Without
             it, `observed` counts as known from the day after `target_end_date`.
         calendar: Each target's period and cut-off. The default is the connection's `targets`.
         **members: `name` and the options that choose members, as in `simple_ensemble`.

@@ -8,7 +8,7 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._adjust.selection import chosen_round
 from postfc_sql._database.quoting import literal, macro_call
-from postfc_sql._database.runs import record_run, store_model
+from postfc_sql._database.runs import note_stand_ins, record_run, store_model
 from postfc_sql._ensemble.members import (
     candidates_call,
     check_members,
@@ -53,7 +53,7 @@ def store_ensemble(
     progress("Choosing members", 0, 4)
     day = _choose_members(db, options, round)
     progress("Fitting weights" if method in TRAINED else "Weighing members", 1, 4)
-    versions = None if final_observations else "observation_versions"
+    versions = None if final_observations else "known_versions"
     _create(db, _WEIGHTS, _weights_call(method, options, day, versions))
     progress("Combining", 2, 4)
     _create(db, _COMBINED, _combining_call(method, options))
@@ -63,6 +63,8 @@ def store_ensemble(
     run_id = record_run(db, "ensemble", name, settings)
     _replace(db, run_id, name, day)
     record_members(db, run_id, settings)
+    if method in TRAINED:
+        note_stand_ins(db, [run_id], is_all_final=final_observations)
     _pass_on_staleness(db, run_id, name)
     _warn_if_never_fitted(db, method, name)
     for step in (_WEIGHTS, _COMBINED, _MEMBERS):

@@ -6,15 +6,12 @@ from typing import Any
 
 from postfc_sql._ensemble.options import WEIGHT_KEYS
 from postfc_sql._errors import PostfcError
-from postfc_sql._load.cells import NumberReader, as_text
-from postfc_sql._load.chunks import Chunk
-from postfc_sql._load.dates import read_dates
-from postfc_sql._load.findings import UnreadableError
-from postfc_sql._load.names import ALIASES
-from postfc_sql._load.options import Options
-from postfc_sql._load.pieces import without_blank_rows
-from postfc_sql._load.readers import read_chunks
-from postfc_sql._load.source import Source
+from postfc_sql._tables.cells import NumberReader, as_text
+from postfc_sql._tables.chunks import Chunk, without_blank_rows
+from postfc_sql._tables.dates import read_dates
+from postfc_sql._tables.findings import UnreadableError
+from postfc_sql._tables.names import ALIASES, KNOWN_NAMES
+from postfc_sql._tables.readers import read_chunks
 
 _WANTED = {
     "model": "a model's name",
@@ -28,12 +25,11 @@ def read_weights(path: Path) -> list[dict[str, Any]]:
     """Return the file's rows: model, weight, and any task columns that the weights differ by."""
     if not path.exists():
         raise PostfcError(f"{path} does not exist. Name a file, or give weights like a=2,b=1.")
-    source = Source("forecasts", str(path), path, columns={"weight": "weight"})
     numbers = NumberReader(None)
     try:
         rows = [
             row
-            for chunk in read_chunks(source, Options())
+            for chunk in read_chunks(path, KNOWN_NAMES | {"weight"}, None)
             for row in _rows(without_blank_rows(chunk), numbers)
         ]
         if not rows:

@@ -1,1 +1,1 @@
-"""Exporting: writes forecasts as hubverse submissions."""
+"""Exporting: writes forecasts as a hub's submissions."""

@@ -22,14 +22,16 @@ def export(
     round: str | datetime.date | None = None,
     name: str | None = None,
     whole_counts: bool = False,
-    format: str = "csv",
+    format: str | None = None,
     as_hub: bool = False,
     overwrite: bool = False,
+    allow_invalid: bool = False,
 ) -> list[Path]:
-    """Write hubverse submissions, as `out/model-output/<model>/<round>-<model>.csv`.
+    """Write submissions as the loaded hub takes them, and return the files' paths.
 
-    The files have the task-id columns of the hub that was loaded. If the database holds values per
-    100,000 people, they are turned back into counts. Returns the files' paths.
+    Without a hub they are hubverse files, `out/model-output/<model>/<round>-<model>.csv`. Values
+    follow each target's rules, and rates per 100,000 are turned back into counts. Rows that postfc
+    does not handle, such as samples, are carried over from the submitted or replaced file.
 
     Args:
         forecasts: A connection, for its stored forecasts, or a forecast relation.
@@ -38,10 +40,11 @@ def export(
         method: The method to write. By default `original`, or the only one that there is.
         round: A forecast date, or "latest". By default, every round.
         name: The model's name in the hub, if it differs. It needs a single model.
-        whole_counts: Round to whole numbers, which keeps the quantiles in order.
-        format: "csv" or "parquet".
+        whole_counts: Round counts to whole numbers, even if the hub does not ask for it.
+        format: "csv" or "parquet". By default that of the submitted file, or else the hub's.
         as_hub: Also write a config, the observations and the locations, so that `out` is a hub.
         overwrite: Replace files that have other contents, which otherwise stop the export.
+        allow_invalid: Write even files that postfc has made unacceptable to the hub.
     """
     options = {key: value for key, value in locals().items() if key not in ("forecasts", "out")}
     if isinstance(forecasts, Connection):

@@ -1,6 +1,7 @@
 """Writes files into a folder: all or none, over nothing that differs, and never outside it."""
 
 import filecmp
+import glob
 import re
 import tempfile
 from collections.abc import Iterator
@@ -10,6 +11,8 @@ from pathlib import Path
 import pyarrow as pa
 
 from postfc_sql._errors import PostfcError
+from postfc_sql._hubs.hub import EXTENSION
+from postfc_sql._hubs.source import is_table
 
 FORMATS = ("csv", "parquet")
 _UNSAFE = re.compile(r'[\x00-\x1f/\\:*?"<>|%]|^[.~ ]|[. ]$')
@@ -73,7 +76,18 @@ def writing_into(out: Path, *, overwrite: bool) -> Iterator[Folder]:
 
 def _displaced(new: Path, place: Path) -> list[Path]:
     """Return the files with other contents at this place, in whichever format."""
-    rivals = {place, *(place.with_suffix(f".{suffix}") for suffix in FORMATS)}
     return [
-        old for old in sorted(rivals) if old.exists() and not filecmp.cmp(new, old, shallow=False)
+        old for old in rivals_of(place) if old != place or not filecmp.cmp(new, old, shallow=False)
     ]
+
+
+def rivals_of(place: Path) -> list[Path]:
+    """Return the files that a hub would take for the one at this place."""
+    stem = EXTENSION.sub("", place.name)
+    named = place.parent.glob(f"{glob.escape(stem)}.*")
+    return sorted(
+        old
+        for old in named
+        if old == place
+        or (is_table(old) and is_table(place) and EXTENSION.sub("", old.name) == stem)
+    )

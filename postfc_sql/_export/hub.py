@@ -9,9 +9,13 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._export.folder import Folder
 from postfc_sql._export.layout import stratum_values
-from postfc_sql._load.options import PERIOD_NAMES
+from postfc_sql._hubs.choices import PERIOD_NAMES
+from postfc_sql._hubs.config_file import as_config_file
+from postfc_sql._hubs.description import FILE, Description, Fact
+from postfc_sql._load.settings import Settings
 
 _SCHEMA = "https://raw.githubusercontent.com/hubverse-org/schemas/main/v4.0.0/tasks-schema.json"
+_LONGEST_ID, _LONGEST_NAME = 30, 100
 
 
 def write_hub(db: DuckDBPyConnection, packed: str, folder: Folder, suffix: str) -> None:
@@ -25,22 +29,25 @@ def write_hub(db: DuckDBPyConnection, packed: str, folder: Folder, suffix: str) 
         from {packed} as task left join targets using (target)
         group by target, period_days, cutoff_offset_days order by target
     """).fetchall()
-    # In the hubverse, the targets of one round share its deadline.
-    rounds = [
-        {
-            "round_id_from_variable": True,
-            "round_id": "reference_date",
-            "model_tasks": [_task(*target) for target in targets if target[2] == offset],
-            "submissions_due": {
-                "relative_to": "reference_date",
-                "start": offset - 6,
-                "end": offset,
-            },
-        }
-        for offset in sorted({target[2] for target in targets})
-    ]
-    config = json.dumps({"schema_version": _SCHEMA, "rounds": rounds}, indent=2, default=str)
+    # A round has one deadline for all its targets, so postfc.toml holds those that are later.
+    offset = min(target[2] for target in targets)
+    tasks = [_task(*target) for target in targets]
+    every_id = dict.fromkeys(name for task in tasks for name in task["task_ids"])
+    for number, task in enumerate(tasks, 1):
+        unused = {"required": None, "optional": None}
+        task["task_ids"] = {name: task["task_ids"].get(name, unused) for name in every_id}
+        [about] = task["target_metadata"]
+        if len(about["target_id"]) > _LONGEST_ID:
+            about["target_id"] = f"{about['target_id'][: _LONGEST_ID - 5]}~{number}"
+    round_ = {
+        "round_id_from_variable": True,
+        "round_id": "reference_date",
+        "model_tasks": tasks,
+        "submissions_due": {"relative_to": "reference_date", "start": offset - 6, "end": offset},
+    }
+    config = json.dumps({"schema_version": _SCHEMA, "rounds": [round_]}, indent=2, default=str)
     folder.new_file(Path("hub-config", "tasks.json")).write_text(config + "\n", encoding="utf-8")
+    _write_the_rest(db, targets, offset, folder)
 
     _write_observed(
         db, "observation_versions", "as_of, {} as observation", folder, f"time-series.{suffix}"
@@ -49,6 +56,24 @@ def write_hub(db: DuckDBPyConnection, packed: str, folder: Folder, suffix: str) 
     locations = db.execute("from locations order by location").to_arrow_table()
     if len(locations):
         folder.write(Path("auxiliary-data", "locations.csv"), locations)
+
+
+def _write_the_rest(
+    db: DuckDBPyConnection, targets: list[tuple[Any, ...]], offset: int, folder: Folder
+) -> None:
+    """Write a postfc.toml, if the calendar has more to it than a hubverse config can say."""
+    known = Description.remembered(Settings.read(db).facts)
+    facts = [("cutoffs", round_, day) for round_, day in known.chosen("cutoffs").items()]
+    for target, period, own_offset, *_ in targets:
+        facts += [("period", target, period)] * (period not in PERIOD_NAMES.values())
+        facts += [("cutoff_offset", target, own_offset)] * (
+            own_offset != offset or offset >= period
+        )
+        if (lag := known.stated("reporting_lag", target)) is not None:
+            facts.append(("reporting_lag", target, lag))
+    if facts:
+        text = as_config_file((name, key, Fact(value, FILE)) for name, key, value in facts)
+        folder.new_file(Path(FILE)).write_text(text, encoding="utf-8")
 
 
 def _task(target: str, period: int, _offset: int, *values: list[Any]) -> dict[str, Any]:
@@ -76,11 +101,12 @@ def _task(target: str, period: int, _offset: int, *values: list[Any]) -> dict[st
         "target_metadata": [
             {
                 "target_id": target,
-                "target_name": target,
+                "target_name": target[:_LONGEST_NAME],
                 "target_units": "count",
                 "target_keys": {"target": target},
                 "target_type": "continuous",
-                "is_step_ahead": True,
+                # The schema knows no steps but days, weeks and months.
+                "is_step_ahead": period in units,
                 **units.get(period, {}),
             }
         ],

@@ -1,21 +1,30 @@
 """Chooses the forecasts to export, and writes a file for each model and round."""
 
 import datetime
-from collections.abc import Sequence
-from pathlib import Path
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path, PurePosixPath
 
-import numpy as np
+import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.quoting import literal
 from postfc_sql._errors import PostfcError, as_list, require_known, warn
+from postfc_sql._export import layout
 from postfc_sql._export.folder import FORMATS, safe_name, writing_into
 from postfc_sql._export.hub import write_hub
-from postfc_sql._export.layout import submission
+from postfc_sql._export.merging import Dialect
+from postfc_sql._export.submission import make_submission
+from postfc_sql._export.values import counted_targets, model_query
+from postfc_sql._hubs.choices import Reading
+from postfc_sql._hubs.description import Description
+from postfc_sql._hubs.left_out import require_newest_loaded
+from postfc_sql._hubs.rules import Breach
 from postfc_sql._load.settings import Settings
 from postfc_sql._progress import Progress, silent
 
 STORED = "_postfc.predictions"
+_MOST_BREACHES_SHOWN = 8
 
 
 def write_submissions(
@@ -28,42 +37,122 @@ def write_submissions(
     round: str | datetime.date | None = None,
     name: str | None = None,
     whole_counts: bool = False,
-    format: str = "csv",
+    format: str | None = None,
     as_hub: bool = False,
     overwrite: bool = False,
+    allow_invalid: bool = False,
     progress: Progress = silent,
+    note: Callable[[str], None] = lambda message: None,
 ) -> list[Path]:
     """Write the forecasts of the packed relation under `out`, and return the files."""
-    require_known("format", [format], FORMATS)
+    require_known("format", as_list(format), FORMATS)
+    if round == "latest":
+        held = db.execute(f"select distinct model from {packed}").fetchall()
+        only = [model for (model,) in held] if len(held) == 1 else []
+        require_newest_loaded(db, as_list(models) or only)
     chosen, names = _choose(db, packed, as_list(models), method, round)
     if name is not None and (len(names) > 1 or not name.strip()):
         raise PostfcError("--name gives one model a new name. Choose that one with --model.")
     _warn_of_context(db, chosen, is_stored=packed == STORED)
+    settings = Settings.read(db)
+    counted = (
+        counted_targets(db, chosen, Description.remembered(settings.facts)) if whole_counts else []
+    )
     # A hub of our own making has the usual columns, whatever the forecasts were loaded from.
-    layouts = {} if as_hub else Settings.read(db).layouts
-    value = "_as_count(q, population)"
-    value = f"round({value})::bigint" if whole_counts else value
+    settings = Settings() if as_hub else settings
+    carried, n_bounded, rounded = Counter[str](), 0, set()
+    inherited: list[tuple[Path, Breach]] = []
+    introduced: list[tuple[Path, Breach]] = []
     with writing_into(out.expanduser(), overwrite=overwrite) as folder:
         for done, model in enumerate(names):
             progress("Writing submissions", done, len(names))
-            own = db.execute(f"""
-                select
-                    forecast_date, target, location, stratum, horizon, target_end_date, levels,
-                    list_transform(quantiles, lambda q: {value}) as quantiles
-                from {chosen} left join _postfc.scaled_populations using (location)
-                where model = {literal(model)}
-                order by forecast_date, target, location, stratum, horizon
-            """).to_arrow_table()
-            stem = safe_name(name or model)
-            dates = np.unique(
-                own["forecast_date"].to_numpy(), return_index=True, return_counts=True
+            own = db.execute(
+                model_query(chosen, model, counted, has_rules=not as_hub)
+            ).to_arrow_table()
+            n_bounded += sum(own["is_bounded"].to_pylist())
+            rounded |= set(own["target"].filter(own["is_rounded"]).unique().to_pylist())
+            for place, dialect, rows in _files(db, own, name or model, format, settings):
+                is_rounded = all(rows["is_rounded"].to_pylist())
+                made = make_submission(
+                    rows, out.expanduser(), place, dialect, is_rounded=is_rounded
+                )
+                folder.new_file(Path(place)).write_bytes(made.content)
+                carried += made.carried
+                inherited += [(out / place, breach) for breach in made.inherited]
+                introduced += [(out / place, breach) for breach in made.introduced]
+        if introduced and not allow_invalid:
+            raise PostfcError(
+                f"Nothing was written, because the hub would reject it:\n{_listed(introduced)}\n"
+                "Export all that the hub requires, or pass --allow-invalid."
             )
-            for date, start, n_forecasts in zip(*dates, strict=True):
-                rows = submission(own.slice(start, n_forecasts), layouts)
-                folder.write(Path("model-output", stem, f"{date}-{stem}.{format}"), rows)
         if as_hub:
-            write_hub(db, chosen, folder, format)
+            write_hub(db, chosen, folder, format or FORMATS[0])
+    if introduced:
+        warn(f"The hub would reject what was written:\n{_listed(introduced)}")
+    if inherited:
+        warn(f"The hub's rules are broken as the model itself broke them:\n{_listed(inherited)}")
+    if n_bounded:
+        warn(
+            f"Values beyond their target's bounds were set to them, in {n_bounded:,} of the forecasts."
+        )
+    if rounded:
+        note(f"Rounded {', '.join(sorted(rounded))} to whole numbers.")
+    if carried:
+        kinds = ", ".join(f"{n_rows:,} {kind}" for kind, n_rows in sorted(carried.items()))
+        note(f"Carried over as they were: {kinds} rows.")
     return [out / file for file in folder.files]
+
+
+def _files(
+    db: DuckDBPyConnection, own: pa.Table, name: str, format: str | None, settings: Settings
+) -> Iterator[tuple[PurePosixPath, Dialect, pa.Table]]:
+    """Share out one model's forecasts: to the files that they came from, or else to the usual."""
+    stem, owner = safe_name(name), safe_name(own["model"][0].as_py())
+    keys = ["forecast_date", "target", "stratum", "place_in_hub"]
+    numbered = own.select(keys).append_column("row", [range(len(own))])
+    files: dict[PurePosixPath, list[dict]] = defaultdict(list)
+    for part in numbered.group_by(keys, use_threads=False).aggregate([("row", "list")]).to_pylist():
+        part["hub"] = settings.layouts.get(part["target"], {}).get("hub")
+        form = settings.forms.get(part["hub"], {})
+        if part["place_in_hub"]:
+            place = layout.place_like(part["place_in_hub"], owner, stem, None)
+        elif form and not form.get("folder") and (other := _other_file(db, part["target"])):
+            place = layout.place_like(*other, stem, part["forecast_date"])
+        else:
+            place = layout.usual_place(stem, part, form)
+        files[place].append(part)
+    for place, parts in sorted(files.items()):
+        hub = next((part["hub"] for part in parts if part["hub"]), "")
+        form = settings.forms.get(hub, {})
+        reading = Reading.of(Description.remembered(settings.places.get(hub, {})))
+        submitted = next((part["place_in_hub"] for part in parts if part["place_in_hub"]), None)
+        yield (
+            place.with_name(place.name + layout.extension(format, submitted, form)),
+            Dialect(form, settings.layouts, reading, settings.spellings, settings.strata),
+            own.take(sorted(row for part in parts for row in part["row_list"])),
+        )
+
+
+def _other_file(db: DuckDBPyConnection, target: str) -> tuple[str, str] | None:
+    """Return the newest submission of the target by any model, and that model."""
+    found = db.execute(
+        "select place_in_hub, model from _postfc.forecasts join _postfc.sources using (source_id) "
+        f"where target = {literal(target)} and place_in_hub is not null "
+        "order by forecast_date desc, model limit 1"
+    ).fetchone()
+    return found and (found[0], safe_name(found[1]))
+
+
+def _listed(breaches: list[tuple[Path, Breach]]) -> str:
+    """Return a line for each rule, with its first breach."""
+    by_rule = defaultdict(list)
+    for file, breach in breaches:
+        by_rule[breach.rule].append(f"  {file}: {breach.rule}. {breach.detail}")
+    lines = [
+        first + f" And {len(more):,} more like it." * bool(more)
+        for first, *more in by_rule.values()
+    ]
+    return "\n".join(lines[:_MOST_BREACHES_SHOWN])
 
 
 def _choose(

@@ -104,6 +104,8 @@ def run(
                 scratch.execute(f"insert into {outputs.coefficients} from {parts[1]}")
         n_done += len(rounds)
     assert outputs
+    for table in (outputs.results, outputs.coefficients) if schedule.horizon_shift else ():
+        scratch.execute(f"update {table} set horizon = horizon + {schedule.horizon_shift}")
     return outputs
 
 
@@ -154,7 +156,8 @@ def _open_batch(
     schedule: Schedule,
     dates: Sequence[datetime.date],
 ) -> _Batch:
-    rounds = scratch.table("_forecast_rounds", list(map(str, dates)), schedule.cutoff_offset_days)
+    cutoffs = [str(schedule.cutoff(date)) for date in dates]
+    rounds = scratch.table("_forecast_rounds", list(map(str, dates)), cutoffs)
     members = scratch.table("_forecast_members", source.places, rounds, recipe.pooled)
     return _Batch(recipe, schedule, scratch, rounds, members)
 

@@ -57,13 +57,13 @@ def run_backtest(
 ) -> tuple[Outputs, Schedule]:
     """Forecast each round from the relation `observations`, as it stood at that round's cut-off."""
     with Scratch(keep_in.db) as scratch:
-        source = open_source(scratch, recipe, observations)
+        source = open_source(scratch, recipe, observations, calendar=calendar)
         schedule = make_schedule(scratch, source, timing, recipe.target, calendar)
         outputs = run(scratch, recipe, source, schedule, keep_in=keep_in, progress=progress)
     if not source.is_versioned and schedule.cutoff(schedule.rounds[0]) < source.last_known:
         warn(
             f"{source.outcome_origin!r} has no dated versions, so each round sees final values, "
-            "from the day after their date. If the data gets revised, that flatters the forecasts."
+            "once their reporting lag is over. If the data gets revised, that flatters the forecasts."
         )
     return outputs, schedule
 

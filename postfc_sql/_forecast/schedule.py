@@ -1,8 +1,8 @@
 """Which rounds to forecast, how far ahead, and from which data."""
 
 import datetime
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from postfc_sql._database.quoting import literal, macro_call
 from postfc_sql._errors import PostfcError, as_list, warn
@@ -24,6 +24,10 @@ class Schedule:
     period_days: int
     cutoff_offset_days: int = 0
     window_days: int | None = None
+    # The rounds that closed on a day of their own.
+    cutoffs: Mapping[datetime.date, datetime.date] = field(default_factory=dict)
+    # What the hub adds to a lead in periods to number a horizon.
+    horizon_shift: int = 0
 
     def __post_init__(self) -> None:
         if self.window_days is not None:
@@ -37,7 +41,8 @@ class Schedule:
                 )
 
     def cutoff(self, forecast_date: datetime.date) -> datetime.date:
-        return forecast_date + datetime.timedelta(self.cutoff_offset_days)
+        usual = forecast_date + datetime.timedelta(self.cutoff_offset_days)
+        return self.cutoffs.get(forecast_date, usual)
 
 
 @dataclass(frozen=True)
@@ -56,10 +61,10 @@ def make_schedule(
     scratch: Scratch, source: Source, timing: Timing, target: str, calendar: str = "targets"
 ) -> Schedule:
     known = scratch.rows(
-        f"select period_days, cutoff_offset_days from {macro_call('_target_calendar', calendar)} "
-        f"where target = {literal(source.outcome_origin)}"
+        "select period_days, cutoff_offset_days, cutoffs "
+        f"from {macro_call('_target_calendar', calendar)} where target = {literal(source.outcome_origin)}"
     )
-    period, offset = known[0] if known else (None, 0)
+    period, offset, cutoffs = known[0] if known else (None, 0, None)
     if period == _CALENDAR_MONTH:
         raise PostfcError(
             f"{source.outcome_origin!r} is monthly, and forecasters need periods of equal length. "
@@ -68,6 +73,10 @@ def make_schedule(
     loaded = scratch.rows(
         "select distinct forecast_date from _postfc.forecasts "
         f"where target = {literal(target)} and run_id is null order by all"
+    )
+    [(shift,)] = scratch.rows(
+        "select coalesce(any_value(horizon_shift), 0) from _postfc.target_facts "
+        f"where target = {literal(target)}"
     )
     closing = datetime.timedelta(offset)
     rounds = _rounds(
@@ -88,6 +97,8 @@ def make_schedule(
         period_days=period or inferred_period(scratch, source, rounds[0] + closing),
         cutoff_offset_days=offset,
         window_days=timing.window_days,
+        cutoffs=cutoffs or {},
+        horizon_shift=shift,
     )
 
 

@@ -33,10 +33,11 @@ def open_source(
     *,
     as_it_stands: bool = False,
     numbered: str | None = None,
+    calendar: str | None = None,
 ) -> Source:
     """Take the signals that the recipe needs from the relation `observations`.
 
-    Undated values are known from the next day, or with `as_it_stands` from their own.
+    Undated values are known after the reporting lag, or with `as_it_stands` from their own date.
     """
     signals = recipe._source_signals
     every_row = macro_call("_observation_rows", observations)
@@ -54,7 +55,7 @@ def open_source(
         if as_it_stands:
             versions = scratch.table("_standing_versions", versions, list(recipe.at_target))
         else:
-            versions = scratch.table("_dated_versions", versions)
+            versions = scratch.table("_dated_versions", versions, calendar=calendar)
         summary, series = _summarise(scratch, versions)
     outcome = [each for each in series if each["target"] == origin]
     firsts = scratch.arrow(

@@ -8,7 +8,7 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.quoting import literal, macro_call
-from postfc_sql._database.runs import record_run, store_model
+from postfc_sql._database.runs import note_stand_ins, record_run, store_model
 from postfc_sql._ensemble.staleness import mark_outdated_ensembles
 from postfc_sql._errors import PostfcError, warn
 from postfc_sql._forecast.checks import model_name
@@ -79,7 +79,14 @@ def store_backtest(
         db.execute(f"delete from _postfc.forecasts where {stored.condition}")
         db.execute(f"delete from skipped_forecasts where {stored.condition}")
         db.execute(f"insert into skipped_forecasts from {macro_call('_result_skips', *arguments)}")
-        store_model(db, record_run(db, "backtest", name, settings), name, packed)
+        run_id = record_run(db, "backtest", name, settings)
+        store_model(db, run_id, name, packed)
+        caveat = note_stand_ins(db, [run_id])
+        # A target with no versions at all has had its warning.
+        if caveat and scratch.rows(
+            f"from _postfc.stand_ins where target = {literal(workflow.target)} limit 1"
+        ):
+            warn(caveat)
         _warn_if_horizons_differ(db, packed)
     refresh_scores(db, ["original"], models=[name])
     mark_outdated_ensembles(db)

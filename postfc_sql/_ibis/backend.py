@@ -2,12 +2,14 @@
 
 from functools import cache
 from os import PathLike
+from pathlib import Path
 
 import ibis
 from duckdb import DuckDBPyConnection
 from ibis.backends.duckdb import Backend
 
 from postfc_sql._database.session import Resources, Session
+from postfc_sql._database.updating import upgrade
 from postfc_sql._errors import PostfcError
 
 
@@ -32,6 +34,8 @@ def connect(
 
     A connection that can write keeps other processes out of the file until `disconnect()`.
     """
+    if path is not None and not read_only:
+        upgrade(Path(path))
     session = Session(path, read_only=read_only, resources=Resources(threads, memory_limit))
     con = wrap(session.db)
     con._session = session

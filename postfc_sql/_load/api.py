@@ -1,6 +1,7 @@
 """Loading, as Python functions."""
 
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import Any
 from uuid import uuid4
 
@@ -24,21 +25,26 @@ def load(
     observations: Any = None,
     locations: Any = None,
     exclusions: Any = None,
+    config: str | PathLike[str] | None = None,
     columns: Mapping[str, str | None] | None = None,
     constants: Mapping[str, object] | None = None,
     stratum: str | Sequence[str] = (),
     period: int | str | Mapping[str, int | str] | None = None,
     cutoff_offset: int | Mapping[str, int] | None = None,
+    cutoffs: Mapping[Any, Any] | None = None,
+    reporting_lag: int | Mapping[str, int] | None = None,
     per_100k: bool | None = None,
     date_order: str | None = None,
+    week: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     skip_invalid: bool = False,
+    strict: bool = False,
 ) -> LoadSummary:
     """Check forecasts and observations, store them, and score them. Return what was done.
 
     Loading again reads only the files that are new or have changed. A load that fails changes
-    nothing.
+    nothing. The database remembers the options that describe the hub.
 
     Args:
         con: A connection from `connect`.
@@ -48,20 +54,26 @@ def load(
         locations: A table of `location`, and optionally `location_name` and `population`.
         exclusions: A table of rules that leave forecasts out of comparisons. It replaces the
             stored rules.
+        config: A `postfc.toml` that describes the hub. By default, the one in the source's folder.
         columns: Your name for each of ours that is not recognised, as `{"predicted": "estimate"}`.
             None in place of your name ignores the column.
         constants: Values for columns that a table lacks, as `{"model": "mine"}`.
         stratum: Further columns that tell forecasts apart, such as an age group.
         period: What a horizon counts: "day", "week", "month" or a number of days. Give one for
             every target, or a mapping by target. By default it follows from the config or dates.
-        cutoff_offset: Days from the forecast date to the round's cut-off, 0 or negative, for every
-            target or by target. By default it follows from a hub's config, or is 0.
+        cutoff_offset: Days from the forecast date to the round's cut-off, for every target or by
+            target. By default it follows from a hub's config, or is 0.
+        cutoffs: The day on which a round closed, if not the usual one, by its forecast date.
+        reporting_lag: Days from a period's end to its first report, for every target or by target.
+            It dates observations that have no versions. By default the hub's calendar implies it.
         per_100k: Store all values per 100,000 people. None keeps the database as it is.
         date_order: "dmy", "mdy" or "ymd", for files whose dates do not settle it.
+        week: "iso" or "mmwr", for dates that are written as a year and a week.
         decimal: "." or ",", for files whose numbers do not settle it.
         encoding: The encoding of text files that are not Unicode or Windows-1252.
         skip_invalid: Leave out invalid rows and unreadable files, and list them in the view
             `load_problems`, where they would otherwise stop the load.
+        strict: Refuse a hub that has a faulty submission, which is otherwise left out.
     """
     options = {name: value for name, value in locals().items() if name not in ("con", "sources")}
     require_connection(con)
@@ -78,7 +90,8 @@ def check(sources: Any = None, **options: Any) -> LoadSummary:
     """Return what `load` would find in a new database, and write nothing.
 
     It takes the options of `load`. Invalid rows raise no error: they are in the summary's
-    `problems`, with the severity `error`.
+    `problems`, with the severity `error`. So is whatever the hub would reject in a submission that
+    is named on its own. In a whole hub, that is a warning.
     """
     require_known("option", options, Options.__dataclass_fields__)
     with Session() as session:
@@ -94,10 +107,16 @@ def as_forecasts(data: Any, con: Connection | None = None, **options: Any) -> ib
     Args:
         data: A pandas, Polars, Arrow or Ibis table, or any other source that `load` takes.
         con: The connection that the result belongs to, so that it can meet that one's tables.
-        **options: Those of `load`, except `exclusions` and `cutoff_offset`, which belong to a
-            database. `observed` comes from the table itself or from `observations`.
+        **options: Those of `load`, except `exclusions`, `cutoff_offset`, `cutoffs` and
+            `reporting_lag`, which belong to a database.
+            `observed` comes from the table itself or from `observations`.
     """
-    valid = Options.__dataclass_fields__.keys() - {"exclusions", "cutoff_offset"}
+    valid = Options.__dataclass_fields__.keys() - {
+        "exclusions",
+        "cutoff_offset",
+        "cutoffs",
+        "reporting_lag",
+    }
     require_known("option of as_forecasts", options, valid)
     con = require_connection(con or _own_connection(data) or scratch_connection())
     name = f"_postfc_{uuid4().hex}"

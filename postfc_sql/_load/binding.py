@@ -7,20 +7,29 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from postfc_sql._load.cells import as_text
-from postfc_sql._load.findings import Finding, UnreadableError
-from postfc_sql._load.names import ALIASES, DESCRIPTIVE, normal_name
-from postfc_sql._load.options import Options
-from postfc_sql._load.source import Source
+from postfc_sql._hubs.source import Source
+from postfc_sql._hubs.versions import words_of
+from postfc_sql._tables.cells import as_text
+from postfc_sql._tables.findings import Finding, UnreadableError
+from postfc_sql._tables.names import (
+    ALIASES,
+    AMONG_OBSERVATIONS,
+    DELAY_COLUMN,
+    DESCRIPTIVE,
+    normal_name,
+)
 
 OUTPUT_TYPES = ("quantile", "point", "mean", "median", "pmf", "cdf", "sample", "observed")
 STAND_INS = {"model": "model", "location": "all", "target": "target"}
 TIMING = ("horizon", "forecast_date", "target_end_date")
+_YEAR_AND_WEEK = ("year+week", "year_week", "epiweek", "isoweek")
 
+_LISTS = ("exclusions", "locations")
 _OBSERVATION = "location target stratum target_end_date as_of observed output_type"
 _COLUMNS_BY_ROLE = {
     "forecasts": "model method protocol split location target stratum horizon forecast_date "
-    "target_end_date output_type quantile_level predicted observed as_of location_name population",
+    "target_end_date origin_date output_type quantile_level predicted observed as_of "
+    "location_name population",
     "observations": _OBSERVATION,
     "daily truth": _OBSERVATION,
     "locations": "location location_name population",
@@ -41,6 +50,10 @@ class Binding:
     spare: list[str] = field(default_factory=list)
     # In a wide table, the level of each column of quantiles.
     wide: dict[str, float] = field(default_factory=dict)
+    # In a wide table of observations, the target of each column.
+    wide_targets: dict[str, str] = field(default_factory=dict)
+    # In a reporting triangle, each column's delay, None if it is open-ended, and unit, in days.
+    delays: dict[str, tuple[int | None, int]] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
 
     def has(self, column: str) -> bool:
@@ -51,17 +64,23 @@ class Binding:
         return list(dict.fromkeys([*named, *self.stratum.values(), *self.target_columns]))
 
 
-def bind(table: pa.Table, source: Source, options: Options, strata: Sequence[str]) -> Binding:
-    """`strata` are the columns that go into the stratum where no hub's config lists them."""
-    names = table.column_names
+def bind(
+    table: pa.Table, source: Source, strata: Sequence[str], chosen: Sequence[str] = ()
+) -> Binding:
+    """`strata` go into the stratum where no hub's config lists the task ids, and `chosen` always."""
+    names, reading = table.column_names, source.reading
     wanted = _COLUMNS_BY_ROLE[source.role].split()
-    keys = [*options.stratum, *(strata if source.task_ids is None else source.task_ids)]
+    if source.role == "observations" and source.is_configured:
+        wanted += ["horizon"]
+    keys = [*chosen, *(strata if source.task_ids is None else source.task_ids)]
     stratum = {key: normal_name(key) for key in sorted(keys) if normal_name(key) in names}
-    columns = _named_columns(table, wanted, source, options, set(stratum.values()))
+    # One column is one key, under the hub's own spelling of it.
+    stratum = {key: name for name, key in {n: k for k, n in reversed(stratum.items())}.items()}
+    columns = _named_columns(table, wanted, source, set(stratum.values()))
     constants = {k: v for k, v in source.constants.items() if k in wanted}
-    if source.role not in ("exclusions", "locations"):
+    if source.role not in _LISTS:
         constants = {
-            k: v for k, v in options.constants.items() if k in wanted and k not in columns
+            k: v for k, v in reading.constants.items() if k in wanted and k not in columns
         } | constants
     binding = Binding(
         {ours: theirs for ours, theirs in columns.items() if ours not in constants},
@@ -69,49 +88,90 @@ def bind(table: pa.Table, source: Source, options: Options, strata: Sequence[str
         {key: name for key, name in stratum.items() if name not in columns.values()},
         source.target_columns if set(source.target_columns) <= set(names) else (),
     )
-    for column, value in source.defaults.items():
+    if source.role == "observations":
+        _complete_observations(binding, source, names)
+    defaults = {**source.defaults, **({} if binding.has("target") else source.if_no_target)}
+    for column, value in defaults.items():
         is_derived = column in TIMING and sum(map(binding.has, TIMING)) > 1
         if column in wanted and not binding.has(column) and not is_derived:
             binding.constants[column] = value
-            if not source.is_submission:
+            is_plain = source.is_submission or source.role == "daily truth" or column == "as_of"
+            if not is_plain and not binding.wide_targets:
                 binding.findings.append(_assumed(column, value))
     if source.role == "forecasts":
         _complete_forecasts(binding, names)
-    _require(binding, source, names)
+    _require(binding, source, table)
     if source.role == "exclusions" and (unread := _unread_rules(names, columns)):
         detail = f"Did not read the columns {unread}, so the rules may exclude more than was meant."
         binding.findings.append(Finding("warning", "spare columns", detail))
-    if source.task_ids is None and source.role in ("forecasts", "observations"):
-        used = {*columns.values(), *stratum.values(), *binding.wide, *DESCRIPTIVE, "target"}
-        used |= {ours for ours, theirs in options.columns.items() if not theirs}
-        binding.spare = [n for n in names if n not in used and not n.startswith(("#", "unnamed"))]
+    if source.role in ("forecasts", "observations"):
+        used = {*columns.values(), *stratum.values(), *DESCRIPTIVE, *source.ignored, "target"}
+        used |= {*binding.wide, *binding.wide_targets, *binding.delays, *source.target_columns}
+        used |= {part.strip("_") for name in columns.values() for part in name.split("+")}
+        used |= {ours for ours, theirs in reading.columns.items() if not theirs}
+        spare = [n for n in names if n not in used and not n.startswith(("#", "unnamed", "year+"))]
+        if source.task_ids is None:
+            binding.spare = spare
+        elif source.is_submission and (spare := [n for n in spare if n not in ALIASES["model"]]):
+            detail = f"Did not read the columns {', '.join(spare)}, which are no task ids."
+            binding.findings.append(Finding("assumed", "spare columns", detail))
     return binding
 
 
 def _named_columns(
-    table: pa.Table, wanted: list[str], source: Source, options: Options, reserved: set[str]
+    table: pa.Table, wanted: list[str], source: Source, reserved: set[str]
 ) -> dict[str, str]:
-    names = {*table.column_names, ""}
+    names, reading = {*table.column_names, ""}, source.reading
     columns = {
         ours: theirs
-        for mapping in (source.columns, options.columns)
+        for mapping in (source.columns, reading.columns)
         for ours, theirs in mapping.items()
         if ours in wanted and theirs in names
     }
-    free = names - set(columns.values()) - reserved
+    free = names - set(columns.values()) - reserved - set(source.ignored)
     if "type" in free and not _holds_output_types(table["type"]):
         free.remove("type")
     for ours in wanted:
         aliases = ALIASES[ours]
-        if ours == "observed" and source.role != "forecasts":
-            aliases += ("value",)
+        if source.role in ("observations", "daily truth"):
+            aliases += AMONG_OBSERVATIONS.get(ours, ())
         if ours == "as_of" and source.role == "forecasts":
             aliases = ("as_of",) if "observed" in columns else ()
         if ours not in columns and (theirs := next((a for a in aliases if a in free), None)):
             columns[ours] = theirs
-    if "method" in columns and "model" not in (*columns, *source.constants, *options.constants):
+    if "method" in columns and "model" not in (*columns, *source.constants, *reading.constants):
         columns["model"] = columns.pop("method")
+    dates = [ours for ours in ("forecast_date", "target_end_date") if ours in wanted]
+    week = next((name for name in _YEAR_AND_WEEK if name in free), None)
+    if reading.week and week and dates and not any(columns.get(ours) for ours in dates):
+        columns[dates[0]] = week
     return {ours: theirs for ours, theirs in columns.items() if theirs}
+
+
+def _complete_observations(binding: Binding, source: Source, names: list[str]) -> None:
+    """Find the values of a table that has no one column of them."""
+    binding.wide_targets = {n: target for n, target in source.reading.wide.items() if n in names}
+    if binding.has("observed") or binding.wide_targets:
+        return
+    delays = {name: match for name in names if (match := DELAY_COLUMN.fullmatch(name))}
+    for name, match in delays.items():
+        step = 7 if match["unit"] == "w" else 1
+        # A name's minus sign has become an underscore.
+        days = int(match["n"]) * step * (-1 if match["sign"] == "_" else 1)
+        binding.delays[name] = None if match["sign"] == ">" else days, step
+    if binding.delays:
+        order = sorted(binding.delays.items(), key=lambda item: (item[1][0] is None, item[1][0]))
+        binding.delays = dict(order)
+        detail = "Read as a reporting triangle: each column is what was added at that delay."
+        binding.findings.append(Finding("assumed", "triangle", detail))
+    elif not binding.has("target"):
+        for name in (name for name in names if name not in binding.columns.values()):
+            targets = [t for t in source.targets if set() < words_of(name) <= words_of(t)]
+            binding.wide_targets |= {name: targets[0]} if len(targets) == 1 else {}
+        if len(set(binding.wide_targets.values())) < len(binding.wide_targets):
+            binding.wide_targets = {}
+        if read := ", ".join(f"{name} as {t!r}" for name, t in binding.wide_targets.items()):
+            binding.findings.append(Finding("assumed", "targets", f"Read the columns {read}."))
 
 
 def _unread_rules(names: list[str], columns: dict[str, str]) -> str:
@@ -143,13 +203,17 @@ def _wide_levels(names: list[str]) -> dict[str, float]:
     is_percent = any(float(number) > 1 and "." in number for number in numbers.values())
     levels = {}
     for name, number in numbers.items():
-        if matches[name]["percent"] or (is_percent and "." in number):
+        if matches[name]["percent"] or (
+            is_percent and ("." in number or not matches[name]["prefix"])
+        ):
             levels[name] = float(number) / 100
         elif "." in number:
             levels[name] = float(number)
         elif matches[name]["prefix"]:
             # q05 and q5 are 5%, q025 and q975 are thousandths.
             levels[name] = int(number) / (100 if len(number) < 3 or number == "100" else 1000)
+    # A year, say, is no percentage.
+    levels = {name: level for name, level in levels.items() if level <= 1 or not name.isdigit()}
     if levels and "median" in names and 0.5 not in levels.values():
         levels["median"] = 0.5
     return dict(sorted(levels.items(), key=lambda item: item[1]))
@@ -160,13 +224,26 @@ def _assumed(column: str, value: str) -> Finding:
     return Finding("assumed", f"constant {column}", detail)
 
 
-def _require(binding: Binding, source: Source, names: list[str]) -> None:
+def _require(binding: Binding, source: Source, table: pa.Table) -> None:
+    names = table.column_names
+    for name in {*binding.columns.values(), *binding.stratum.values(), *binding.wide}:
+        if pa.types.is_nested(kind := table.schema.field(name).type):
+            detail = f"The column {name} holds {kind}. Give each cell one plain value."
+            raise UnreadableError("column type", detail)
+    has_values = binding.wide_targets or binding.delays
     needed = {
         "forecasts": [] if binding.wide else ["quantile_level", "predicted"],
         "locations": ["location"],
         "exclusions": [],
-    }.get(source.role, ["target_end_date", "observed"])
+    }.get(source.role, ["target_end_date", *["observed"] * (not has_values)])
     has = f"It has {', '.join(repr(name[:40]) for name in names[:20])}"
+    has_weeks = {"year", "week"} <= set(names) or set(_YEAR_AND_WEEK) & set(names)
+    if has_weeks and not any(map(binding.has, TIMING[1:])) and source.role not in _LISTS:
+        raise UnreadableError(
+            "missing column",
+            "It has weeks and no dates. Say whether they end on Sunday, with --week iso, or on "
+            "Saturday, with --week mmwr.",
+        )
     for column in needed:
         if not binding.has(column):
             is_observations = source.role == "forecasts" and binding.has("observed")

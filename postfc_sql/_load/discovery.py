@@ -1,32 +1,47 @@
 """Turns the arguments of a load (hubs, folders, patterns, files and tables) into sources."""
 
-import glob
 import os
 import re
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 from postfc_sql._errors import PostfcError, require_known
-from postfc_sql._load import hubverse, legacy
+from postfc_sql._hubs import config_file, layouts, legacy, patterns, versions
+from postfc_sql._hubs.choices import OF_ONE_PLACE, Reading
+from postfc_sql._hubs.description import FILE, FLAG, Choices, Description
+from postfc_sql._hubs.hub import Hub, split_name
+from postfc_sql._hubs.source import RANK_NAMED, Role, Source, files_under, is_table, partition_cells
 from postfc_sql._load.options import Options
-from postfc_sql._load.source import RANK_NAMED, Found, Role, Source, files_under, is_table
+from postfc_sql._load.settings import Settings
+from postfc_sql._tables.names import normal_name
 
-_DATED_NAME = re.compile(r"(\d{4}-\d\d-\d\d)\s*[-_]\s*(.+?)(?:\.gz)?\.\w+(?:\.gz)?$")
-_LOCATION_LISTS = ("auxiliary-data", "data-locations")
+# How far above a file its hub's folder may be.
+_MOST_LEVELS_UP = 6
 
 
-def find_sources(arguments: Any, options: Options) -> Found:
-    found = Found()
-    configs: dict[Path, hubverse.Config] = {}
+@dataclass
+class Found:
+    """All that the arguments of one load lead to."""
+
+    description: Description
+    sources: list[Source] = field(default_factory=list)
+    searched: list[str] = field(default_factory=list)
+    # The part of the description that belongs to each argument.
+    places: dict[str, Description] = field(default_factory=dict)
+    # Each hub that was named, or that a named file lies in, and whether it was the former.
+    hubs: list[tuple[Hub, bool]] = field(default_factory=list)
+    # Each file that is not read, with the reason.
+    strays: list[tuple[str, str]] = field(default_factory=list)
+
+
+def find_sources(arguments: Any, options: Options, settings: Settings) -> Found:
+    finder = _Finder(options, settings)
     for argument in _each(arguments):
-        if _is_path(argument) and _is_hub(hub := Path(argument).expanduser()):
-            _add(found, hub, "forecasts", _hub_sources(hub, found, configs))
-        else:
-            tables = _tables(argument, "forecasts", found)
-            _add(found, argument, "forecasts", (_in_its_hub(s, found, configs) for s in tables))
+        finder.add_forecasts(argument)
     roles: dict[Role, Any] = {
         "observations": options.observations,
         "locations": options.locations,
@@ -34,12 +49,14 @@ def find_sources(arguments: Any, options: Options) -> Found:
     }
     for role, given in roles.items():
         for argument in _each(given):
-            _add(found, argument, role, map(_named_by_user, _tables(argument, role, found)))
+            finder.add_named(argument, role)
+    found = finder.found
     if not found.sources:
         raise PostfcError(
             "There is nothing to load. Name a hub's folder or a table of forecasts, or give "
             "--observations, --locations or --exclusions."
         )
+    found.strays += [stray for hub, is_whole in found.hubs if is_whole for stray in hub.strays]
     found.strays = [(_printable(name), reason) for name, reason in found.strays]
     for path in filter(None, (source.identity for source in found.sources)):
         if _printable(path) != path:
@@ -47,6 +64,183 @@ def find_sources(arguments: Any, options: Options) -> Found:
     # A file that two arguments lead to is read once.
     found.sources = list({(s.role, s.identity or id(s)): s for s in found.sources}.values())
     return found
+
+
+class _Finder:
+    def __init__(self, options: Options, settings: Settings) -> None:
+        self.options, self.settings = options, settings
+        self.found = Found(Description.remembered(settings.facts))
+        self.found.description.choose(_part(options.choices, of_one_place=False), FLAG)
+        self._submissions: dict[Path, dict[Path, Source]] = {}
+        self._root_above = cache(self._find_root)
+
+    def add_forecasts(self, argument: Any) -> None:
+        path = Path(argument).expanduser() if _is_path(argument) else None
+        own = self._described(path)
+        is_folder = path is not None and path.is_dir()
+        if path and is_folder and (hub := layouts.open_hub(path, own, self.found.description)):
+            self.found.hubs.append((hub, True))
+            hub.submissions = layouts.hub_submissions(hub)
+            for source in hub.submissions:
+                source.is_optional = not self.options.strict
+            sources = [*hub.submissions, *layouts.hub_truth(hub), *layouts.hub_lists(hub)]
+            self._add(path, "forecasts", own, sources)
+            return
+        beside: list[Source] = []
+        if path and is_folder and any(map(own.chosen, ("observations", "locations", "exclusions"))):
+            folder = Hub(path, "", own, self.found.description)
+            beside = [*layouts.hub_truth(folder), *layouts.hub_lists(folder)]
+            self.found.hubs.append((folder, False))
+        taken = {source.path for source in beside}
+        tables = [s for s in self._tables(argument, "forecasts") if s.path not in taken]
+        _name_after_paths(tables)
+        self._add(path, "forecasts", own, [*map(self._in_its_hub, tables), *beside])
+
+    def add_named(self, argument: Any, role: Role) -> None:
+        path = Path(argument).expanduser() if _is_path(argument) else None
+        sources = []
+        for source in self._tables(argument, role):
+            if role == "observations":
+                source = legacy.daily_truth(source)
+                # The date in the name of a file on its own may be that of a download.
+                below = _below(source.path, path) if source.path and path else Path()
+                if versions.date_in(below) and "=" not in str(below):
+                    source = versions.snapshot(source, below)
+            sources.append(replace(source, rank=RANK_NAMED, is_optional=False, is_guess=False))
+        # Each column of one file may be loaded as a target of its own.
+        chosen = self.options.choices
+        column = chosen.get("columns", {}).get("observed")
+        part = f"#{column}" if column and "target" in chosen.get("constants", {}) else ""
+        self._add(path, role, self._described(path, part), sources, part)
+
+    def _described(self, path: Path | None, part: str = "") -> Description:
+        """Return how to read this place: as remembered, as its file says, and as the flags do."""
+        key = f"{path.resolve()}{part}" if path else ""
+        own = Description.remembered(self.settings.places.get(key, {}))
+        if choices := self._file_choices(path):
+            own.choose(_part(choices, of_one_place=True), FILE)
+            self.found.description.choose(_part(choices, of_one_place=False), FILE)
+        own.choose(_part(self.options.choices, of_one_place=True), FLAG)
+        return self.found.places.setdefault(key, own) if path else own
+
+    def _file_choices(self, path: Path | None) -> Choices:
+        file = self.options.config and Path(self.options.config).expanduser()
+        if not file and path and path.exists():
+            beside = (path if path.is_dir() else path.parent) / config_file.NAME
+            file = beside if beside.is_file() else None
+        # Even an empty file takes back what an earlier one said.
+        return {"stratum": {}, "columns": {}} | config_file.read_config_file(file) if file else {}
+
+    def _add(
+        self, path: Path | None, role: Role, own: Description, sources: list[Source], part: str = ""
+    ) -> None:
+        place = f"{role}:{path.resolve()}{part}" if path else None
+        real_folder, reading = cache(os.path.realpath), Reading.of(own)
+        for source in sources:
+            source.found_in = place
+            _read_as(source, source.reading.overridden_by(reading))
+            if source.is_submission and self.options.skip_invalid:
+                source.is_optional = True
+            elif self.options.strict:
+                source.is_optional = source.kind == "commit"
+            if source.path:
+                folder, name = os.path.split(source.path)
+                version = f"@{source.defaults['as_of']}" if source.blob else ""
+                source.identity = f"{real_folder(folder)}{os.sep}{name}{part}{version}"
+        self.found.sources += sources
+        self.found.searched += [place] if place else []
+
+    def _tables(self, argument: Any, role: Role) -> Iterator[Source]:
+        if not _is_path(argument):
+            yield Source(role, f"the table of {role}", table=argument)
+            return
+        path = Path(argument).expanduser()
+        if path.exists() and not path.is_dir():
+            yield Source(role, str(argument), path)
+            return
+        files = (
+            dict.fromkeys(files_under(path), {}) if path.is_dir() else patterns.matches(str(path))
+        )
+        if not any(map(is_table, files)):
+            _refuse_empty(path)
+        for file, parts in files.items():
+            if is_table(file):
+                cells = partition_cells(_below(file, path).parts[:-1]) | parts
+                yield Source(role, str(file), file, cells=cells)
+            elif file.name != config_file.NAME:
+                self.found.strays.append((str(file), "not a table"))
+
+    def _in_its_hub(self, source: Source) -> Source:
+        """Read a submission that was named on its own as its hub would."""
+        if source.path is None or not (root := self._root_above(source.path.absolute().parent)):
+            return source
+        if root not in self._submissions:
+            own = self._described(root)
+            # The flags of this load are for the named files, and not for their whole hub.
+            del self.found.places[str(root.resolve())]
+            hub = layouts.open_hub(root, own, self.found.description)
+            assert hub
+            self.found.hubs.append((hub, False))
+            self._submissions[root] = {
+                s.path: replace(s, reading=Reading.of(own))
+                for s in layouts.hub_submissions(hub, is_every_table=True)
+                if s.path
+            }
+        if known := self._submissions[root].get(source.path.absolute()):
+            source = replace(known, name=source.name, path=source.path)
+            next(hub for hub, _ in self.found.hubs if hub.root == root).submissions.append(source)
+        return source
+
+    def _find_root(self, folder: Path) -> Path | None:
+        for root in folder.parents[:_MOST_LEVELS_UP]:
+            layout = layouts.layout_of(root)
+            if layout and folder.is_relative_to(root / str(layout.submissions_folder(root))):
+                return root
+            if (file := root / config_file.NAME).is_file() and not self.options.config:
+                return root if "forecasts" in config_file.read_config_file(file) else None
+        return None
+
+
+def _part(choices: Choices, *, of_one_place: bool) -> Choices:
+    return {name: c for name, c in choices.items() if (name in OF_ONE_PLACE) == of_one_place}
+
+
+def _read_as(source: Source, reading: Reading) -> None:
+    """Fill the named parts of the path into constants such as `{source}-{disease}`."""
+    source.reading = reading
+    templates = {name: text for name, text in reading.constants.items() if patterns.parts_in(text)}
+    if templates and source.cells:
+        used = {part for text in templates.values() for part in patterns.parts_in(text)}
+        filled = {name: patterns.filled(text, source.cells) for name, text in templates.items()}
+        source.reading = replace(reading, constants={**reading.constants, **filled})
+        source.cells = {name: value for name, value in source.cells.items() if name not in used}
+    source.cells = {normal_name(name): value for name, value in source.cells.items()}
+
+
+def _name_after_paths(sources: Iterable[Source]) -> None:
+    """Take the model from a name like `DATE-model`, or `target/model/DATE-target-model`."""
+    by_folder: dict[str, dict[str, list[Source]]] = defaultdict(lambda: defaultdict(list))
+    for source in sources:
+        date, rest = split_name(source.path.name) if source.path else (None, "")
+        if source.path and date:
+            source.defaults = {"model": rest}
+            *above, model = ("", *source.path.parent.parts)
+            for target in ("-".join(above[n:]) for n in range(1, len(above))):
+                if rest == f"{target}-{model}":
+                    by_folder[model][target].append(source)
+    # Only a model's folder that recurs shows that the folders above it are not its team's.
+    if any(len(by_target) > 1 for by_target in by_folder.values()):
+        for model, by_target in by_folder.items():
+            for target, named in by_target.items():
+                for source in named:
+                    source.if_no_target = {"model": model, "target": target}
+
+
+def _below(file: Path, argument: Path) -> Path:
+    """Return the part of a file's path that the argument does not spell out."""
+    pairs = zip(file.parts, argument.parts, strict=False)
+    n_same = next((i for i, (a, b) in enumerate(pairs) if a != b), len(argument.parts))
+    return Path(*file.parts[n_same:])
 
 
 def _printable(name: str) -> str:
@@ -63,42 +257,11 @@ def _is_path(argument: object) -> bool:
     return isinstance(argument, str | os.PathLike)
 
 
-def _add(found: Found, argument: Any, role: Role, sources: Iterator[Source]) -> None:
-    place = f"{role}:{Path(argument).expanduser().resolve()}" if _is_path(argument) else None
-    real_folder = cache(os.path.realpath)
-    for source in sources:
-        source.found_in = place
-        if source.path:
-            folder, name = os.path.split(source.path)
-            source.identity = real_folder(folder) + os.sep + name
-        found.sources.append(source)
-    found.searched += [place] if place else []
-
-
-def _tables(argument: Any, role: Role, found: Found) -> Iterator[Source]:
-    if not _is_path(argument):
-        yield Source(role, f"the table of {role}", table=argument)
-        return
-    path = Path(argument).expanduser()
-    if path.exists() and not path.is_dir():
-        yield Source(role, str(argument), path)
-        return
-    matches = [path] if path.is_dir() else map(Path, sorted(glob.glob(str(path), recursive=True)))  # noqa: PTH207
-    files = [file for m in matches for file in (files_under(m) if m.is_dir() else [m])]
-    if not any(map(is_table, files)):
-        _refuse_empty(path)
-    for file in files:
-        if is_table(file):
-            yield Source(role, str(file), file)
-        else:
-            found.strays.append((str(file), "not a table"))
-
-
 def _refuse_empty(path: Path) -> None:
-    if path.is_dir() or re.search(r"[*?\[]", str(path)):
+    if path.is_dir() or re.search(r"[*?\[{]", str(path)):
         raise PostfcError(
             f"{path} leads to no CSV, TSV, Parquet or Excel file, and is no hub: a hub's folder "
-            "holds model-output or data-processed."
+            "holds model-output, data-processed or data-forecasts, or a postfc.toml."
         )
     try:
         require_known("file or folder", [path.name], [p.name for p in path.parent.glob("[!.]*")])
@@ -108,67 +271,3 @@ def _refuse_empty(path: Path) -> None:
             f"{path} does not exist. {f'Did{advice}' if advice else 'Check the path.'}"
         ) from None
     raise PostfcError(f"{path} is a link to nothing. Check the path.")
-
-
-def _named_by_user(source: Source) -> Source:
-    source.rank = RANK_NAMED
-    target = legacy.truth_target(source.path) if source.path else None
-    if target and source.role == "observations":
-        source.role, source.constants = "daily truth", {"target": target}
-    return source
-
-
-def _is_hub(folder: Path) -> bool:
-    return any((folder / n).is_dir() for n in ("hub-config", "model-output", "data-processed"))
-
-
-def _hub_sources(hub: Path, found: Found, configs: dict[Path, hubverse.Config]) -> Iterator[Source]:
-    config = configs[hub] = hubverse.read_config(hub, found)
-    folder = hubverse.submissions_folder(hub)
-    folder = folder if folder.is_dir() else hub / "data-processed"
-    if not folder.is_dir():
-        raise PostfcError(
-            f"{hub} has a hub-config but no {hubverse.submissions_folder(hub).name} folder. "
-            "Check that the clone is complete."
-        )
-    depth = len(folder.parts)
-    for file in files_under(folder):
-        model, *below = file.parts[depth:]
-        if below and is_table(file) and (_DATED_NAME.match(file.name) or _is_of(model, file)):
-            yield _submission(Source("forecasts", str(file), file), model, config)
-        else:
-            found.strays.append((str(file), "not a submission"))
-    yield from hubverse.target_data(hub, config, found)
-    yield from legacy.truth_files(hub, found)
-    for name in _LOCATION_LISTS:
-        lists = filter(is_table, (hub / name).glob("locations*"))
-        if file_ := min(lists, key=lambda file: (len(file.name), file.name), default=None):
-            yield Source("locations", str(file_), file_)
-
-
-def _is_of(model: str, file: Path) -> bool:
-    return f"-{model}." in file.name and not file.name.startswith("metadata")
-
-
-def _in_its_hub(source: Source, found: Found, configs: dict[Path, hubverse.Config]) -> Source:
-    """Read a submission that was named on its own as its hub would."""
-    if source.path is None:
-        return source
-    folders = source.path.absolute().parents
-    if len(folders) > 2 and folders[1].name in ("model-output", "data-processed"):
-        if folders[2] not in configs:
-            configs[folders[2]] = hubverse.read_config(folders[2], found)
-        return _submission(source, folders[0].name, configs[folders[2]])
-    if named := _DATED_NAME.match(source.path.name):
-        source.defaults = {"model": named[2]}
-    return source
-
-
-def _submission(source: Source, model: str, config: hubverse.Config) -> Source:
-    source.is_submission = True
-    source.constants = {"model": unquote(model)}
-    source.columns, source.defaults = config.columns, config.defaults
-    source.task_ids, source.target_columns = config.task_ids, config.target_columns
-    if source.path and (named := _DATED_NAME.match(source.path.name)):
-        source.defaults = {**source.defaults, "forecast_date": named[1]}
-    return source

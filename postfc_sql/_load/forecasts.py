@@ -1,10 +1,13 @@
 """Turns staged pieces into whole, checked forecasts."""
 
-from postfc_sql._load import limits
-from postfc_sql._load.staging import Staging
+import pyarrow as pa
+
+from postfc_sql._load.staging import Staging, among
+from postfc_sql._tables import limits
 
 KEYS = "model, location, target, stratum, horizon, forecast_date, target_end_date"
 _CONTEXT = f"source_id, first_row, method, protocol, split, {KEYS}"
+_BETWEEN_FILES = "conflict between files"
 _ROWS_MERGED_AT_ONCE = 4_000_000
 
 
@@ -22,7 +25,46 @@ def staged_forecasts(condition: str = "true") -> str:
 
 
 def check_forecasts(staging: Staging, *, is_stored: bool) -> None:
-    """Judge each piece. With `is_stored`, do so beside the stored forecasts, without methods."""
+    """Judge each piece. With `is_stored`, do so beside the stored forecasts, without methods.
+
+    An optional source with a fault is left out whole, and the rest are judged again without it.
+    """
+    _stage_rounds(staging)
+    left_out = staging.leave_out_faulty()
+    while True:
+        staging.db.execute(f"delete from _staged_keys where {among(left_out)}")
+        staging.make("unjudged", "from _staged_findings")
+        _judge_and_merge(staging, is_stored)
+        # Files that contradict each other are both at fault only if neither has a fault of its own.
+        left_out = staging.leave_out_faulty(but=_BETWEEN_FILES) or staging.leave_out_faulty()
+        if not left_out:
+            break
+        staging.db.execute(f"""
+            delete from _staged_findings where not {among(left_out)};
+            insert into _staged_findings from _staged_unjudged where not {among(left_out)}
+        """)
+    staging.db.execute(
+        f"update _staged_findings set rule = 'conflicting values' where rule = '{_BETWEEN_FILES}';"
+        "insert into _staged_rounds select distinct source_id, model, forecast_date from _staged_judged"
+    )
+
+
+def _stage_rounds(staging: Staging) -> None:
+    """Start `_staged_rounds` with the round that each submission is named for, read or not."""
+    named = [
+        (source_id, source.constants["model"], source.defaults["forecast_date"])
+        for source_id, source in staging.sources.items()
+        if "model" in source.constants and "forecast_date" in source.defaults
+    ]
+    schema = pa.schema({"source_id": pa.int32(), "model": pa.string(), "day": pa.string()})
+    staging.put("rounds", pa.table(list(zip(*named, strict=True)) or [[]] * 3, schema=schema))
+    staging.make(
+        "rounds",
+        "select source_id, model, try_cast(day as date) as forecast_date from _staged_rounds",
+    )
+
+
+def _judge_and_merge(staging: Staging, is_stored: bool) -> None:
     _judge(staging, is_stored)
     staging.report("""
         select
@@ -71,13 +113,6 @@ def _judge(staging: Staging, is_stored: bool) -> None:
         "judged",
         f"""
         with timed as (from _load_timing('_staged_keys', '_staged_calendar')),
-        every as (
-            select {timing} from timed where fault is null
-            union all
-            select {timing} {stored} and source_id not in (select source_id from _staged_sources)
-                and run_id is null and target in (select target from timed)
-        ),
-        odd as (from _load_odd_dates('every', '_staged_calendar')),
         made as (select distinct model {stored} and run_id is not null)
         select
             piece_id, source_id, first_row, n_rows, {model} as model, location, stratum, {timing},
@@ -85,7 +120,7 @@ def _judge(staging: Staging, is_stored: bool) -> None:
             if({is_stored} or _is_blank(protocol), '', protocol) as protocol, split,
             if({is_stored} and {adjusted} and has_originals,
                 ['passed over', 'rows of methods other than original', ''], verdict) as verdict
-        from _load_verdicts('timed', 'odd', 'made')
+        from _load_verdicts('timed', 'made')
         """,
     )
 
@@ -116,14 +151,15 @@ def _merge(staging: Staging) -> None:
             from _load_split_rows('pieces', '_staged_sources')
             """,
         )
-        staging.report("""
-            select source_id, 'error' as severity, 'conflicting values' as rule, first_row,
+        staging.report(f"""
+            select source_id, 'error' as severity, first_row,
+                if(twin.source = source, 'conflicting values', '{_BETWEEN_FILES}') as rule,
                 _conflict('Level ' || quantile_level, predicted,
                     twin.predicted, twin.source, twin.first_row) as detail,
                 1 as n_rows
             from _staged_split_rows where twin is not null
             union all
-            select source_id, 'passed over', 'repeated rows', null, '', count(*)
+            select source_id, 'passed over', null, 'repeated rows', '', count(*)
             from _staged_split_rows where twin is null and is_repeat group by source_id
         """)
         staging.db.execute(f"""

@@ -1,29 +1,21 @@
-"""Types the staged keys: dates, location codes, and the calendar of each target."""
+"""Types the staged keys, whose dates each source may write in its own way."""
 
-import re
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+import datetime
 
 import pyarrow as pa
 
-from postfc_sql._database.quoting import literal
-from postfc_sql._load.dates import read_dates
-from postfc_sql._load.findings import UnreadableError
-from postfc_sql._load.options import EVERY_TARGET
+from postfc_sql._hubs.source import Source
 from postfc_sql._load.staging import Staging
+from postfc_sql._tables.dates import could_be, read_dates
+from postfc_sql._tables.findings import UnreadableError
 
 _KEYED = ("pieces", "observations", "exclusions")
-_DATES = ("forecast_date", "target_end_date", "as_of")
+_DATES = ("forecast_date", "target_end_date", "origin_date", "as_of")
 
 
-def type_keys(staging: Staging, location_codes: Iterable[str]) -> None:
-    """Make `_staged_dates` and `_staged_codes`, and with them `_staged_keys` of the pieces."""
-    _stage_dates(staging)
-    _stage_codes(staging, set(location_codes))
-    staging.make(
-        "keys",
-        typed('select * exclude (levels, quantiles, "rows") from _staged_pieces'),
-    )
+def stage_keys(staging: Staging) -> None:
+    """Make `_staged_keys` of the pieces, once `_staged_dates` and `_staged_codes` are there."""
+    staging.make("keys", typed('select * exclude (levels, quantiles, "rows") from _staged_pieces'))
 
 
 def typed(query: str) -> str:
@@ -31,29 +23,7 @@ def typed(query: str) -> str:
     return f"with cells as not materialized ({query}) from {keys}"
 
 
-def stage_calendar(staging: Staging, known: Mapping[str, int]) -> dict[str, int]:
-    """Make `_staged_calendar`, and return the periods: as chosen, else as known, else as fit."""
-    chosen = staging.options.period
-    settled = "true" if EVERY_TARGET in chosen else f"target in {literal(['', *known, *chosen])}"
-    staging.make(
-        "periods",
-        f"select * replace (is_assumed and not {settled} as is_assumed) "
-        "from _load_periods('_staged_keys')",
-    )
-    fitted = dict(staging.rows("select target, period_days from _staged_periods"))
-    periods = {
-        target: chosen.get(target, chosen.get(EVERY_TARGET, days))
-        for target, days in (fitted | dict(known)).items()
-    }
-    calendar = {
-        "target": pa.array(periods, pa.string()),
-        "period_days": pa.array(periods.values(), pa.int32()),
-    }
-    staging.put("calendar", pa.table(calendar))
-    return periods
-
-
-def _stage_dates(staging: Staging) -> None:
+def stage_dates(staging: Staging) -> None:
     written = " union ".join(
         f"select source_id, unnest([{', '.join(_DATES)}]) as written "
         f"from (select distinct source_id, {', '.join(_DATES)} from _staged_{name})"
@@ -66,11 +36,12 @@ def _stage_dates(staging: Staging) -> None:
         "where not _is_blank(written)",
     )
     read = []
-    for source_id, texts in staging.rows(
-        "select source_id, list(written) from _staged_dates where day is null group by source_id"
-    ):
+    for source_id, texts, newest in staging.rows("""
+        select source_id, list(written) filter (day is null) as texts, max(day)
+        from _staged_dates group by source_id having texts is not null
+    """):
         try:
-            dates = read_dates(texts, staging.options.date_order)
+            dates = _dates_of(staging.sources[source_id], texts, newest)
         except UnreadableError as error:
             staging.reject(source_id, error)
         else:
@@ -82,45 +53,17 @@ def _stage_dates(staging: Staging) -> None:
         staging.db.execute("insert into _staged_dates from _staged_more_dates")
 
 
-def _stage_codes(staging: Staging, listed: set[str]) -> None:
-    """Match a number that lost or gained leading zeros to the one listed code that it can be."""
-    by_number = defaultdict(list)
-    for code in listed:
-        by_number[_as_number(code)].append(code)
-    written = staging.values(" union ".join(f"select location from _staged_{n}" for n in _KEYED))
-    codes = {
-        text: by_number[number][0]
-        for text in written
-        if text not in listed and (number := _as_number(text)) and len(by_number[number]) == 1
-    }
-    both = {"written": pa.array(codes, pa.string()), "code": pa.array(codes.values(), pa.string())}
-    staging.put("codes", pa.table(both))
-
-
-def _as_number(code: str | None) -> str | None:
-    match = re.fullmatch(r"0*(\d+)(\.0)?", code or "")
-    return match[1] if match else None
-
-
-def report_assumptions(staging: Staging) -> None:
-    staging.report("""
-        select distinct source_id, 'assumed' as severity, 'period' as rule, 0 as n_rows, format(
-            'Derived the {} of {} with periods of {} days. See --period.',
-            case
-                when horizon is null then 'horizons'
-                when forecast_date is null then 'forecast dates'
-                else 'target dates'
-            end, target, period_days
-        ) as detail
-        from _staged_keys join _staged_periods using (target)
-        where is_assumed and (horizon is not null or target_end_date is not null)
-    """)
-    if staging.rows("from _staged_codes"):
-        staging.report(f"""
-            select source_id, 'assumed' as severity, 'location codes' as rule, 0 as n_rows,
-                'Matched to the list of locations: '
-                    || _some_of(list(written || ' as ' || code)) || '.' as detail
-            from ({" union ".join(f"select source_id, location from _staged_{n}" for n in _KEYED)})
-            join _staged_codes on location = written
-            group by source_id
-        """)
+def _dates_of(
+    source: Source, texts: list[str], newest: datetime.date | None
+) -> dict[str, datetime.date]:
+    order = source.reading.date_order
+    if source.is_configured and source.is_submission and source.is_optional and not order:
+        for text in sorted(texts):
+            if could_be(text) and not text[:4].isdigit():
+                detail = f"A hubverse hub takes dates like 2024-01-13 only, and it has {text!r}."
+                raise UnreadableError("date format", detail)
+    if source.kind == "snapshot" and texts == [source.defaults["as_of"]] and newest and not order:
+        # Of the days that a name like 9-12-2022 can mean, a copy's is the first after its rows.
+        days = could_be(texts[0])
+        return {texts[0]: next((day for day in days if day >= newest), days[-1])}
+    return read_dates(texts, order, source.reading.week)

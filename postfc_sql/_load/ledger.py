@@ -2,7 +2,8 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
@@ -11,11 +12,18 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from postfc_sql import __version__
+from postfc_sql._hubs.source import RANK_NAMED, Source
+from postfc_sql._load.discovery import Found
 from postfc_sql._load.options import Options
-from postfc_sql._load.source import RANK_NAMED, Found, Source
-from postfc_sql._load.staging import Staging
+from postfc_sql._load.staging import Staging, among
 
-_OPTIONS_OF_READING = ("columns", "constants", "period", "date_order", "decimal", "encoding")
+_TABLES_BY_SOURCE = (
+    "sources",
+    "source_rounds",
+    "source_calendars",
+    "source_observations",
+    "findings",
+)
 _NOT_OF_READING = {"name", "path", "table", "found_in", "identity", "source_id", "n_bytes"}
 _SOURCE_FIELDS = [f.name for f in fields(Source) if f.name not in _NOT_OF_READING]
 
@@ -28,7 +36,7 @@ class Ledger:
         # Rows that were skipped as invalid must stop a load that does not skip them.
         stored = db.execute(f"""
             select source_id, role, path, found_in, if(
-                {options.skip_invalid} or source_id not in (
+                {options.skip_invalid} or is_left_out or source_id not in (
                     select source_id from _postfc.findings
                     where severity = 'error' and source_id is not null
                 ), signature, null
@@ -38,12 +46,15 @@ class Ledger:
         self._stored = {row[0]: row[-1] for row in stored}
         self._stamps: dict[int, str] = {}
         self._signatures: dict[int, str] = {}
-        self._how = repr([__version__, *(getattr(options, name) for name in _OPTIONS_OF_READING)])
+        # The versions in a reporting triangle are dated by the lag.
+        self._lags = sorted(set(found.description.chosen("reporting_lag").values()))
         for new_id, source in enumerate(self.sources, max(self._stored, default=0) + 1):
             source.source_id = ids.get((source.role, source.identity), new_id)
             # Taken before reading, so that a file which changes meanwhile is read next time.
             with suppress(OSError):
-                if status := source.path and source.path.stat():
+                if source.blob:
+                    self._stamps[source.source_id] = source.blob
+                elif status := source.path and source.path.stat():
                     source.n_bytes = status.st_size
                     self._stamps[source.source_id] = (
                         f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
@@ -57,17 +68,18 @@ class Ledger:
             # A file that was once named on its own leaves with its folder's next load too.
             and (
                 found_in in found.searched
-                or (f"{role}:{path}".startswith(folders) and not Path(path).exists())
+                or (f"{role}:{path}".startswith(folders) and not _is_there(path))
             )
         ]
 
     def changed(self, strata: Sequence[str], *context: object) -> list[Source]:
         """Return the sources that are new, or that would now be read differently."""
-        shared = self._how + repr(context)
+        shared = repr([__version__, *context])
         for source in self.sources:
             if stamp := self._stamps.get(source.source_id):
                 own = [getattr(source, name) for name in _SOURCE_FIELDS]
                 how = shared + repr([own, source.task_ids is None and sorted(strata)])
+                how += repr(self._lags) * (source.role == "observations")
                 digest = hashlib.sha256(how.encode()).hexdigest()[:16]
                 self._signatures[source.source_id] = f"{stamp}:{digest}"
         return [
@@ -96,7 +108,7 @@ class Ledger:
     def record(self, staging: Staging) -> int:
         """Replace all that is kept about the staged and vanished sources. Return the load's id."""
         replaced = among([*staging.sources, *self.gone])
-        for table in ("sources", "source_rounds", "source_observations", "findings"):
+        for table in _TABLES_BY_SOURCE:
             self.db.execute(f"delete from _postfc.{table} where {replaced}")
         [load_id] = staging.values("select coalesce(max(load_id), 0) + 1 from _postfc.sources")
         rows = [
@@ -110,16 +122,25 @@ class Ledger:
                 "n_rows": staging.n_rows[source_id],
                 "load_id": load_id,
                 "precedence": source.rank,
+                "kind": source.kind,
+                "place_in_hub": source.place_in_hub,
+                "reporting_lag_days": staging.reporting_lags.get(source_id),
+                "is_left_out": source_id in staging.left_out,
             }
             for source_id, source in staging.sources.items()
         ]
         if rows:
             staging.put("ledger", pa.Table.from_pylist(rows))
-            self.db.execute("insert into _postfc.sources by name from _staged_ledger")
+            self.db.execute("""
+                insert into _postfc.sources by name
+                from _staged_ledger
+                left join (select source_id, name_shift_days from _staged_names) using (source_id)
+            """)
         self.db.execute("""
             insert into _postfc.source_rounds
-            select distinct source_id, model, forecast_date from _staged_judged
+            select distinct source_id, model, forecast_date from _staged_rounds
             where forecast_date is not null;
+            insert into _postfc.source_calendars by name from _staged_votes;
             insert into _postfc.source_observations by name from _staged_outcomes;
             insert into _postfc.findings by name
             select * replace (sum(n_rows) as n_rows) from _staged_findings group by all
@@ -134,6 +155,6 @@ class Ledger:
         return load_id
 
 
-def among(source_ids: Iterable[int]) -> str:
-    listed = ",".join(map(str, [0, *source_ids]))
-    return f"source_id in (select unnest('[{listed}]'::integer[]))"
+def _is_there(identity: str) -> bool:
+    """An identity may go on after the path, with a column or the day of a commit."""
+    return any(Path(path).exists() for path in (identity, re.sub(r"[#@][^#@/]*$", "", identity)))

@@ -1,8 +1,7 @@
 """The hub's short lists: its locations with their populations, and its exclusions."""
 
 from postfc_sql._load.keys import typed
-from postfc_sql._load.observations import replace_rows
-from postfc_sql._load.staging import Staging
+from postfc_sql._load.staging import Staging, replace_rows
 
 _FAULTS = (
     "select source_id, 'error' as severity, fault[1] as rule, fault[2] as detail, first_row, "
@@ -14,16 +13,28 @@ def check_lists(staging: Staging) -> None:
     """Make `_staged_places` and `_staged_rules`."""
     staging.make("places", "from _load_locations('_staged_locations', '_staged_codes')")
     staging.report(_FAULTS.format("_staged_places"))
-    rules = """
+    # R writes an empty cell as NA, which is also Namibia.
+    known = """
+        select location from _staged_kept union select location from _postfc.forecasts
+        union select location from _staged_places union select location from locations
+    """
+    rules = f"""
+        with known as ({known})
         select * replace (
             if(_is_blank(model), null, model) as model,
-            nullif(location, '') as location,
+            if(_is_blank(location) and location not in (from known), null, location) as location,
             if(_is_blank(target), null, target) as target
         ) from _staged_exclusions
     """
     if not staging.rows("from _staged_exclusions limit 1"):
         staging.make("rules", "select *, null::varchar[] as fault from exclusions limit 0")
         return
+    staging.report(f"""
+        select distinct source_id, 'assumed' as severity, 'empty location' as rule, 0 as n_rows,
+            format('No location is called {{}}, so it stands for all.', location) as detail
+        from _staged_exclusions
+        where _is_blank(location) and location != '' and location not in ({known})
+    """)
     staging.make(
         "rules",
         f"""
@@ -50,7 +61,8 @@ def store_lists(staging: Staging) -> bool:
                 if(first_row is null, 0, source_id + 1) as rank
             from _staged_places where fault is null
             union all
-            select *, 1 from locations
+            select coalesce(code, location), location_name, population, 1
+            from locations left join _staged_codes on location = written
         )
         select
             location,

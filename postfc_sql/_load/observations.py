@@ -1,32 +1,42 @@
 """Checks staged observations, and derives the final values and versions from all that are kept."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.quoting import literal, macro_call
+from postfc_sql._hubs.description import Description
+from postfc_sql._hubs.source import (
+    RANK_BESIDE_FORECASTS,
+    RANK_NAMED,
+    RANK_ORACLE,
+    RANK_SECONDARY,
+    Source,
+)
+from postfc_sql._hubs.versions import words_of
 from postfc_sql._load.binding import STAND_INS
-from postfc_sql._load.findings import Finding, UnreadableError
 from postfc_sql._load.keys import typed
-from postfc_sql._load.ledger import among
-from postfc_sql._load.source import RANK_NAMED, Source
-from postfc_sql._load.staging import Staging
+from postfc_sql._load.staging import Staging, among, replace_rows
+from postfc_sql._tables.findings import Finding, UnreadableError
 
 _COLUMNS = "source_id, location, target, stratum, target_end_date, as_of, observed"
 
 
-def check_observations(staging: Staging, named: Sequence[Source]) -> None:
+def check_observations(staging: Staging, named: Sequence[Source], description: Description) -> None:
     """Make `_staged_outcomes`: one row per source, key and value. `named` is all of the load."""
     if not staging.rows("from _staged_observations limit 1"):
         staging.make("outcomes", "from _postfc.source_observations limit 0")
         return
     for column in ("location", "target"):
         _fill_in(staging, column, named)
+    _match_truth_to_targets(staging)
     staging.make(
         "timed_outcomes",
-        f"with keys as ({typed('from _staged_observations')}) "
+        f"with keys as ({typed('select *, _time_of(as_of) as as_of_time from _staged_observations')}) "
         "from _load_timing('keys', '_staged_calendar')",
     )
+    _date_triangles(staging, description)
     is_beside_forecasts = _of_role(staging, "forecasts")
     # Beside forecasts, as_of might date the data behind them, and would let a method look ahead.
     staging.db.execute(f"""
@@ -37,12 +47,10 @@ def check_observations(staging: Staging, named: Sequence[Source]) -> None:
         where {is_beside_forecasts} and as_of < target_end_date and fault is null
     """)
     # A hub's target data holds the outcomes of its peak targets too.
-    in_hub = among(
+    in_hub = [
         i for i, s in staging.sources.items() if s.role == "observations" and s.rank != RANK_NAMED
-    )
-    undated = (
-        f"from _staged_timed_outcomes where {in_hub} and fault is null and target_end_date is null"
-    )
+    ]
+    undated = f"from _staged_timed_outcomes where {among(in_hub)} and fault is null and target_end_date is null"
     staging.report(f"""
         select source_id, 'passed over' as severity, 'rows without a date' as rule, '' as detail,
             count(*) as n_rows
@@ -59,12 +67,72 @@ def check_observations(staging: Staging, named: Sequence[Source]) -> None:
         where (fault is not null or target_end_date is null)
             and (not {is_beside_forecasts} or contains(fault[2], 'as_of'))
     """)
+    kinds = {
+        "oracles": [i for i, s in staging.sources.items() if s.rank == RANK_ORACLE and not s.kind],
+        "snapshots": [i for i, source in staging.sources.items() if source.kind == "snapshot"],
+        "appended": [] if staging.options.strict else in_hub,
+    }
     staging.make(
         "outcomes",
-        f"select {_COLUMNS}, min(first_row) as first_row from _staged_timed_outcomes "
-        "where fault is null and target_end_date is not null group by all",
+        f"""
+        with valid as (
+            from _staged_timed_outcomes
+            where fault is null and target_end_date is not null
+                and not {among(staging.leave_out_faulty())}
+        )
+        from {macro_call("_load_latest_reports", "valid", *kinds.values())}
+        """,
     )
+    staging.report("""
+        select source_id, 'passed over' as severity, 'versions that a later one replaced' as rule,
+            '' as detail, count(*) as n_rows
+        from _staged_outcomes where is_replaced group by source_id;
+        delete from _staged_outcomes where is_replaced;
+        alter table _staged_outcomes drop column is_replaced
+    """)
     _sum_weeks(staging)
+    # The sum of a triangle's row is final only where the hub gives no final value.
+    for source_id in staging.values(
+        "select distinct source_id from _staged_observations where step_days is not null"
+    ):
+        source = staging.sources[source_id]
+        source.rank = RANK_BESIDE_FORECASTS if source.rank == RANK_NAMED else RANK_SECONDARY
+
+
+def _date_triangles(staging: Staging, description: Description) -> None:
+    """Date each report of a triangle. Without a stated lag, the first takes a whole period."""
+    for source_id, target, step in staging.rows(
+        "select distinct source_id, target, step_days from _staged_timed_outcomes "
+        "where step_days is not null"
+    ):
+        if (lag := description.stated("reporting_lag", target)) is None:
+            detail = f"A first report counts as known {step} days late. See --reporting-lag."
+            staging.note(source_id, Finding("assumed", "reporting lag", detail))
+        staging.db.execute(f"""
+            update _staged_timed_outcomes
+            set as_of = target_end_date + delay_days + {step if lag is None else lag}
+            where source_id = {source_id} and target = {literal(target)} and delay_days >= 0
+        """)
+
+
+def _match_truth_to_targets(staging: Staging) -> None:
+    """Give a legacy truth file of `inc hosp` to the forecasts' `inc flu hosp`."""
+    truths = [s for s in staging.sources.values() if s.role == "daily truth"]
+    if not truths:
+        return
+    forecast = staging.values(
+        "select target from _staged_kept union select target from _postfc.forecasts"
+    )
+    targets = {target.removeprefix("day ") for target in forecast}
+    for source in truths:
+        own = source.defaults["target"]
+        alike = [target for target in targets if words_of(own) <= words_of(target)]
+        if len(alike) == 1 and own not in targets and "target" not in source.reading.constants:
+            staging.note(source.source_id, Finding("assumed", "target", f"Read as {alike[0]!r}."))
+            staging.db.execute(
+                f"update _staged_observations set target = {literal(alike[0])} "
+                f"where source_id = {source.source_id}"
+            )
 
 
 def _of_role(staging: Staging, role: str) -> str:
@@ -86,10 +154,14 @@ def _fill_in(staging: Staging, column: str, named: Sequence[Source]) -> None:
         or [STAND_INS[column]]
     )
     values.sort()
+    sources_of: dict[str, list[int]] = defaultdict(list)
     for source_id in lacking:
-        if len(values) == 1:
-            detail = f"There is no {column} column, so it is {values[0]!r}. See --constant."
+        path = staging.sources[source_id].path
+        in_name = [v for v in values if path and set() < words_of(v) <= words_of(path.stem)]
+        if len(chosen := values if len(values) == 1 else in_name) == 1:
+            detail = f"There is no {column} column, so it is {chosen[0]!r}. See --constant."
             staging.note(source_id, Finding("assumed", f"constant {column}", detail))
+            sources_of[chosen[0]].append(source_id)
         else:
             detail = (
                 f"It has no {column} column, and the forecasts have {len(values)} {column}s, such "
@@ -97,9 +169,11 @@ def _fill_in(staging: Staging, column: str, named: Sequence[Source]) -> None:
             )
             staging.reject(source_id, UnreadableError("missing column", detail))
     staging.flush()
-    staging.db.execute(
-        f"update _staged_observations set {column} = {literal(values[0])} where {column} is null"
-    )
+    for value, ids in sources_of.items():
+        staging.db.execute(
+            f"update _staged_observations set {column} = {literal(value)} "
+            f"where {column} is null and {among(ids)}"
+        )
 
 
 def _sum_weeks(staging: Staging) -> None:
@@ -121,14 +195,25 @@ def _sum_weeks(staging: Staging) -> None:
     """)
 
 
-def choose_observations(staging: Staging, loaded: str, sources: str, packed: str) -> None:
+def choose_observations(
+    staging: Staging, loaded: str, sources: str, packed: str, unobserved: Sequence[str] = ()
+) -> None:
     """Make `_staged_agreed`, and `_staged_disputes` with a finding for each of the others."""
     staging.make("chosen", f"from {macro_call('_load_observations', loaded, sources)}")
-    staging.make("agreed", f"from {macro_call('_load_agreed', '_staged_chosen', packed)}")
+    staging.make(
+        "agreed", f"from {macro_call('_load_agreed', '_staged_chosen', packed, list(unobserved))}"
+    )
     disputes = macro_call("_load_observation_conflicts", "_staged_chosen", loaded, sources)
     if not staging.rows("from _staged_chosen where is_disputed limit 1"):
         disputes = "(select * exclude (n_rows), 0 as load_id from _staged_findings limit 0)"
     staging.make("disputes", f"select *, 0 as n_rows from {disputes}")
+    # Nobody can mend a hub's own truth, and the disputed value is left out either way.
+    staging.db.execute(f"""
+        update _staged_disputes set severity = 'warning', detail = detail || ' It is left out.'
+        where not {staging.options.strict} and source_id in (
+            select source_id from {sources} where role != 'forecasts' and precedence < {RANK_NAMED}
+        )
+    """)
 
 
 def store_observations(db: DuckDBPyConnection) -> bool:
@@ -142,24 +227,22 @@ def store_observations(db: DuckDBPyConnection) -> bool:
             )
             from per_100k('counted', '_postfc.scaled_populations')
         """
-    versions = f"select * from ({scaled}) where as_of is not null"
-    final = f"with agreed as ({scaled}) from _load_final('agreed')"
+    db.execute(
+        f"create or replace temp table _staged_final as with agreed as ({scaled}) "
+        "from _load_final('agreed')"
+    )
+    columns = "location, target, stratum, target_end_date, observed"
+    versions = f"select {columns}, as_of from ({scaled}) where as_of is not null"
     changes = [
         replace_rows(db, "observation_versions", versions),
-        replace_rows(db, "observations", final),
+        replace_rows(db, "observations", f"select {columns} from _staged_final"),
     ]
     return any(changes)
 
 
-def replace_rows(db: DuckDBPyConnection, table: str, query: str) -> bool:
-    """Make the table hold the query's rows, and return whether that changed it."""
-    db.execute(f"create or replace temp table _staged_rows as from {table} limit 0")
-    db.execute(f"insert into _staged_rows by name {query}")
-    digest = "select count(*), sum(hash(t)) from {} as t"
-    if (
-        db.execute(digest.format(table)).fetchall()
-        == db.execute(digest.format("_staged_rows")).fetchall()
-    ):
-        return False
-    db.execute(f"delete from {table}; insert into {table} from _staged_rows order by all")
-    return True
+def store_stand_ins(db: DuckDBPyConnection) -> bool:
+    """Replace the final values that stand in for first reports. Return whether they differ."""
+    relations = "_staged_agreed", "_staged_final", "target_calendar"
+    return replace_rows(
+        db, "_postfc.stand_ins", f"from {macro_call('_load_stand_ins', *relations)}"
+    )

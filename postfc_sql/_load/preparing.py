@@ -7,19 +7,20 @@ from typing import Any
 
 import duckdb
 
-from postfc_sql._load import keys, strata
-from postfc_sql._load.discovery import find_sources
+from postfc_sql._hubs.description import EVERY
+from postfc_sql._hubs.source import Source
+from postfc_sql._load import calendar, keys, places, strata
+from postfc_sql._load.discovery import Found, find_sources
 from postfc_sql._load.forecasts import check_forecasts
-from postfc_sql._load.ledger import Ledger, among
+from postfc_sql._load.ledger import Ledger
 from postfc_sql._load.lists import check_lists
 from postfc_sql._load.observations import check_observations
 from postfc_sql._load.options import Options
-from postfc_sql._load.pieces import LIST_KEYS
-from postfc_sql._load.readers import as_arrow
+from postfc_sql._load.reading import LIST_KEYS
 from postfc_sql._load.settings import Settings
-from postfc_sql._load.source import Found
-from postfc_sql._load.staging import Staging
+from postfc_sql._load.staging import Staging, among
 from postfc_sql._progress import Progress
+from postfc_sql._tables.readers import as_arrow
 
 STAGED_PROBLEMS = (
     "select *, first_row as source_row from _staged_findings join _staged_sources using (source_id)"
@@ -32,8 +33,7 @@ class Prepared:
     found: Found
     ledger: Ledger
     settings: Settings
-    periods: dict[str, int]
-    n_unchanged: int
+    n_unchanged: int = 0
 
 
 @contextmanager
@@ -46,42 +46,45 @@ def prepared(
     is_stored: bool = True,
 ) -> Iterator[Prepared]:
     """Stage and check the sources; with `is_stored`, only those that the database lacks."""
-    found = find_sources(sources, options)
+    settings = Settings.read(db)
+    found = find_sources(sources, options, settings)
     for source in found.sources:
         source.table = None if source.path else as_arrow(source.table)
     staging = Staging(db, options, progress)
     try:
-        yield _prepare(staging, found, is_stored)
+        load = Prepared(staging, found, Ledger(db, found, options), settings)
+        _prepare(load, is_stored)
+        yield load
     finally:
         # After an error in a transaction, only the caller's rollback can drop the tables.
         with suppress(duckdb.TransactionException, duckdb.FatalException):
             staging.close()
 
 
-def _prepare(staging: Staging, found: Found, is_stored: bool) -> Prepared:
-    options = staging.options
-    ledger = Ledger(staging.db, found, options)
-    settings = Settings.read(staging.db)
-    settings.strata = sorted({*settings.strata, *options.stratum})
+def _prepare(load: Prepared, is_stored: bool) -> None:
+    staging, found, ledger, settings = load.staging, load.found, load.ledger, load.settings
+    description = found.description
+    # A table that is named beside a hub has the hub's task ids too.
+    task_ids = [name for hub, _ in found.hubs if hub.is_configured for name in hub.task_ids or ()]
+    staging.chosen_strata = description.chosen("stratum").get(EVERY, [])
+    settings.strata = sorted({*settings.strata, *staging.chosen_strata, *task_ids})
 
     # The lists are short, and everything else is read in their light.
     staging.read([source for source in found.sources if source.role in LIST_KEYS])
-    codes = found.location_codes.union(
-        staging.values(
-            "select location from _staged_locations union select location from locations"
-        )
-    )
-    context = sorted(code for code in codes if code.startswith("0")), found.periods
+    configured = (code for hub, _ in found.hubs for code in hub.location_codes)
+    known = places.known_places(staging, description.chosen("aliases"), configured)
+    tables = [source for source in found.sources if source.role not in LIST_KEYS]
     added: list[str] = []
     while True:
         staging.strata = settings.strata
+        context = known.digest, staging.chosen_strata
         changed = ledger.changed(settings.strata, *context) if is_stored else found.sources
         staging.read([source for source in changed if source.role not in LIST_KEYS])
         staging.progress("Checking", 0, 1)
-        periods = _type_keys(staging, codes, found, settings, ledger)
-        while is_stored and (peers := ledger.peers(staging)):
-            staging.read(peers)
-            periods = _type_keys(staging, codes, found, settings, ledger)
+        conventions = _type_keys(load, known)
+        while is_stored and (others := _affected(load, tables, conventions)):
+            staging.read(others)
+            conventions = _type_keys(load, known)
         had_spare = bool(staging.spare)
         if not (needed := strata.needed_strata(staging)):
             break
@@ -89,25 +92,43 @@ def _prepare(staging: Staging, found: Found, is_stored: bool) -> Prepared:
         settings.strata = sorted([*settings.strata, *needed])
     if had_spare:
         # Looking for strata may have read sources again.
-        periods = _type_keys(staging, codes, found, settings, ledger)
+        conventions = _type_keys(load, known)
     if len(staging.sources) == len(found.sources):
         staging.require_columns_exist()
+    settings.conventions |= conventions
+    load.n_unchanged = len(found.sources) - len(changed)
 
     strata.report_columns(staging, added)
-    keys.report_assumptions(staging)
+    places.report_codes(staging)
+    calendar.report_calendar(staging, conventions)
     check_forecasts(staging, is_stored=is_stored)
-    check_observations(staging, found.sources)
+    check_observations(staging, found.sources, description)
     check_lists(staging)
-    return Prepared(staging, found, ledger, settings, periods, len(found.sources) - len(changed))
 
 
-def _type_keys(
-    staging: Staging, codes: set[str], found: Found, settings: Settings, ledger: Ledger
-) -> dict[str, int]:
-    keys.type_keys(staging, codes)
+def _affected(load: Prepared, tables: list[Source], conventions: dict[str, Any]) -> list[Source]:
+    """Return the unchanged sources that must be read again, given those that changed."""
+    earlier = load.settings.conventions
+    # A convention that is True is news in itself. Any other is only if it had another value.
+    is_new = any(
+        earlier.get(name, None if now is True else now) != now for name, now in conventions.items()
+    )
+    if is_new and (unread := [s for s in tables if s.source_id not in load.staging.sources]):
+        return unread
+    return load.ledger.peers(load.staging)
+
+
+def _type_keys(load: Prepared, known: places.Places) -> dict[str, Any]:
+    staging, settings = load.staging, load.settings
+    by_horizon = calendar.stage_horizon_strata(staging, settings.conventions)
+    keys.stage_dates(staging)
+    settings.spellings |= places.stage_codes(staging, known)
+    keys.stage_keys(staging)
+    replaced = among([*staging.sources, *load.ledger.gone])
     staying = staging.rows(f"""
-        select target, period_days from targets where target in (
-            select target from _postfc.forecasts where not {among([*staging.sources, *ledger.gone])}
-        )
+        select target, period_days from targets
+        where target in (select target from _postfc.forecasts where not {replaced})
     """)
-    return keys.stage_calendar(staging, dict(staying) | found.periods | settings.periods)
+    return by_horizon | calendar.stage_calendar(
+        staging, load.found.description, dict(staying), replaced
+    )

@@ -23,7 +23,9 @@ def stage_relation(
         staging = load.staging
         _stage_observations(staging)
         if not options.skip_invalid:
-            raise_errors(db, STAGED_PROBLEMS, "To leave these out, pass skip_invalid=True.")
+            raise_errors(
+                db, staging.fatal(STAGED_PROBLEMS), "To leave these out, pass skip_invalid=True."
+            )
         problems = f"select *, n_rows as n_rows_left_out from ({STAGED_PROBLEMS}) order by all"
         found = findings_by_kind(db.execute(problems).to_arrow_table())
         messages = [f"{kind}: {line}" for kind, lines in found.items() for line in lines]
@@ -36,7 +38,7 @@ def stage_relation(
             select {KEYS}, method, nullif(protocol, '') as protocol, nullif(split, '') as split,
                 levels, quantiles, observed
             from {staged_forecasts()}
-            left join _staged_final using (location, target, stratum, target_end_date)
+            left join (select * exclude (kind, reporting_lag_days) from _staged_final) using (location, target, stratum, target_end_date)
         """
         db.execute(f"create temp table {name} as {_rates(packed) if options.per_100k else packed}")
         has_context = staging.rows(f"from {name} where protocol is not null limit 1")
@@ -46,6 +48,7 @@ def stage_relation(
 def _stage_observations(staging: Staging) -> None:
     ranks = [
         {"source_id": i, "source": s.name, "role": s.role, "load_id": 1, "precedence": s.rank}
+        | {"kind": s.kind or "", "reporting_lag_days": 0}
         for i, s in staging.sources.items()
     ]
     staging.make("ranks", f"select unnest({literal(ranks)}, recursive := true)")

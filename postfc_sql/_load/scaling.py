@@ -1,8 +1,7 @@
 """Keeps stored values per 100,000 people, or as counts, when populations or the choice change."""
 
 from postfc_sql._errors import PostfcError
-from postfc_sql._load.observations import replace_rows
-from postfc_sql._load.staging import Staging
+from postfc_sql._load.staging import Staging, replace_rows
 
 
 def rescale(staging: Staging, per_100k: bool) -> bool:
@@ -13,6 +12,19 @@ def rescale(staging: Staging, per_100k: bool) -> bool:
                 select location from _staged_kept union select location from _postfc.forecasts
             ) anti join (from locations where population > 0) using (location)
         """)
+        several = staging.rows("""
+            select location, any_value(stratum)
+            from _staged_places join _staged_kept using (source_id, location)
+            where fault[1] = 'conflicting values' group by location order by location limit 1
+        """)
+        for location, stratum in several if lacking else ():
+            keys = " and ".join(pair.partition("=")[0] for pair in stratum.split(";"))
+            raise PostfcError(
+                f"Cannot scale per 100,000: the populations of {location} differ"
+                + f" by {keys}" * bool(keys)
+                + ", which is not supported. Scale the table first, or give one population for "
+                "each location with --locations."
+            )
         if lacking:
             raise PostfcError(
                 f"Cannot scale per 100,000: there is no population for {lacking}. "

@@ -1,7 +1,7 @@
-"""What one load leaves for the next, and for `export`."""
+"""What one load leaves for the next, and for the other commands."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from duckdb import DuckDBPyConnection
@@ -11,12 +11,18 @@ from postfc_sql._database.quoting import literal
 
 @dataclass
 class Settings:
-    # The user's own choices, by target. They outrank a hub's config.
-    periods: dict[str, int] = field(default_factory=dict)
-    cutoff_offsets: dict[str, int] = field(default_factory=dict)
+    # The hub's description, and by folder or file the part of it that says how to read that one.
+    facts: dict[str, Any] = field(default_factory=dict)
+    places: dict[str, dict[str, Any]] = field(default_factory=dict)
     strata: list[str] = field(default_factory=list)
     per_100k: bool = False
+    # What most of the sources agree on, by which each is read and judged.
+    conventions: dict[str, Any] = field(default_factory=dict)
+    # By hub, the form of its submissions. By target, that hub and the origin of each column.
+    forms: dict[str, dict[str, Any]] = field(default_factory=dict)
     layouts: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # The code of each location that some source spells another way.
+    spellings: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def read(cls, db: DuckDBPyConnection) -> Self:
@@ -24,6 +30,6 @@ class Settings:
         return cls(**{setting: json.loads(content) for setting, content in rows})
 
     def write(self, db: DuckDBPyConnection) -> None:
-        rows = [f"({literal(k)}, {literal(json.dumps(v))})" for k, v in asdict(self).items()]
+        rows = [f"({literal(k)}, {literal(json.dumps(v))})" for k, v in vars(self).items()]
         db.execute("delete from _postfc.load_settings")
         db.execute(f"insert into _postfc.load_settings values {', '.join(rows)}")

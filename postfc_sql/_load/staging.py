@@ -11,24 +11,25 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.quoting import literal
 from postfc_sql._errors import PostfcError, require_known
-from postfc_sql._load.findings import Finding, UnreadableError
+from postfc_sql._hubs.source import Source
+from postfc_sql._load.batches import Batch
 from postfc_sql._load.options import Options
-from postfc_sql._load.pieces import Batch, read_batches
-from postfc_sql._load.source import Source
+from postfc_sql._load.reading import read_batches
 from postfc_sql._progress import Progress
+from postfc_sql._tables.findings import Finding, Severity, UnreadableError
 
 _KEYS = (
     "source_id integer, first_row integer, model varchar, location varchar, target varchar, "
     "stratum varchar, horizon varchar, forecast_date varchar, target_end_date varchar, "
-    "as_of varchar, has_own_date boolean"
+    "origin_date varchar, as_of varchar, has_own_date boolean, is_configured boolean"
 )
 _CONTENTS = {
     "pieces": f"{_KEYS}, piece_id bigint, method varchar, protocol varchar, split varchar, "
     'n_rows integer, is_regular boolean, levels double[], quantiles double[], "rows" integer[]',
-    "observations": f"{_KEYS}, observed double",
+    "observations": f"{_KEYS}, observed double, delay_days integer, step_days integer",
     "exclusions": f"{_KEYS}, reason varchar",
     "locations": "source_id integer, first_row integer, location varchar, location_name varchar, "
-    "population varchar",
+    "population varchar, decimal_mark varchar",
     "findings": "source_id integer, severity varchar, rule varchar, detail varchar, "
     "first_row integer, n_rows bigint",
 }
@@ -44,9 +45,12 @@ class Staging:
     def __init__(self, db: DuckDBPyConnection, options: Options, progress: Progress) -> None:
         self.db, self.options, self.progress = db, options, progress
         self.strata: Sequence[str] = ()
+        self.chosen_strata: Sequence[str] = ()
         self.sources: dict[int, Source] = {}
         self.n_rows: dict[int, int] = {}
         self.spare: dict[int, Sequence[str]] = {}
+        self.reporting_lags: dict[int, int] = {}
+        self.left_out: set[int] = set()
         self.names: set[str] = set()
         self._held: dict[str, list[pa.Table]] = defaultdict(list)
         self._n_rows_held = self._n_pieces = 0
@@ -76,7 +80,7 @@ class Staging:
         """Add the findings that a query selects."""
         self.db.execute(f"insert into _staged_findings by name {query}")
 
-    def note(self, source_id: int, finding: Finding) -> None:
+    def note(self, source_id: int | None, finding: Finding) -> None:
         self._findings.append((source_id, *finding))
 
     def read(self, sources: Sequence[Source]) -> None:
@@ -90,6 +94,9 @@ class Staging:
                     self._hold(batch)
             except UnreadableError as error:
                 self.reject(source.source_id, error)
+            else:
+                if not self.n_rows[source.source_id]:
+                    self.note(source.source_id, _no_rows(source))
         self.flush()
         ids, names = list(self.sources), [source.name for source in self.sources.values()]
         listed = {"source_id": pa.array(ids, pa.int32()), "source": pa.array(names, pa.string())}
@@ -97,7 +104,36 @@ class Staging:
 
     def reject(self, source_id: int, error: UnreadableError) -> None:
         self.forget([source_id])
-        self.note(source_id, error.finding._replace(n_rows=self.n_rows[source_id]))
+        finding = error.finding._replace(n_rows=self.n_rows[source_id])
+        if self.sources[source_id].is_guess and finding.rule == "missing column":
+            finding = Finding("passed over", "stray file", "no date or no observed value")
+        self.note(source_id, finding)
+
+    def leave_out_faulty(self, *, but: str = "") -> list[int]:
+        """Drop each optional source that has an error other than `but`. Return their ids.
+
+        One finding is left of each, which counts all of its rows.
+        """
+        self.flush()
+        optional = (i for i, s in self.sources.items() if s.is_optional and i not in self.left_out)
+        faults = self.rows(f"""
+            with faults as (from _staged_findings where {among(optional)} and rule != {literal(but)})
+            from _load_first_faults('faults')
+        """)
+        self.forget([source_id for source_id, *_ in faults])
+        for source_id, rule, detail, row, n_faulty in faults:
+            source, n_rows = self.sources[source_id], self.n_rows[source_id]
+            if row and n_faulty > 1:
+                detail += f" The same holds for {n_faulty:,} of its {n_rows:,} rows."
+            severity: Severity = "error" if source.is_submission else "warning"
+            self.note(source_id, Finding(severity, rule, detail, row, n_rows))
+            self.left_out.add(source_id)
+        self.flush()
+        return [source_id for source_id, *_ in faults]
+
+    def fatal(self, problems: str) -> str:
+        """Return the query without the sources that were left out whole."""
+        return f"from ({problems}) where not {among(self.left_out)}"
 
     def forget(self, source_ids: Sequence[int]) -> None:
         self.flush()
@@ -121,14 +157,17 @@ class Staging:
 
     def require_columns_exist(self) -> None:
         """Refuse an option that names a column which none of the sources has."""
-        named = [name for name in self.options.columns.values() if name]
+        flags = self.options.choices
+        named = [*flags.get("columns", {}).values(), *flags.get("stratum", {}).get("", ())]
         if self.names:
-            require_known("column", [*named, *self.options.stratum], self.names)
+            require_known("column", filter(None, named), self.names)
 
     def _hold(self, batch: Batch) -> None:
         source_id = batch.source.source_id
         self.n_rows[source_id] += batch.n_rows
         self.names.update(batch.names)
+        if (lag := batch.reporting_lag_days) is not None:
+            self.reporting_lags[source_id] = min(lag, self.reporting_lags.get(source_id, lag))
         if batch.spare:
             self.spare[source_id] = batch.spare
         for finding in batch.findings:
@@ -146,7 +185,9 @@ class Staging:
         try:
             for start in range(0, len(sources), _FILES_AT_ONCE):
                 group = sources[start : start + _FILES_AT_ONCE]
-                streams = [read_batches(source, self.options, self.strata) for source in group]
+                streams = [
+                    read_batches(source, self.strata, self.chosen_strata) for source in group
+                ]
                 begun = [
                     pool.submit(list, stream) if _is_small(source) else None
                     for source, stream in zip(group, streams, strict=True)
@@ -165,6 +206,13 @@ class Staging:
             self.db.unregister("_arriving")
 
 
+def _no_rows(source: Source) -> Finding:
+    if source.kind in ("snapshot", "commit"):
+        return Finding("passed over", "stray file", "no rows")
+    severity: Severity = "error" if source.is_submission and source.is_optional else "warning"
+    return Finding(severity, "no rows", "It has a header and nothing else.")
+
+
 def _is_small(source: Source) -> bool:
     return source.path is not None and 0 < source.n_bytes < _LARGE_FILE_BYTES
 
@@ -180,18 +228,34 @@ def _one_ahead(stream: Iterator[Batch], pool: ThreadPoolExecutor) -> Iterator[Ba
         yield batch
 
 
+def among(source_ids: Iterable[int]) -> str:
+    listed = ",".join(map(str, [0, *source_ids]))
+    return f"source_id in (select unnest('[{listed}]'::integer[]))"
+
+
+def replace_rows(db: DuckDBPyConnection, table: str, query: str) -> bool:
+    """Make the table hold the query's rows, and return whether that changed it."""
+    db.execute(f"create or replace temp table _staged_rows as from {table} limit 0")
+    db.execute(f"insert into _staged_rows by name {query}")
+    digest = "select count(*), sum(hash(t)) from {} as t"
+    if (
+        db.execute(digest.format(table)).fetchall()
+        == db.execute(digest.format("_staged_rows")).fetchall()
+    ):
+        return False
+    db.execute(f"delete from {table}; insert into {table} from _staged_rows order by all")
+    return True
+
+
 def raise_errors(db: DuckDBPyConnection, problems: str, advice: str) -> None:
     """Refuse the load if the query, which has the columns of `load_problems`, holds an error."""
     errors = db.execute(
-        f"select source, source_row, rule, detail, count(*) over () from ({problems}) "
-        f"where severity = 'error' order by source, source_row, rule limit {_MOST_ERRORS_SHOWN}"
+        f"with problems as ({problems}) from _load_error_lines('problems') "
+        f"limit {_MOST_ERRORS_SHOWN}"
     ).fetchall()
     if not errors:
         return
-    lines = [
-        f"{source}{f', row {row}' if row else ''}: {rule}. {detail}"
-        for source, row, rule, detail, _ in errors
-    ]
+    lines = [line for line, _ in errors]
     if n_more := errors[0][-1] - len(errors):
         lines.append(f"... and {n_more:,} more, which `postfc check` lists.")
     raise PostfcError("\n".join([*lines, advice]).strip())

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from postfc_sql._database.quoting import literal
-from postfc_sql._load.findings import Finding
 from postfc_sql._load.staging import Staging
+from postfc_sql._tables.findings import Finding
 
 _KEYS = "model, method, location, target, horizon, forecast_date, target_end_date"
 

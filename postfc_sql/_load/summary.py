@@ -1,17 +1,20 @@
 """What a load did, for programs and for people."""
 
 import datetime
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from postfc_sql._load.ledger import among
+from postfc_sql._hubs.description import Fact
+from postfc_sql._load.staging import among
 
 if TYPE_CHECKING:
     from postfc_sql._load.preparing import Prepared
 
 _MOST_SHOWN = 8
+_DESCRIPTION_COLUMNS = ("fact", "applies_to", "value", "origin")
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,6 +37,9 @@ class LoadSummary:
         stale: Stored methods and models that this load made out of date.
         problems: The rows of the view `load_problems` about these sources, and one for each file
             that was passed over, as an Arrow table.
+        left_out: The submissions that were left out whole.
+        description: The hub's description, as an Arrow table of `fact`, what it `applies_to`, its
+            `value` and its `origin`.
     """
 
     n_files_read: int
@@ -50,6 +56,8 @@ class LoadSummary:
     per_100k: bool
     stale: list[str]
     problems: pa.Table = field(compare=False)
+    left_out: list[str] = field(default_factory=list)
+    description: pa.Table = field(default_factory=lambda: description_table([]), compare=False)
 
     def __repr__(self) -> str:
         files = [f"{self.n_files_read:,} read"]
@@ -62,8 +70,9 @@ class LoadSummary:
             forecasts += f"; {self.n_replaced:,} from other files replaced"
         versions = f", with {_counted(self.n_versions, 'dated version')}" * bool(self.n_versions)
         targets = [
-            f"{name}: periods of {_counted(period, 'day')}"
-            + f", cut-off {_counted(-offset, 'day')} before the forecast date" * bool(offset)
+            f"{name}: periods of {'a month' if period == 30 else _counted(period, 'day')}"
+            + f", cut-off {_counted(abs(offset), 'day')} {'after' if offset > 0 else 'before'} "
+            "the forecast date" * bool(offset)
             for name, (period, offset) in self.targets.items()
         ]
         return _block(
@@ -74,18 +83,20 @@ class LoadSummary:
                 "Scale": ["per 100,000 people"] * self.per_100k,
                 "Targets": targets,
             }
-            | findings_by_kind(self.problems)
+            | findings_by_kind(self.problems, self.left_out)
         )
 
 
-def left_out(summary: LoadSummary) -> str:
-    return _block(findings_by_kind(summary.problems))
+def findings_of(summary: LoadSummary) -> str:
+    return _block(findings_by_kind(summary.problems, summary.left_out))
 
 
 def warnings_of(summary: LoadSummary) -> list[str]:
     """Return what the user should hear even without reading the summary."""
-    found = findings_by_kind(summary.problems)
+    found = findings_by_kind(summary.problems, summary.left_out)
     messages = [f"Left out as invalid: {line}" for line in found["Invalid"]] + found["Warnings"]
+    if found["Left out"]:
+        messages.insert(0, _block({"Left out": found["Left out"]}))
     return messages + [stale_warning(summary)] * bool(summary.stale)
 
 
@@ -104,11 +115,12 @@ def summarise(load: "Prepared", n_replaced: int, stale: list[str]) -> LoadSummar
             (select count(*) from observations), (select count(*) from observation_versions)
         from _postfc.forecasts where run_id is null
     """)
+    named = among(source.source_id for source in found.sources)
     problems = staging.db.execute(f"""
         select source, first_row as source_row, severity, rule, detail,
             findings.n_rows as n_rows_left_out
         from _postfc.findings as findings left join _postfc.sources using (source_id)
-        where is_overall or {among(source.source_id for source in found.sources)}
+        where is_overall or {named}
         order by list_position(['error', 'warning', 'assumed'], severity), columns(*)
     """).to_arrow_table()
     strays = [
@@ -136,17 +148,57 @@ def summarise(load: "Prepared", n_replaced: int, stale: list[str]) -> LoadSummar
         per_100k=load.settings.per_100k,
         stale=stale,
         problems=pa.concat_tables([problems, pa.Table.from_pylist(strays, problems.schema)]),
+        left_out=staging.values(
+            "select source from _postfc.sources "
+            f"where is_left_out and kind = 'submission' and {named} order by source"
+        ),
+        description=description_table(facts_of(load)),
     )
 
 
-def findings_by_kind(problems: pa.Table) -> dict[str, list[str]]:
-    """Condense the problems to a line for each rule."""
+def facts_of(load: "Prepared") -> list[tuple[str, str, Fact]]:
+    """Return what is known of the named places, and then of the targets."""
+    found = load.found
+    places = [*found.places.values(), *(hub.own for hub, _ in found.hubs)]
+    facts = [fact for description in (*places, found.description) for fact in description]
+    return list({repr(fact): fact for fact in facts}.values())
+
+
+def description_table(facts: list[tuple[str, str, Fact]]) -> pa.Table:
+    """Give one row to the targets or columns that share a value and its origin."""
+    shared: dict[tuple[str, str, str], list[str]] = {}
+    for name, key, fact in facts:
+        value = fact.value
+        if isinstance(value, dict):
+            value = [f"{round_}={day}" for round_, day in sorted(value.items())]
+        if isinstance(value, list):
+            value = ", ".join(map(str, value[:3])) + f" and {len(value) - 3} more" * (
+                len(value) > 3
+            )
+        text = f"{value:g}" if isinstance(value, float) else str(value)
+        shared.setdefault(
+            (name, text.lower() if isinstance(value, bool) else text, fact.origin), []
+        ).append(key)
+    rows = [
+        {"fact": name, "applies_to": ", ".join(keys), "value": value, "origin": origin}
+        for (name, value, origin), keys in shared.items()
+    ]
+    return pa.Table.from_pylist(rows, pa.schema(dict.fromkeys(_DESCRIPTION_COLUMNS, pa.string())))
+
+
+def findings_by_kind(problems: pa.Table, left_out: Sequence[str] = ()) -> dict[str, list[str]]:
+    """Condense the problems to a line for each rule, and one for each file that was left out."""
+    whole = [f"{_counted(len(left_out), 'submission')}, whole:"] * bool(left_out)
     groups: dict[tuple[str, str, str], list[dict]] = {}
     for row in problems.to_pylist():
+        if row["severity"] == "error" and row["source"] in left_out:
+            whole.append(f"{_place(row)}: {row['rule']}. {row['detail']}")
+            continue
         is_own_line = row["severity"] == "assumed" or row["source"] is None
         key = row["severity"], row["rule"], row["detail"] if is_own_line else ""
         groups.setdefault(key, []).append(row)
     lines: dict[str, list[str]] = {"Not loaded": [], "Assumed": [], "Warnings": [], "Invalid": []}
+    lines["Left out"] = whole
     for (severity, rule, detail), rows in groups.items():
         first, n_files = rows[0], len({row["source"] for row in rows})
         where = first["source"] if n_files == 1 else f"{n_files:,} files"
@@ -157,22 +209,29 @@ def findings_by_kind(problems: pa.Table) -> dict[str, list[str]]:
             n_rows = sum(row["n_rows_left_out"] for row in rows)
             lines["Not loaded"].append(f"{n_rows:,} {rule}, in {where}")
         elif severity == "assumed":
-            lines["Assumed"].append(f"{where}: {detail}")
+            lines["Assumed"].append(f"{where}: {detail}" if where else detail)
         elif first["source"] is None:
             lines["Warnings"].append(detail)
         else:
-            place = first["source"] + f", row {first['source_row']}" * bool(first["source_row"])
             more = f" {len(rows) - 1:,} more like it are in load_problems." * (len(rows) > 1)
             label = "Invalid" if severity == "error" else "Warnings"
-            lines[label].append(f"{place}: {rule}. {first['detail']}{more}")
+            lines[label].append(f"{_place(first)}: {rule}. {first['detail']}{more}")
     return lines
+
+
+def _place(row: dict) -> str:
+    return str(row["source"]) + f", row {row['source_row']}" * bool(row["source_row"])
 
 
 def _block(sections: dict[str, list[str]]) -> str:
     lines = []
     for label, entries in sections.items():
         if len(entries) > _MOST_SHOWN + 1:
-            entries = [*entries[:_MOST_SHOWN], f"... and {len(entries) - _MOST_SHOWN:,} more"]
+            entries = [
+                *entries[:_MOST_SHOWN],
+                f"... and {len(entries) - _MOST_SHOWN:,} more"
+                + ", which `postfc check` lists" * (label != "Targets"),
+            ]
         for i, entry in enumerate(entries):
             # Control characters in a name would otherwise steer the terminal.
             text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in entry)

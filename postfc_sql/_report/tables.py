@@ -84,6 +84,7 @@ def _facts(db: DuckDBPyConnection) -> Row:
             exists (from postfc_metadata where key = 'simulated') as is_simulated,
             exists (from _postfc.scaled_populations) as is_per_100k,
             (select list(distinct name order by name) from runs where is_stale) as stale,
+            (from _stand_in_caveat('round_cutoffs')) as caveat,
             (select count(observed) from observations) as n_observations,
             (select count(distinct as_of) from observation_versions) as n_versions,
             (select count(distinct location) from _postfc.forecasts) as n_locations,

@@ -64,6 +64,8 @@ class Selection:
             _require_scores(db)
 
     def _condition(self, db: DuckDBPyConnection) -> str:
+        if db.execute("from _postfc.forecasts limit 1").fetchone() is None:
+            raise PostfcError("There are no forecasts. Load some with `postfc load`.")
         conditions = []
         for column in ("model", "method", "location", "target", "horizon"):
             if (values := getattr(self, f"{column}s")) is not None:

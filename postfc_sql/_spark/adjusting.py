@@ -23,6 +23,7 @@ from postfc_sql._spark.relations import (
 # Any other method is taken to learn across a model's locations, which is always safe.
 _FITTED_PER_LOCATION = {"_cqr", "_qsa", "_tracking"}
 _CALENDAR_COLUMNS = ("target", "period_days", "cutoff_offset_days")
+_OPTIONAL_OF_CALENDAR = ("reporting_lag_days", "cutoffs")
 # Versions have no method, so the join leaves them out.
 _PREPARED_ROWS = (
     "select model, location, target, stratum, horizon, forecast_date, observed, levels, quantiles, "
@@ -117,12 +118,13 @@ def _warn_about(
 
 
 def _checked_calendar(calendar: Frame) -> pa.Table:
-    rows = conformed(calendar, "calendar", _CALENDAR_COLUMNS, []).collect()
+    rows = conformed(calendar, "calendar", _CALENDAR_COLUMNS, _OPTIONAL_OF_CALENDAR).collect()
     seen = set()
     for row in rows.to_pylist():
-        if row["target"] in seen or None in row.values() or row["period_days"] < 1:
+        is_incomplete = None in (row[name] for name in _CALENDAR_COLUMNS)
+        if row["target"] in seen or is_incomplete or row["period_days"] < 1:
             raise PostfcError(
-                f"The calendar's row {row} is repeated or incomplete. Give each target one row, "
+                f"The calendar's row { {name: row[name] for name in _CALENDAR_COLUMNS} } is repeated or incomplete. Give each target one row, "
                 "with a period of 1 day or more and a cut-off offset."
             )
         seen.add(row["target"])

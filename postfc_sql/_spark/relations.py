@@ -18,8 +18,10 @@ CHECK_FORECASTS = {"_task_faults": f"from {macro_call('_forecast_faults', INPUT)
 
 _TYPES = (
     dict.fromkeys(["model", "method", "location", "target", "stratum"], pa.string())
-    | dict.fromkeys(["protocol", "split", "scale"], pa.string())
-    | dict.fromkeys(["horizon", "period_days", "cutoff_offset_days"], pa.int32())
+    | dict.fromkeys(["protocol", "split", "scale", "cutoffs"], pa.string())
+    | dict.fromkeys(
+        ["horizon", "period_days", "cutoff_offset_days", "reporting_lag_days"], pa.int32()
+    )
     | dict.fromkeys(["forecast_date", "target_end_date", "as_of"], pa.date32())
     | dict.fromkeys(["quantile_level", "predicted", "observed", "weight"], pa.float64())
 )

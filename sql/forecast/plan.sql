@@ -1,7 +1,6 @@
 -- One row per round, with the last day whose data it may see.
-create or replace macro _forecast_rounds(dates, cutoff_offset_days) as table
-select forecast_date, forecast_date + cutoff_offset_days::integer as cutoff
-from (select unnest(dates::date[]) as forecast_date);
+create or replace macro _forecast_rounds(dates, cutoffs) as table
+select unnest(dates::date[]) as forecast_date, unnest(cutoffs::date[]) as cutoff;
 
 -- One row per round and place that was known by then. A place is a location and stratum, and a fit
 -- is the places of one round that are trained together: a stratum's, or unpooled a single one.

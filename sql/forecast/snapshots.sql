@@ -47,16 +47,20 @@ from (
 );
 
 -- One row per version. Where a location and target have no dated versions, an undated observation
--- counts as known from the next day. Elsewhere it is a final value, which no round knew.
-create or replace macro _dated_versions(versions) as table
+-- counts as known after the reporting lag. Elsewhere it is a final value, which no round knew.
+create or replace macro _dated_versions(versions, calendar := null) as table
 with _dated_rows as not materialized (from _observation_rows(versions))
 
 select * from _dated_rows where as_of is not null
 union all
-select * replace (target_end_date + 1 as as_of)
-from _dated_rows
+select undated.* replace (
+    target_end_date + coalesce(given.reporting_lag_days, stored.reporting_lag_days, 1) as as_of
+)
+from _dated_rows as undated
 anti join (select distinct location, target from _dated_rows where as_of is not null)
     using (location, target)
+left join _target_calendar(calendar) as given using (target)
+left join _stored_timing() as stored using (target)
 where as_of is null;
 
 -- One row per version of a table that is fitted as it stands: an undated value is known on its own

@@ -59,6 +59,8 @@ order by all;
 
 -- One row per stored version and final observation, the latter with no as_of.
 create or replace macro _stored_observations(
-    versions := 'observation_versions', finals := 'observations'
+    versions := 'observation_versions', stand_ins := '_postfc.stand_ins', finals := 'observations'
 ) as table
-from query_table(versions) union all by name from query_table(finals);
+from query_table(versions)
+union all by name from query_table(stand_ins)
+union all by name from query_table(finals);

@@ -1,5 +1,5 @@
 -- One row per piece, with its verdict: NULL if it loads, else [severity, rule, detail].
-create or replace macro _load_verdicts(timed, odd_dates, made_models) as table
+create or replace macro _load_verdicts(timed, made_models) as table
 with _verdict_dated_targets as (
     select distinct target, true as has_dates from query_table(timed) where horizon is not null
 ),
@@ -7,7 +7,7 @@ with _verdict_dated_targets as (
 _verdict_latest as (
     select model, forecast_date, max(submitted_on) as latest_on
     from query_table(timed)
-    where spelled_period is not null
+    where spelled_period is not null and not is_configured
     group by all
 ),
 
@@ -26,7 +26,7 @@ select
             'error', 'missing key',
             'It needs two of horizon, forecast_date and target_end_date. See --column and --constant.'
         ]
-        when spelled_period is not null and submitted_on < latest_on
+        when spelled_period is not null and not is_configured and submitted_on < latest_on
             then ['passed over', 'rows of a round that was submitted again', '']
         when oddity is not null then ['error', 'date at odds with horizon', oddity]
         when model in (select model from query_table(made_models)) then [
@@ -34,7 +34,6 @@ select
         ]
     end as verdict
 from query_table(timed) as piece
-left join query_table(odd_dates) using (target, horizon, forecast_date, target_end_date)
 left join _verdict_dated_targets using (target)
 left join _verdict_latest using (model, forecast_date)
 left join _verdict_originals using (source_id);

@@ -1,5 +1,5 @@
 -- One row per row that describes a location, with its population as a number and any `fault`.
--- Thousands may be grouped in any style, since a population has no fraction to confuse them with.
+-- Thousands may be grouped in any style, unless a lone mark is the source's decimal mark.
 create or replace macro _load_locations(staged, codes) as table
 with _locations_read as (
     select
@@ -8,7 +8,8 @@ with _locations_read as (
         if(_is_blank(location_name), null, location_name) as location_name,
         population as cell,
         try_cast(if(
-            regexp_full_match(cell, '[1-9]\d{0,2}([,. ''\x{a0}\x{202f}]\d{3})+([,.]\d\d?)?'),
+            regexp_full_match(cell, '[1-9]\d{0,2}([,. ''\x{a0}\x{202f}]\d{3})+([,.]\d\d?)?')
+                and (regexp_replace(cell, '\d', '', 'g') = decimal_mark) is not true,
             regexp_replace(cell, '[,.]\d\d?$|\D', '', 'g'),
             replace(cell, ',', '.')
         ) as double) as amount,

@@ -1,3 +1,42 @@
+-- One row per source, key, day and value. Of a day's reports, and of all of oracle output's, which
+-- gives final values, all but the latest are marked is_replaced. A dated copy cannot have known a
+-- period before the day after its end, whatever its name says. In `appended` sources, the lower of
+-- two rows of one day is the later.
+create or replace macro _load_latest_reports(timed, oracles, snapshots, appended) as table
+with _reports_dated as not materialized (
+    select
+        source_id, location, target, stratum, target_end_date, observed, first_row,
+        list_contains(oracles::integer[], source_id) as is_final,
+        case
+            when is_final then null
+            when list_contains(snapshots::integer[], source_id)
+                then greatest(given.as_of, target_end_date + 1)
+            else given.as_of
+        end as known_on,
+        list_contains(appended::integer[], source_id) as is_appended,
+        (given.as_of, coalesce(as_of_time, given.as_of), if(is_appended, first_row, 0))
+            as reported_at,
+        as_of_time is not null or ((is_final or is_appended) and given.as_of is not null) as may_replace
+    from query_table(timed) as given
+),
+
+_reports_latest as (
+    select
+        source_id, location, target, stratum, target_end_date,
+        coalesce(known_on, date '9999-12-31') as day, max(reported_at) as latest_at
+    from _reports_dated
+    where may_replace
+    group by all
+)
+
+select
+    source_id, location, target, stratum, target_end_date, known_on as as_of, observed,
+    min(first_row) as first_row,
+    bool_and(coalesce(reported_at < latest_at, false)) as is_replaced
+from (select *, coalesce(known_on, date '9999-12-31') as day from _reports_dated)
+left join _reports_latest using (source_id, location, target, stratum, target_end_date, day)
+group by source_id, location, target, stratum, target_end_date, known_on, observed;
+
 -- One row per Sunday-to-Saturday week of a legacy hub's daily truth. `observed` is the week's sum,
 -- or Saturday's value of a cumulative count. A file of Saturdays alone is weekly already.
 create or replace macro _load_weeks(daily) as table
@@ -6,10 +45,11 @@ with _weeks_days as (
         *,
         target_end_date + (6 - dayofweek(target_end_date))::integer as saturday,
         target like 'cum %'
-            or (bool_and(dayofweek(target_end_date) = 6) over file and count(*) over series > 1)
+            or (bool_and(dayofweek(target_end_date) = 6) over file
+                and min(target_end_date) over file < max(target_end_date) over file)
             as is_total
     from query_table(daily)
-    window file as (partition by source_id), series as (partition by source_id, location)
+    window file as (partition by source_id)
 )
 
 select
@@ -28,10 +68,19 @@ group by source_id, location, target, stratum, saturday, as_of, is_total;
 -- One row per observation or version, from the sources that take precedence for it. `is_disputed`
 -- is true if these disagree.
 create or replace macro _load_observations(loaded, sources) as table
-with _observations_ranked as not materialized (
-    select loaded.*, load_id, role, load_id * 10 + precedence as standing
-    from query_table(loaded) as loaded
-    join query_table(sources) using (source_id)
+with _observations_sources as (
+    select
+        source_id, load_id, role, reporting_lag_days,
+        if(given.kind in ('snapshot', 'commit', 'fallback'), given.kind, null) as copy_kind,
+        precedence < 0 as is_secondary,
+        -- Among copies and fallbacks, the later name wins.
+        dense_rank() over (order by load_id, precedence, if(copy_kind is null, '', source))
+            as standing
+    from query_table(sources) as given
+),
+
+_observations_ranked as not materialized (
+    from query_table(loaded) join _observations_sources using (source_id)
 ),
 
 _observations_best as (
@@ -53,6 +102,9 @@ select
     location, target, stratum, target_end_date, as_of,
     any_value(load_id) as load_id,
     any_value(observed) as observed,
+    any_value(copy_kind) as kind,
+    any_value(is_secondary) as is_secondary,
+    max(reporting_lag_days) as reporting_lag_days,
     bool_and(role = 'daily truth' and target like 'day %') as is_daily_truth,
     min(observed) < max(observed) or count(observed) between 1 and count(*) - 1 as is_disputed
 from _observations_chosen
@@ -85,44 +137,85 @@ _conflicts_pairs as (
 select
     one.source_id, 'error' as severity, 'conflicting observations' as rule,
     _conflict(
-        format('The observation for {}, {}, {}', location, target, target_end_date),
+        concat(
+            format('The observation for {}, {}, {}', location, target, target_end_date),
+            ' as of ' || as_of
+        ),
         one.observed, other.observed, other.source, other.first_row
     ) as detail,
     one.first_row, load_id
 from _conflicts_pairs;
 
--- One row per agreed observation or version. A scenario shares the outcome of its stratum without
--- the scenario, and legacy daily truth is kept by the day only if someone forecasts days.
-create or replace macro _load_agreed(chosen, packed) as table
+-- One row per agreed observation or version. A task that has none of its own shares those of its
+-- stratum without scenarios, round names and the `unobserved` task ids that its truth lacks, and of
+-- its target without a spelled horizon. Legacy daily truth is kept by the day only if days are forecast.
+create or replace macro _load_agreed(chosen, packed, unobserved) as table
 with _agreed_tasks as (select distinct target, stratum from query_table(packed)),
 
 _agreed_values as (
-    select location, target, stratum, target_end_date, as_of, observed
+    select * exclude (load_id, is_daily_truth, is_disputed)
     from query_table(chosen)
     where is_disputed is not true
         and (not is_daily_truth or target in (select target from _agreed_tasks))
 ),
 
-_agreed_scenarios as (
+_agreed_series as (select distinct target, stratum from _agreed_values),
+
+_agreed_keys as (
+    select target, list(distinct split_part(pair, '=', 1)) as observed_keys
+    from (select target, unnest(string_split(stratum, ';')) as pair from _agreed_series)
+    group by target
+),
+
+_agreed_sharing as (
     select
-        target, stratum as scenario,
-        coalesce(array_to_string(
-            list_filter(string_split(stratum, ';'), lambda pair: pair not like 'scenario%'), ';'
-        ), '') as shared
-    from _agreed_tasks
-    anti join _agreed_values using (target, stratum)
+        task.target, task.stratum,
+        if(observed_keys is null, regexp_replace(task.target, '^-?\d+ (wk|week)s? ahead ', ''), task.target)
+            as shared_target,
+        list_filter(unobserved::varchar[], lambda key: list_contains(observed_keys, key) is not true)
+            as omitted,
+        coalesce(array_to_string(list_filter(
+            string_split(task.stratum, ';'),
+            lambda pair: not regexp_matches(pair, '^(scenario|round_id=)')
+                and not list_contains(omitted, split_part(pair, '=', 1))
+        ), ';'), '') as shared_stratum
+    from _agreed_tasks as task
+    anti join _agreed_series using (target, stratum)
+    left join _agreed_keys using (target)
 )
 
-select * from _agreed_values
+select *, false as is_shared from _agreed_values
 union all
-select outcome.* replace (scenario as stratum)
+select outcome.* replace (task.target as target, task.stratum as stratum), true
 from _agreed_values as outcome
-join _agreed_scenarios as copy on (outcome.target, outcome.stratum) = (copy.target, copy.shared);
+join _agreed_sharing as task
+    on (outcome.target, outcome.stratum) = (task.shared_target, task.shared_stratum);
 
--- One row per observation: the undated value where there is one, else the latest version.
+-- One row per observation: the undated value where there is one, else the latest version. A hub's
+-- current truth is the authority as far as it goes, so its copies and fallbacks count only after.
 create or replace macro _load_final(agreed) as table
+with _final_ends as (
+    select
+        location, target, max(target_end_date) as location_ends_on,
+        max(location_ends_on) over (partition by target) as target_ends_on
+    from query_table(agreed)
+    where not is_secondary and observed is not null
+    group by location, target
+),
+
+_final_candidates as (
+    select given.*, coalesce(as_of, date '9999-12-31') as known_on
+    from query_table(agreed) as given
+    left join (select location, target, location_ends_on from _final_ends) using (location, target)
+    left join (select distinct target, target_ends_on from _final_ends) using (target)
+    where not is_secondary
+        or (target_end_date <= if(kind = 'fallback', location_ends_on, target_ends_on)) is not true
+)
+
 select
     location, target, stratum, target_end_date,
-    arg_max_null(observed, coalesce(as_of, date '9999-12-31')) as observed
-from query_table(agreed)
+    arg_max_null(observed, known_on) as observed,
+    arg_max_null(if(is_secondary, kind, null), known_on) as kind,
+    arg_max_null(reporting_lag_days, known_on) as reporting_lag_days
+from _final_candidates
 group by location, target, stratum, target_end_date;

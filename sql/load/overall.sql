@@ -51,7 +51,7 @@ select
             when 'date' then ' on ' || _some_of(list(distinct target_end_date::varchar))
             when 'stratum' then ' in the strata ' || _some_of(list(distinct '''' || stratum || ''''))
             else ' in the locations ' || _some_of(list(distinct location))
-                || '. If they are only spelled differently, --locations may settle it'
+                || '. If they are only spelled differently, give their codes under [aliases] in postfc.toml'
         end
     ) as detail
 from _mismatch_unmatched
@@ -79,3 +79,80 @@ select
 from _mismatch_named
 where name is not null and exists (from _mismatch_tasks)
 group by what;
+
+-- One row per model and target that has forecasts of more than `ratio` times anything that was
+-- observed at their location, or that other models usually forecast there.
+create or replace macro _load_absurd(packed, outcomes, ratio) as table
+with _absurd_sizes as (
+    select
+        model, target, location, stratum, forecast_date,
+        greatest(abs(quantiles[1]), abs(quantiles[-1])) as size
+    from query_table(packed)
+    where run_id is null
+),
+
+_absurd_observed as (
+    select
+        target, location, stratum, max(abs(observed)) as largest,
+        -- Where next to nothing happens, a forecast of a few cases is not absurd.
+        least(1, max(largest) over (partition by target)) as least_scale
+    from query_table(outcomes)
+    group by target, location, stratum
+),
+
+_absurd_models as (
+    select model, target, location, stratum, median(size) as usual from _absurd_sizes group by all
+),
+
+_absurd_scales as (
+    select
+        model, target, location, stratum,
+        coalesce(greatest(largest, least_scale, median(usual) over others), usual) as scale
+    from _absurd_models
+    left join _absurd_observed using (target, location, stratum)
+    window others as (
+        partition by target, location, stratum
+        rows between unbounded preceding and unbounded following exclude current row
+    )
+)
+
+select 'absurd forecasts' as rule, format(
+    '{} has {} of {} over {} times anything observed or forecast by others, up to {:.3g} for {} '
+    || 'on {}. Such forecasts are loaded, and dominate means. --exclusions keeps them out of rankings.',
+    model, if(count(*) = 1, 'a forecast', count(*) || ' forecasts'), target, ratio, max(size),
+    arg_max(location, (size, location)), arg_max(forecast_date, (size, location, forecast_date))
+) as detail
+from _absurd_sizes
+join _absurd_scales using (model, target, location, stratum)
+where size > ratio * scale and scale > 0
+group by model, target;
+
+-- At most one row: the warning that observations were left out of a database of rates.
+create or replace macro _load_unscaled(agreed, populations) as table
+select 'no population' as rule, count(*) as n_rows, format(
+    'Left out {} of {}, as there is no population to scale by. Give it with --locations.',
+    if(count(*) = 1, '1 observation', count(*) || ' observations'), _some_of(list(distinct location))
+) as detail
+from query_table(agreed)
+anti join query_table(populations) using (location)
+where exists (from query_table(populations))
+having count(*) > 0;
+
+-- One row per target and way in which its observations were pieced together.
+create or replace macro _load_truth_notes(finals, agreed) as table
+select 'second truth' as rule, format(
+    'The main truth of {} lacks {} observations from {} on, so they come from the hub''s other files.',
+    target, count(kind), min(target_end_date) filter (kind is not null)
+) as detail
+from query_table(finals)
+group by target
+having count(kind) between 1 and count(*) - 1
+
+union all
+select 'shared observations', format(
+    'The truth of {} does not tell {} apart from the rest, so they share its observations.',
+    target, _some_of(list(distinct coalesce(nullif(stratum, ''), 'its horizons')))
+)
+from query_table(agreed)
+where is_shared
+group by target;

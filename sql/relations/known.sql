@@ -1,11 +1,48 @@
--- One row per target: its period and cut-off offset. With no relation, no rows.
+-- One row per target that the database describes: its reporting lag and its rounds' own cut-offs.
+-- In a database that is not postfc's, the default is installed as NULL, which gives no rows.
+create or replace macro _stored_timing(facts := '_postfc.target_facts') as table
+with _timing_none as (select '' as target, 1 as reporting_lag_days, '' as cutoffs where false)
+
+select target, reporting_lag_days, cutoffs from query_table(coalesce(facts, '_timing_none'));
+
+-- One row per target of the relation, or none without one: its period, cut-offs and reporting lag.
+-- The optional reporting_lag_days and cutoffs are by default the database's own.
 create or replace macro _target_calendar(targets) as table
 with _calendar_none as (
     select '' as target, 7 as period_days, 0 as cutoff_offset_days where false
+),
+
+_calendar_given as (
+    from query_table(coalesce(targets, '_calendar_none'))
+    union all by name
+    select null::integer as reporting_lag_days, null::varchar as cutoffs where false
 )
 
-select target, period_days::integer as period_days, cutoff_offset_days::integer as cutoff_offset_days
-from query_table(coalesce(targets, '_calendar_none'));
+select
+    target,
+    period_days::integer as period_days,
+    cutoff_offset_days::integer as cutoff_offset_days,
+    coalesce(given.reporting_lag_days, stored.reporting_lag_days, 1)::integer as reporting_lag_days,
+    coalesce(given.cutoffs, stored.cutoffs)::map(date, date) as cutoffs
+from _calendar_given as given
+left join _stored_timing() as stored using (target);
+
+-- The day on which a round closed.
+create or replace macro _cutoff(forecast_date, offset_days, cutoffs) as
+coalesce(cutoffs[forecast_date], forecast_date + offset_days::integer);
+
+-- The first forecast date whose round closed on or after the day: the inverse of _cutoff.
+create or replace macro _first_round_to_know(day, offset_days, cutoffs) as
+case
+    when cutoffs is null or day is null then day - offset_days
+    else greatest(
+        least(
+            day - offset_days,
+            list_min([own['key'] for own in map_entries(cutoffs) if own['value'] >= day])
+        ),
+        list_max([own['key'] + 1 for own in map_entries(cutoffs) if own['value'] < day])
+    )
+end;
 
 -- One row per version of an observation, and the day on which the next one replaced it.
 create or replace macro _version_spans(versions) as table
@@ -33,7 +70,7 @@ with _known_spans as (from _version_spans(versions)),
 _known_values as (
     select
         forecast.* replace (if(is_versioned, span.observed, forecast.observed) as observed),
-        if(is_versioned, span.as_of, target_end_date + 1) as known_from,
+        span.as_of as known_from,
         span.replaced_on as known_until
     from query_table(packed) as forecast
     left join (select distinct location, target, true as is_versioned from _known_spans)
@@ -45,10 +82,16 @@ _known_rounds as (
     select
         _known_values.* exclude (known_from, known_until),
         -- At negative horizons the outcome is older than the forecast, which must be past too.
-        greatest(forecast_date + 1, known_from - coalesce(calendar.cutoff_offset_days, 0))
-            as usable_from,
-        coalesce(known_until - coalesce(calendar.cutoff_offset_days, 0), date '9999-12-31')
-            as usable_until
+        greatest(forecast_date + 1, _first_round_to_know(
+            coalesce(known_from, target_end_date + coalesce(calendar.reporting_lag_days, 1)),
+            coalesce(calendar.cutoff_offset_days, 0), calendar.cutoffs
+        )) as usable_from,
+        coalesce(
+            _first_round_to_know(
+                known_until, coalesce(calendar.cutoff_offset_days, 0), calendar.cutoffs
+            ),
+            date '9999-12-31'
+        ) as usable_until
     from _known_values
     left join _target_calendar(targets) as calendar using (target)
     where observed is not null

@@ -19,5 +19,6 @@ create table if not exists runs (
     settings varchar not null,
     postfc_version varchar not null,
     created_at timestamp not null default (now() at time zone 'UTC'),
-    is_stale boolean not null default false
+    is_stale boolean not null default false,
+    caveat varchar
 );

@@ -5,6 +5,17 @@ create table if not exists targets (
     cutoff_offset_days integer not null
 );
 
+-- One row per target: the rest of what the hub's description says of it, for SQL to read.
+create table if not exists _postfc.target_facts (
+    target varchar not null,
+    reporting_lag_days integer not null,
+    cutoffs varchar,
+    horizon_shift integer not null,
+    floor double,
+    ceiling double,
+    is_whole boolean not null
+);
+
 -- One row per location that the hub lists.
 create table if not exists locations (
     location varchar not null,

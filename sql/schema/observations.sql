@@ -16,3 +16,14 @@ create table if not exists observation_versions (
     as_of date not null,
     observed double
 );
+
+-- One row per final value that stands in for a first report on a day of its own, and one without a
+-- value where the hub's record shows that it had not been published after all.
+create table if not exists _postfc.stand_ins (
+    location varchar not null,
+    target varchar not null,
+    stratum varchar not null,
+    target_end_date date not null,
+    as_of date not null,
+    observed double
+);

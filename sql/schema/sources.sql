@@ -8,7 +8,24 @@ create table if not exists _postfc.sources (
     signature varchar,
     n_rows bigint not null,
     load_id integer not null,
-    precedence integer not null
+    precedence integer not null,
+    kind varchar,
+    place_in_hub varchar,
+    reporting_lag_days integer,
+    name_shift_days integer,
+    is_left_out boolean
+);
+
+-- One row per source, target and place where its stated dates have a horizon end. Sources that
+-- were left out count too, so that the most common place does not depend on the order of loads.
+create table if not exists _postfc.source_calendars (
+    source_id integer not null,
+    target varchar not null,
+    period_days integer not null,
+    miss integer not null,
+    end_day integer not null,
+    n_rounds bigint not null,
+    n_forecasts bigint not null
 );
 
 -- One row per source and round of a model that it holds, whether or not its forecasts were kept.

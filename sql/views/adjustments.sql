@@ -36,4 +36,4 @@ with prepared as (
     where method = 'original'
 )
 
-from _fold_extents('prepared', false, null, 'observation_versions', 'targets');
+from _fold_extents('prepared', false, null, 'known_versions', 'targets');

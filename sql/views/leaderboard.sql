@@ -1,11 +1,13 @@
 -- One row per target: the model that scales its stored skills. That is the one chosen with
--- `postfc score --baseline MODEL --save-baseline`, else the busiest whose name ends in "baseline".
+-- `postfc score --baseline MODEL --save-baseline`, else the one that the hub's description names,
+-- else the busiest whose name ends in "baseline".
 create or replace view _postfc.baselines as
 with candidates as (
     select target, model, sum(n_forecasts) as n_forecasts
     from _postfc.method_sums
     where method = 'original' and coalesce(
         model = (select value from main.postfc_metadata where key = 'baseline'),
+        model = (select value from main.postfc_metadata where key = 'hub_baseline'),
         model ilike '%baseline'
     )
     group by all

@@ -37,11 +37,11 @@ select
     problem, is_excluded, is_stale
 from _postfc.scores_in_context;
 
--- One row per method and split: its mean WIS, and the change from the same forecasts as submitted.
--- Exclusions are left out.
-create or replace view method_comparison as
+-- One row per target, method and split, and with no target one for all targets together: the
+-- method's mean WIS, and the change from the same forecasts as submitted.
+create or replace view _postfc.method_comparison as
 select
-    method,
+    target, method,
     _split(target_end_date, last_training_date) as split,
     sum(n_forecasts)::bigint as n_forecasts,
     fsum(score_sum) / sum(n_forecasts) as wis,
@@ -53,7 +53,14 @@ select
 from _postfc.method_sums
 cross join _postfc.score_design
 left join _postfc.stale_rounds using (model, method, target, forecast_date)
-group by method, split, protocol
+group by method, split, protocol, rollup (target);
+
+-- One row per method and split: its mean WIS, and the change from the same forecasts as submitted.
+-- Exclusions are left out.
+create or replace view method_comparison as
+select * exclude (target)
+from _postfc.method_comparison
+where target is null
 order by split desc, method != 'original', method;
 
 -- One row per target, model, method, set of levels and pattern of sides. Exclusions are left out.

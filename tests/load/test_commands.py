@@ -22,9 +22,9 @@ def test_load_takes_its_options_and_prints_the_summary(postfc, tmp_path, monkeyp
     assert exported.out == f"Wrote {Path('out/model-output/a/2021-05-24-a.csv')}\n"
 
     before = Path("hub.duckdb").read_bytes()
-    failed = postfc("load", "f.csv", "--db", "hub.duckdb")
+    failed = postfc("load", write("g.csv", Path("f.csv").read_text()), "--db", "hub.duckdb")
     assert (failed.code, failed.out) == (1, "")
-    assert "error: f.csv: missing column" in failed.err
+    assert "error: g.csv: missing column" in failed.err
     assert Path("hub.duckdb").read_bytes() == before
 
 

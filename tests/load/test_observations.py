@@ -67,7 +67,7 @@ def test_as_of_beside_forecasts_cannot_precede_its_period(loader):
 def test_daily_observations_of_a_weekly_target_are_pointed_out(loader):
     days = [f"06,cases,2021-05-{day},1" for day in range(16, 30)]
     loader(write("f.csv", CLEAN), observations=write("o.csv", [FINAL, *days]))
-    assert "its observations are daily" in loader.warnings[0]
+    assert "its observations are daily" in loader.warnings[-1]
 
 
 def test_exclusions_replace_the_stored_rules(loader):

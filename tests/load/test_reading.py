@@ -10,12 +10,12 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
 
-from postfc_sql._load import delimited, limits
-from postfc_sql._load.dates import read_dates
-from postfc_sql._load.findings import UnreadableError
-from postfc_sql._load.options import Options
-from postfc_sql._load.pieces import read_batches
-from postfc_sql._load.source import Source
+from postfc_sql._hubs.choices import Reading
+from postfc_sql._hubs.source import Source
+from postfc_sql._load.reading import read_batches
+from postfc_sql._tables import delimited, limits
+from postfc_sql._tables.dates import read_dates
+from postfc_sql._tables.findings import UnreadableError
 from tests.load.files import CLEAN, HEADER, TASK, replaced, write
 
 TEXT = "\n".join(CLEAN) + "\n"
@@ -33,7 +33,8 @@ def read(content, **options):
     """Return the quantiles, and the errors as (rule, row)."""
     if isinstance(content, str | bytes):
         Path("f").write_bytes(content if isinstance(content, bytes) else content.encode())
-    batches = list(read_batches(Source("forecasts", "f", Path("f")), Options(**options), []))
+    source = Source("forecasts", "f", Path("f"), reading=Reading(**options))
+    batches = list(read_batches(source, []))
     pieces = [
         row for b in batches if "pieces" in b.tables for row in b.tables["pieces"].to_pylist()
     ]

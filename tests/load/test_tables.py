@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 import postfc_sql as pf
-from postfc_sql._load import limits
+from postfc_sql._tables import limits
 from tests.builders import rows
 from tests.load.files import CLEAN, HEADER, KEYS, STORED, TASK, replaced, write
 
@@ -170,7 +170,9 @@ def test_own_column_names_constants_and_date_order(loader):
         ({"columns": {"observed": "predicte"}}, "no column 'predicte'. Did you mean 'predicted'"),
         ({"stratum": "age"}, "no column 'age'"),
         ({"period": "fortnight"}, "day, week, month, or a whole number"),
-        ({"cutoff_offset": 3}, "0 or negative"),
+        ({"reporting_lag": -3}, "days after a period's end"),
+        ({"cutoffs": {"2021-05-24": "Tuesday"}}, "dates like 2024-12-28"),
+        ({"week": "cdc"}, "no kind of week"),
         ({"encoding": "klingon"}, "no encoding"),
         ({"observations": "f.cvs"}, "does not exist. Did you mean 'f.csv'"),
         ({"observations": "*.parquet"}, "leads to no CSV"),

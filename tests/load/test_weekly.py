@@ -58,7 +58,7 @@ def test_a_failed_load_changes_nothing(loader, hub):
     before = loader.contents()
     submit("t-a", "2024-01-13")
     write("hub/target-data/time-series.csv", [*SERIES, "2024-01-06,06,10,2024-01-10"])
-    assert "conflicting observations" in loader.refusal(hub)
+    assert "conflicting observations" in loader.refusal(hub, strict=True)
     assert loader.contents() == before
 
 

@@ -15,9 +15,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from postfc_sql._load import limits
-from postfc_sql._load.chunks import ROWS_SEARCHED_FOR_HEADER, Chunk, column_names, n_known, numbered
-from postfc_sql._load.findings import Finding, UnreadableError, quoted
+from postfc_sql._tables import limits
+from postfc_sql._tables.chunks import (
+    ROWS_SEARCHED_FOR_HEADER,
+    Chunk,
+    column_names,
+    n_known,
+    numbered,
+)
+from postfc_sql._tables.findings import Finding, UnreadableError, quoted
 
 BLOCK_BYTES = 2**24
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\r\n|\r\n|\r|\n|\Z)")
@@ -29,31 +35,36 @@ _MARKS = {
 }
 
 
-def read_delimited(path: Path, known: frozenset[str], encoding: str | None) -> Iterator[Chunk]:
+def read_delimited(
+    path: Path, known: frozenset[str], encoding: str | None, block_bytes: int | None = None
+) -> Iterator[Chunk]:
     """Yield at least one chunk, whose columns are all text. `known` names mark the header."""
     findings: list[Finding] = []
-    blocks = (_as_utf8(b, findings) for b in _whole_lines(_decoded(_blocks(path), encoding)))
+    decoded = _decoded(_blocks(path, block_bytes or BLOCK_BYTES), encoding)
+    blocks = (_as_utf8(block, findings) for block in _whole_lines(decoded))
     first = next(blocks, b"").removeprefix(codecs.BOM_UTF8)
-    names, delimiter, row, start = _find_header(first, known)
+    header, delimiter, row, start = _find_header(first, known)
+    names = column_names(header)
     for block in chain([first[start:]], blocks):
         chunk, n_records = _parse(block, names, delimiter, row + 1)
         chunk.findings += findings
+        chunk.header = header
         chunk.may_have_decimal_commas = delimiter != ","
         findings.clear()
         row += n_records
         yield chunk
 
 
-def _blocks(path: Path) -> Iterator[bytes]:
+def _blocks(path: Path, n_bytes: int) -> Iterator[bytes]:
     size = path.stat().st_size
     with path.open("rb") as file:
         if file.peek(2)[:2] != b"\x1f\x8b":
-            yield from iter(lambda: file.read(min(BLOCK_BYTES, size or BLOCK_BYTES)), b"")
+            yield from iter(lambda: file.read(min(n_bytes, size or n_bytes)), b"")
             return
         left = most = limits.most_decompressed(size)
         try:
             with gzip.open(file) as stream:
-                while block := stream.read(BLOCK_BYTES):
+                while block := stream.read(n_bytes):
                     if (left := left - len(block)) < 0:
                         raise UnreadableError(
                             "too large",
@@ -146,7 +157,7 @@ def _as_utf8(block: bytes, findings: list[Finding]) -> bytes:
 
 
 def _find_header(block: bytes, known: frozenset[str]) -> tuple[list[str], str, int, int]:
-    """Return the names, the delimiter, the header's row and the byte after it."""
+    """Return the header's cells, the delimiter, the header's row and the byte after it."""
     best = None
     for row, line in enumerate(islice(_LINE.finditer(block), ROWS_SEARCHED_FOR_HEADER), 1):
         if line[1].strip(b' \t,;"'):
@@ -159,7 +170,7 @@ def _find_header(block: bytes, known: frozenset[str]) -> tuple[list[str], str, i
         raise UnreadableError("empty file", "It is empty. Remove it, or fetch it again.")
     if block.startswith(b"version https://git-lfs"):
         raise UnreadableError("not a table", "It is a Git LFS pointer. Run `git lfs pull`.")
-    return column_names(best[1]), *best[2:]
+    return best[1:]
 
 
 @lru_cache(maxsize=256)

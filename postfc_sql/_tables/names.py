@@ -16,9 +16,11 @@ ALIASES = {
         "horizon": "horizon",
         "forecast_date": "reference_date origin_date forecast_date",
         "target_end_date": "target_end_date target_date date time_value time_idx",
+        # Where horizons count from, if that is not the round. It has no name until one is given.
+        "origin_date": "",
         "as_of": "as_of version issue",
         "output_type": "output_type type",
-        "quantile_level": "quantile_level quantile output_type_id",
+        "quantile_level": "quantile_level quantile output_type_id type_id",
         "predicted": "predicted prediction value",
         "observed": "observed true_value observation oracle_value truth",
         "location_name": "location_name name",
@@ -26,7 +28,11 @@ ALIASES = {
         "reason": "reason anomaly",
     }.items()
 }
-KNOWN_NAMES = frozenset(name for names in ALIASES.values() for name in names)
+# Beside forecasts, these might mean something else.
+AMONG_OBSERVATIONS = {"observed": ("value",), "target_end_date": ("truth_date", "time")}
+KNOWN_NAMES = frozenset({"truth_date", *(name for names in ALIASES.values() for name in names)})
+# A column of a reporting triangle, such as value_2w: what was added that many weeks late.
+DELAY_COLUMN = re.compile(r"value_(?P<sign>[_>]?)(?P<n>\d+)(?P<unit>[wd])")
 # These describe a row and never tell two forecasts apart.
 DESCRIPTIVE = frozenset(
     {"abbreviation", "expert", "is_stale", "location_name", "population", "weekly_rate"}

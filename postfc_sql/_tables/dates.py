@@ -2,17 +2,28 @@
 
 import datetime
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 from functools import lru_cache
 
-from postfc_sql._load.findings import UnreadableError
+from postfc_sql._tables.findings import UnreadableError
 
 _TIME = re.compile(r"[T ]\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([AP]M)?\s*(Z|UTC|[+-]\d\d(:?\d\d)?)?$")
+_WEEK = re.compile(r"([12]\d{3})[-_ /]?(?:e?w)?(\d\d|(?<!\d)\d)", re.IGNORECASE)
 _MONTHS = "january february march april may june july august september october november december"
 
 
-def read_dates(texts: Iterable[str], order: str | None) -> dict[str, datetime.date]:
-    """Return the date of each of one source's texts that is one."""
+def read_dates(
+    texts: Collection[str], order: str | None, week: str | None = None
+) -> dict[str, datetime.date]:
+    """Return the date of each of one source's texts that is one. A week is its last day."""
+    weeks = {text: match for text in texts if (match := _WEEK.fullmatch(text))}
+    if weeks and week is None and len(weeks) == len(texts):
+        raise UnreadableError(
+            "ambiguous date",
+            f"Its dates, such as {min(weeks)!r}, look like a year and a week. Say whether weeks "
+            "end on Sunday, with --week iso, or on Saturday, with --week mmwr.",
+        )
+    ends = {text: _week_end(int(m[1]), int(m[2]), week) for text, m in weeks.items() if week}
     readings = {text: options for text in texts if (options := _readings(text))}
     unsettled = {text: options for text, options in readings.items() if "any" not in options}
     if unsettled and order is None:
@@ -27,7 +38,23 @@ def read_dates(texts: Iterable[str], order: str | None) -> dict[str, datetime.da
                         "comes first. Say so with --date-order dmy or --date-order mdy.",
                     )
     dates = {text: o.get("any") or o.get(order or "") for text, o in readings.items()}
-    return {text: date for text, date in dates.items() if date}
+    return {text: date for text, date in (dates | ends).items() if date}
+
+
+def could_be(text: str) -> list[datetime.date]:
+    """Return every date that the text can be read as."""
+    return sorted(set(_readings(text).values()))
+
+
+def _week_end(year: int, number: int, kind: str) -> datetime.date | None:
+    """In both kinds of week, a year's first is the one that holds 4 January."""
+    last_weekday = 7 if kind == "iso" else 6
+    first, following = (
+        day + datetime.timedelta((last_weekday - day.isoweekday()) % 7)
+        for day in (datetime.date(year, 1, 4), datetime.date(year + 1, 1, 4))
+    )
+    end = first + datetime.timedelta(weeks=number - 1)
+    return end if first <= end < following else None
 
 
 @lru_cache(maxsize=2**14)

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from postfc_sql._load.findings import UnreadableError, quoted
+from postfc_sql._tables.findings import UnreadableError, quoted
 
 MISSING = ("", "NA", "N/A", "n/a", "na", "NULL", "null", "None", "#N/A", "<NA>", "\\N")
 _MISSING = pa.array(MISSING)
@@ -21,13 +21,13 @@ def flat(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     return column
 
 
-def as_text(column: pa.Array | pa.ChunkedArray) -> pa.Array:
-    """Return trimmed text, empty where the cell is."""
+def as_text(column: pa.Array | pa.ChunkedArray, *, keep_time: bool = False) -> pa.Array:
+    """Return trimmed text, empty where the cell is. A timestamp gives its day, unless `keep_time`."""
     column = flat(column)
     if pa.types.is_dictionary(column.type):
         column = as_text(column.dictionary).take(column.indices)
     else:
-        if pa.types.is_timestamp(column.type):
+        if pa.types.is_timestamp(column.type) and not keep_time:
             column = column.cast(pa.date32(), safe=False)
         try:
             column = pc.utf8_trim_whitespace(column.cast(pa.string()))

@@ -2,7 +2,7 @@
 
 import datetime
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -10,37 +10,45 @@ from typing import Any
 import pyarrow as pa
 
 from postfc_sql._errors import PostfcError
-from postfc_sql._load import limits
-from postfc_sql._load.chunks import ROWS_SEARCHED_FOR_HEADER, Chunk, column_names, n_known, numbered
-from postfc_sql._load.delimited import read_delimited
-from postfc_sql._load.findings import Finding, UnreadableError
-from postfc_sql._load.names import KNOWN_NAMES
-from postfc_sql._load.options import Options
-from postfc_sql._load.source import Source
+from postfc_sql._tables import limits
+from postfc_sql._tables.chunks import (
+    ROWS_SEARCHED_FOR_HEADER,
+    Chunk,
+    column_names,
+    n_known,
+    numbered,
+)
+from postfc_sql._tables.delimited import read_delimited
+from postfc_sql._tables.findings import Finding, UnreadableError
 
 CHUNK_ROWS = 2**19
+_PEEK_BYTES = 2**16
 
 
-def read_chunks(source: Source, options: Options) -> Iterator[Chunk]:
-    """Yield at least one chunk. A file's first bytes say what it is, whatever its name."""
-    known = KNOWN_NAMES.union(options.columns.values(), source.columns.values()) - {""}
+def read_chunks(
+    data: Path | pa.Table, known: frozenset[str], encoding: str | None, *, is_peek: bool = False
+) -> Generator[Chunk, None, None]:
+    """Yield at least one chunk. A file's first bytes say what it is, whatever its name.
+
+    `known` names mark the header. With `is_peek`, chunks are small, as only the first is wanted.
+    """
     try:
-        if source.path is None:
-            yield from _arrow_chunks(source.table.schema, source.table.to_batches(CHUNK_ROWS))
+        if isinstance(data, pa.Table):
+            yield from _arrow_chunks(data.schema, data.to_batches(CHUNK_ROWS))
             return
-        if source.path.exists() and not source.path.is_file():
+        if data.exists() and not data.is_file():
             raise UnreadableError("not a table", "It is a pipe or device. Save it to a file first.")
-        with source.path.open("rb") as file:
+        with data.open("rb") as file:
             start = file.read(6)
         if start.startswith(b"PAR1"):
-            yield from _parquet_chunks(source.path)
+            yield from _parquet_chunks(data, 1 if is_peek else CHUNK_ROWS)
         elif start == b"ARROW1":
-            table = pa.ipc.open_file(source.path).read_all()
+            table = pa.ipc.open_file(data).read_all()
             yield from _arrow_chunks(table.schema, table.to_batches(CHUNK_ROWS))
         elif start.startswith(b"PK\x03\x04"):
-            yield from _workbook_chunks(source.path, known)
+            yield from _workbook_chunks(data, known)
         else:
-            yield from read_delimited(source.path, known, options.encoding)
+            yield from read_delimited(data, known, encoding, _PEEK_BYTES if is_peek else None)
     except (OSError, pa.ArrowInvalid) as error:
         raise UnreadableError("damaged file", f"Cannot read it: {error}") from error
 
@@ -80,10 +88,14 @@ def _arrow_chunks(schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> Itera
     names = column_names(schema.names)
     row = 1
     for batch in batches:
-        yield Chunk(pa.table(list(map(_plain, batch.columns)), names), numbered(row, len(batch)))
+        yield Chunk(
+            pa.table(list(map(_plain, batch.columns)), names),
+            numbered(row, len(batch)),
+            header=schema.names,
+        )
         row += len(batch)
     if row == 1:
-        yield Chunk(schema.empty_table().rename_columns(names), numbered(1, 0))
+        yield Chunk(schema.empty_table().rename_columns(names), numbered(1, 0), header=schema.names)
 
 
 def _plain(column: pa.Array) -> pa.Array:
@@ -94,7 +106,7 @@ def _plain(column: pa.Array) -> pa.Array:
     return column.cast(pa.string()) if is_text else column
 
 
-def _parquet_chunks(path: Path) -> Iterator[Chunk]:
+def _parquet_chunks(path: Path, n_rows: int) -> Iterator[Chunk]:
     import pyarrow.parquet as pq
 
     about = pq.read_metadata(path)
@@ -102,9 +114,7 @@ def _parquet_chunks(path: Path) -> Iterator[Chunk]:
     _refuse_if_inflated(path, sum(group.total_byte_size for group in groups))
     flat = [field.name for field in about.schema.to_arrow_schema() if field.type == pa.string()]
     with pq.ParquetFile(path, metadata=about, read_dictionary=flat) as file:
-        yield from _arrow_chunks(
-            file.schema_arrow, file.iter_batches(CHUNK_ROWS, use_threads=False)
-        )
+        yield from _arrow_chunks(file.schema_arrow, file.iter_batches(n_rows, use_threads=False))
 
 
 def _refuse_if_inflated(path: Path, n_bytes: int) -> None:
@@ -155,10 +165,15 @@ def _sheet_chunks(sheets: list[Any], known: frozenset[str]) -> Iterator[Chunk]:
         pa.array([_cell_text(r[i]) if i < len(r) else "" for r in records], pa.string())
         for i in range(len(names))
     ]
-    yield Chunk(pa.table(columns, names), numbered(row + 1, len(records)), findings)
+    yield Chunk(
+        pa.table(columns, names),
+        numbered(row + 1, len(records)),
+        findings,
+        header=list(map(_cell_text, cells)),
+    )
 
 
 def _cell_text(value: object) -> str:
     if isinstance(value, datetime.datetime):
-        return value.date().isoformat()
+        return str(value).removesuffix(" 00:00:00")
     return "" if value is None else str(value)

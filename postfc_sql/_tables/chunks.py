@@ -2,13 +2,15 @@
 
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from postfc_sql._load.findings import Finding, UnreadableError
-from postfc_sql._load.names import normal_name
+from postfc_sql._tables.cells import as_mask, as_text, flat
+from postfc_sql._tables.findings import Finding, UnreadableError
+from postfc_sql._tables.names import normal_name
 
 ROWS_SEARCHED_FOR_HEADER = 50
 
@@ -21,12 +23,30 @@ class Chunk:
     findings: list[Finding] = field(default_factory=list)
     # True where 1.234 might mean 1234: text whose fields are not separated by commas.
     may_have_decimal_commas: bool = False
+    # The columns' names as the source spells them.
+    header: Sequence[str] = ()
 
     def where(self, keep: np.ndarray) -> "Chunk":
         if keep.all():
             return self
-        table = self.table.filter(keep)
-        return Chunk(table, self.rows[keep], self.findings, self.may_have_decimal_commas)
+        return replace(self, table=self.table.filter(keep), rows=self.rows[keep])
+
+
+def without_blank_rows(chunk: Chunk) -> Chunk:
+    """Drop empty rows, and the header where files were joined end to end."""
+    if any(kind != pa.string() for kind in chunk.table.schema.types):
+        return chunk
+    suspects = np.arange(len(chunk.rows))
+    for name in reversed(chunk.table.column_names):
+        column = flat(chunk.table[name])
+        cells = as_text(column if len(suspects) == len(column) else column.take(suspects))
+        is_blank = pc.is_in(cells, pa.array(["", name, name.upper(), name.title()]))
+        suspects = suspects[as_mask(is_blank)]
+        if not len(suspects):
+            return chunk
+    keep = np.ones(len(chunk.rows), bool)
+    keep[suspects] = False
+    return chunk.where(keep)
 
 
 def numbered(first: int, n_rows: int) -> np.ndarray:

@@ -1,0 +1,179 @@
+"""What a user may say of a hub, by a flag or in a postfc.toml, and the checks of it."""
+
+import datetime
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import partial
+from numbers import Integral, Real
+from pathlib import PurePosixPath
+from typing import Any, Self
+
+from postfc_sql._errors import PostfcError, as_list, require_known
+from postfc_sql._hubs.description import EVERY, Choices, Description
+from postfc_sql._tables.names import ALIASES, normal_name
+
+PERIOD_NAMES = {"day": 1, "week": 7, "month": 30}
+CONSTANT_COLUMNS = ("model", "location", "target", "horizon", "forecast_date", "as_of")
+PATTERNS = ("forecasts", "observations", "locations", "exclusions")
+_MOST_DAYS = 366
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The choices that say how one source is read."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    constants: Mapping[str, str] = field(default_factory=dict)
+    # The target of each column of a wide table of observations.
+    wide: Mapping[str, str] = field(default_factory=dict)
+    date_order: str | None = None
+    week: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    @classmethod
+    def of(cls, description: Description) -> Self:
+        chosen: dict[str, Any] = {f.name: description.chosen(f.name) for f in fields(cls)}
+        chosen["constants"] = {key: text for key, text in chosen["constants"].items() if text}
+        return cls(**{name: c if name in _BY_KEY else c.get(EVERY) for name, c in chosen.items()})
+
+    def overridden_by(self, other: "Reading") -> "Reading":
+        if self == Reading():
+            return other
+        both = {name: (value, getattr(other, name)) for name, value in vars(self).items()}
+        merged: dict[str, Any] = {
+            n: {**a, **b} if n in _BY_KEY else b or a for n, (a, b) in both.items()
+        }
+        return Reading(**merged)
+
+
+def checked_choices(given: Mapping[str, Any]) -> Choices:
+    """Return the choices in one form, by fact and key. Those that are None are left out."""
+    require_known("setting", given, [*BY_TARGET, *_BY_KEY, *_SINGLE])
+    choices: Choices = {}
+    for name, value in given.items():
+        if value is None:
+            continue
+        if name in BY_TARGET:
+            by_target = value if isinstance(value, Mapping) else {EVERY: value}
+            choices[name] = {str(target): BY_TARGET[name](v) for target, v in by_target.items()}
+        elif name in _SINGLE:
+            choices[name] = {EVERY: _SINGLE[name](value)}
+        elif isinstance(value, Mapping):
+            choices[name] = dict(_BY_KEY[name](key, item) for key, item in value.items())
+        else:
+            raise PostfcError(f"{name} is a table of names and values, got {value!r}.")
+    return choices
+
+
+def _days(what: str, value: Any, names: Mapping[str, int] = {}) -> int:
+    if isinstance(value, str) and value in names:
+        return names[value]
+    is_whole = isinstance(value, Integral) or str(value).lstrip("+-").isdecimal()
+    if not is_whole or isinstance(value, bool):
+        choices = "".join(f"{name}, " for name in names) + "or " * bool(names)
+        raise PostfcError(f"A {what} is {choices}a whole number of days, got {value!r}.")
+    if abs(int(value)) > _MOST_DAYS:
+        raise PostfcError(f"A {what} is at most {_MOST_DAYS} days, got {value}.")
+    return int(value)
+
+
+def _period(value: Any) -> int:
+    if (days := _days("period", value, PERIOD_NAMES)) < 1:
+        raise PostfcError("A period is day, week, month, or a number of days from 1 up.")
+    return days
+
+
+def _lag(value: Any) -> int:
+    if (days := _days("reporting lag", value)) < 0:
+        raise PostfcError(f"A reporting lag counts days after a period's end, got {value}.")
+    return days
+
+
+def _bound(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or math.isnan(value):
+        raise PostfcError(
+            f"A floor or ceiling is a number, or -inf or inf for none, got {value!r}."
+        )
+    return float(value)
+
+
+def _of_type(kind: type, what: str, value: Any) -> Any:
+    if type(value) is not kind:
+        raise PostfcError(f"Expected {what}, got {value!r}.")
+    return value
+
+
+def _one_of(what: str, valid: list[str], value: Any) -> Any:
+    require_known(what, [value], valid)
+    return value
+
+
+def _encoding(value: Any) -> str:
+    try:
+        "".encode(value)
+    except (LookupError, TypeError):
+        raise PostfcError(
+            f"There is no encoding {value!r}. Write it like cp1250 or shift_jis."
+        ) from None
+    return str(value)
+
+
+def _date(value: Any) -> str:
+    try:
+        return datetime.date.fromisoformat(str(value)[:10]).isoformat()
+    except ValueError:
+        raise PostfcError(
+            f"A round and its cut-off are dates like 2024-12-28, got {value!r}."
+        ) from None
+
+
+def _patterns(value: Any) -> list[str]:
+    patterns = [_text(pattern) for pattern in as_list(value)]
+    for path in map(PurePosixPath, patterns):
+        # The file may be someone else's, and must not reach into the rest of the disk.
+        if path.is_absolute() or ".." in path.parts or not path.parts:
+            raise PostfcError(f"{str(path)!r} must be a path below the hub's folder.")
+    return patterns
+
+
+_text = partial(_of_type, str, "text in quotes")
+_yes_or_no = partial(_of_type, bool, "true or false")
+
+BY_TARGET: dict[str, Callable[[Any], Any]] = {
+    "period": _period,
+    "horizon_offset": partial(_days, "horizon offset"),
+    "cutoff_offset": partial(_days, "cut-off offset"),
+    "reporting_lag": _lag,
+    "floor": _bound,
+    "ceiling": _bound,
+    "whole": _yes_or_no,
+}
+_BY_KEY: dict[str, Callable[[Any, Any], tuple[str, Any]]] = {
+    "columns": lambda ours, theirs: (
+        _one_of("postfc column", list(ALIASES), ours),
+        normal_name(theirs or ""),
+    ),
+    "constants": lambda column, value: (
+        _one_of("column that takes a constant", list(CONSTANT_COLUMNS), column),
+        str(value),
+    ),
+    "wide": lambda column, target: (normal_name(column), _text(target)),
+    "aliases": lambda written, code: (str(written), _text(code)),
+    "cutoffs": lambda round_, cutoff: (_date(round_), _date(cutoff)),
+}
+_SINGLE: dict[str, Callable[[Any], Any]] = {
+    **dict.fromkeys(PATTERNS, _patterns),
+    "git_history": _yes_or_no,
+    "stratum": lambda names: sorted({normal_name(name) for name in as_list(names)}),
+    "date_order": partial(_one_of, "date order", ["dmy", "mdy", "ymd"]),
+    "week": partial(_one_of, "kind of week", ["iso", "mmwr"]),
+    "decimal": partial(_one_of, "decimal mark", [".", ","]),
+    "encoding": _encoding,
+    "baseline": _text,
+    "unranked_horizons": lambda numbers: [_of_type(int, "a horizon", n) for n in as_list(numbers)],
+}
+SETTINGS = (*_SINGLE, *BY_TARGET, *_BY_KEY)
+# These are remembered for the folder or file that they were given for, and the rest for all.
+OF_ONE_PLACE = (*PATTERNS, "git_history", *(f.name for f in fields(Reading)))

@@ -1,0 +1,277 @@
+"""Reads a hubverse `tasks.json`, of any schema from version 1 to 6."""
+
+import datetime
+from collections import Counter, defaultdict
+from itertools import product
+from typing import Any
+
+from postfc_sql._errors import as_list
+from postfc_sql._hubs.choices import PERIOD_NAMES
+from postfc_sql._hubs.hub import Hub, is_date
+from postfc_sql._tables.findings import Finding
+from postfc_sql._tables.names import ALIASES, normal_name
+
+_ORIGIN = "tasks.json"
+_TASK_COLUMNS = ("location", "target", "horizon", "forecast_date", "target_end_date")
+# From the narrowest type to the widest.
+_TYPES = ("logical", "integer", "double", "Date", "character")
+Config = dict[str, Any]
+# By target, and then by round or None for any round: days from the round to its deadline.
+_Deadlines = dict[str, dict[str | None, int]]
+
+
+def read_tasks(hub: Hub, config: Config, date_column: str | None) -> None:
+    """Fill in what the config says of the hub's columns, targets, rounds and submissions."""
+    deadlines: _Deadlines = defaultdict(dict)
+    hub.is_configured, hub.task_ids = True, ()
+    for round_ in config["rounds"]:
+        for task in round_["model_tasks"]:
+            if "quantile" in task["output_type"]:
+                _add_task(hub, round_, task, date_column, deadlines)
+    if len(hub.targets) == 1:
+        hub.defaults["target"] = hub.targets[0]
+    for target in hub.targets:
+        _settle_deadlines(hub, target, deadlines[target])
+    _keep_rounds_apart(hub)
+    for ours, theirs in hub.columns.items():
+        hub.own.learn("columns", ours, theirs, _ORIGIN)
+    rounds = [_round_rules(round_, config, hub) for round_ in config["rounds"]]
+    outputs = [o for r in config["rounds"] for t in r["model_tasks"] for o in _outputs(t)]
+    is_first_schema = any("type_id" in output for output in outputs)
+    last = ["type", "type_id"] if is_first_schema else ["output_type", "output_type_id"]
+    hub.form |= {"last": [*last, "value"], "rounds": rounds, "types": _column_types(config, last)}
+
+
+def _add_task(
+    hub: Hub, round_: Config, task: Config, date_column: str | None, deadlines: _Deadlines
+) -> None:
+    ids = {name: _values(spec) for name, spec in task["task_ids"].items()}
+    metadata = task.get("target_metadata") or []
+    keys = list(next((m["target_keys"] for m in metadata if m.get("target_keys")), {}))
+    ours = _our_columns(round_, ids, keys, date_column)
+    if len(keys) > 1:
+        hub.target_columns = tuple(map(normal_name, keys))
+    hub.columns |= {column: normal_name(name) for column, name in ours.items()}
+    # The day on which a model was run tells no two forecasts apart.
+    unread = (*ours.values(), *keys, "stratum", "forecast_date")
+    hub.task_ids = tuple(sorted({*(hub.task_ids or ()), *(n for n in ids if n not in unread)}))
+    hub.location_codes.update(ids.get(ours.get("location", ""), []))
+
+    dates = [day for day in ids.get(ours.get("forecast_date", ""), []) if is_date(day)]
+    due = round_.get("submissions_due") or {}
+    if round_.get("round_id_from_variable") is False:
+        dates = dates or [day for day in [due.get("end")] if is_date(day)]
+        hub.fixed_rounds[round_["round_id"]] = {"forecast_date": dates[0]} if dates else {}
+    days_due = _days_to_deadline(due, dates, ids, ours.get("forecast_date"))
+    every_id = dict.fromkeys(name for other in round_["model_tasks"] for name in other["task_ids"])
+    for target, own_keys, about in _targets(metadata, keys, ids.get(ours.get("target", ""), [])):
+        if about.get("is_step_ahead") is False and not ids.get(ours.get("target_end_date", "")):
+            continue
+        if target not in hub.targets:
+            hub.targets.append(target)
+        _learn_values(hub, target, about, task["output_type"]["quantile"].get("value") or {})
+        for day, days in days_due.items():
+            deadlines[target][day] = min(days, deadlines[target].get(day, days))
+        layout = hub.layouts.setdefault(target, {"columns": {}, "rounds": {}})
+        layout["columns"] |= (
+            {name: ["stratum", name] for name in ids}
+            | {name: ["only", v[0]] for name, v in ids.items() if len(v) == 1}
+            | {name: ["only", "forecast"] for name in ids if "forecast" in ids[name]}
+            | {name: ["column", column] for column, name in ours.items()}
+            | {name: ["constant", value] for name, value in own_keys.items()}
+        )
+        for name in {"origin_date", "forecast_date"} & ids.keys() - {ours.get("forecast_date")}:
+            paired = layout.setdefault("dates", {}).setdefault(name, {})
+            paired |= _paired(dates, ids[name])
+            layout["columns"][name] = ["date", name]
+        layout["rounds"] |= dict.fromkeys(dates, list(every_id))
+
+
+def _our_columns(
+    round_: Config, ids: dict[str, list[str]], keys: list[str], date_column: str | None
+) -> dict[str, str]:
+    """Return the task id behind each of our columns."""
+    spelled = {normal_name(name): name for name in ids}
+    ours = {
+        column: spelled[alias]
+        for column in _TASK_COLUMNS
+        for alias in reversed(ALIASES[column])
+        if alias in spelled
+    }
+    name = round_.get("round_id")
+    if name in ids and (all(map(is_date, ids[name])) if ids[name] else "date" in name.lower()):
+        ours["forecast_date"] = name
+        if ours.get("target_end_date") == name and "horizon" in ours:
+            del ours["target_end_date"]
+    if date_column in ids and date_column != ours.get("forecast_date"):
+        ours["target_end_date"] = date_column
+    if "origin_date" in spelled and spelled["origin_date"] not in ours.values():
+        ours["origin_date"] = spelled["origin_date"]
+    if keys:
+        ours["target"] = keys[0]
+    return ours
+
+
+def _targets(
+    metadata: list[Config], keys: list[str], listed: list[str]
+) -> list[tuple[str, dict[str, str], Config]]:
+    """Return each target's name, its values of the target keys, and its metadata."""
+    found: list[tuple[str, dict[str, str], Config]] = []
+    for about in metadata:
+        if not about.get("target_keys"):
+            # Without keys, the one entry describes whatever the target column holds.
+            names = listed if len(metadata) == 1 and listed else [about["target_id"]]
+            found += [(name, {}, about) for name in names]
+            continue
+        # Up to version 3, a key may hold a list.
+        for values in product(*(map(str, as_list(about["target_keys"][key])) for key in keys)):
+            found.append((" ".join(values), dict(zip(keys, values, strict=True)), about))
+    described = {name for name, *_ in found}
+    return found + [(name, {}, {}) for name in listed if name not in described and len(keys) < 2]
+
+
+def _learn_values(hub: Hub, target: str, about: Config, value: Config) -> None:
+    facts = {
+        "floor": None if value.get("minimum") is None else float(value["minimum"]),
+        "ceiling": None if value.get("maximum") is None else float(value["maximum"]),
+        "whole": value.get("type") == "integer",
+        "units": about.get("target_units"),
+    }
+    if about.get("time_unit") in PERIOD_NAMES:
+        facts["period"] = PERIOD_NAMES[about["time_unit"]]
+    for name, fact in facts.items():
+        hub.shared.learn(name, target, fact, _ORIGIN)
+
+
+def _days_to_deadline(
+    due: Config, dates: list[str], ids: dict[str, list[str]], round_column: str | None
+) -> dict[str | None, int]:
+    if is_date(due.get("end")):
+        return {day: _days_between(day, due["end"]) for day in dates}
+    if due.get("relative_to") is None:
+        return {}
+    if due["relative_to"] == round_column:
+        return dict.fromkeys(dates or [None], int(due["end"]))
+    paired = _paired(dates, ids.get(due["relative_to"], []))
+    return {day: _days_between(day, other) + int(due["end"]) for day, other in paired.items()}
+
+
+def _paired(rounds: list[str], others: list[str]) -> dict[str, str]:
+    """Return each round's date in another column: in order, or else as far off as the first's."""
+    rounds, others = sorted(rounds), sorted(filter(is_date, others))
+    if len(rounds) == len(others) or not (rounds and others):
+        return dict(zip(rounds, others, strict=False))
+    days = _days_between(rounds[0], others[0])
+    return {day: _later(day, days) for day in rounds}
+
+
+def _settle_deadlines(hub: Hub, target: str, deadlines: dict[str | None, int]) -> None:
+    """Learn the usual deadline, and the rounds that have another."""
+    # A window that stays open for a whole period is for late files. Forecasts were made before.
+    period = hub.shared.value("period", target, PERIOD_NAMES["week"])
+    late = sorted({days for days in deadlines.values() if days >= period})
+    if late and not (hub.shared.chosen("cutoff_offset").keys() & {target, ""}):
+        detail = (
+            f"tasks.json takes files of {target} until {late[-1]} days after the round, when its "
+            "outcome may be known, so the round counts as closed on its date. See --cutoff-offset."
+        )
+        hub.notes.append(Finding("assumed", "cut-off", detail))
+    deadlines = {day: days if days < period else 0 for day, days in deadlines.items()}
+    if deadlines:
+        usual = min(deadlines.values())
+        own = {day: _later(day, n) for day, n in deadlines.items() if day and n != usual}
+        hub.shared.learn("cutoff_offset", target, usual, _ORIGIN)
+        hub.shared.learn("deadlines", target, own or None, _ORIGIN)
+
+
+def _keep_rounds_apart(hub: Hub) -> None:
+    """Put the name of a fixed round into the stratum, if its date does not tell it from others."""
+    n_rounds = Counter(cells.get("forecast_date") for cells in hub.fixed_rounds.values())
+    for name, cells in hub.fixed_rounds.items():
+        if n_rounds[cells.get("forecast_date")] > 1:
+            cells["stratum"] = f"round_id={name}"
+
+
+def _round_rules(round_: Config, config: Config, hub: Hub) -> Config:
+    is_fixed = round_.get("round_id_from_variable") is False
+    column = None if is_fixed else round_.get("round_id")
+    tasks = round_["model_tasks"]
+    listed = [name for task in tasks for name in _values(task["task_ids"].get(column) or {})]
+    derived = round_.get("derived_task_ids") or config.get("derived_task_ids") or []
+    ends = hub.columns.get("target_end_date")
+    return {
+        "column": column,
+        "names": [round_["round_id"]] if is_fixed else list(dict.fromkeys(listed)),
+        "date": hub.fixed_rounds.get(round_.get("round_id", ""), {}).get("forecast_date"),
+        "formats": round_.get("file_format"),
+        "derived": [*derived, *(n for t in tasks for n in t["task_ids"] if normal_name(n) == ends)],
+        "tasks": [
+            {
+                "ids": {name: _allowed(spec) for name, spec in task["task_ids"].items()},
+                "outputs": {kind: _output_rules(o) for kind, o in task["output_type"].items()},
+            }
+            for task in tasks
+        ],
+    }
+
+
+def _output_rules(output: Config) -> Config:
+    ids = _allowed(_output_ids(output))
+    samples = output.get("output_type_id_params") or {}
+    # Before version 4, an output type is required if some of its ids are.
+    is_required = output.get("is_required", samples.get("is_required", bool(ids["required"])))
+    return ids | {
+        "is_required": is_required,
+        "value": output.get("value") or {},
+        "n_samples": [samples.get(f"{end}_samples_per_task") for end in ("min", "max")],
+    }
+
+
+def _column_types(config: Config, last: list[str]) -> dict[str, str]:
+    """Return the type of each column in a Parquet file, as hubData's schema gives it."""
+    found: dict[str, set[str]] = defaultdict(set)
+    for task in (task for round_ in config["rounds"] for task in round_["model_tasks"]):
+        for name, spec in task["task_ids"].items():
+            found[name] |= set(map(_type_of, _listed(spec)))
+        for output in _outputs(task):
+            found[last[1]] |= {_type_of(v) for v in _listed(_output_ids(output)) if v != "NA"}
+            found[last[1]] |= {(output.get("output_type_id_params") or {}).get("type", "")}
+            found["value"] |= {(output.get("value") or {}).get("type", "")}
+    if config.get("output_type_id_datatype") in _TYPES:
+        found[last[1]] = {config["output_type_id_datatype"]}
+    known = {name: kinds.intersection(_TYPES) for name, kinds in found.items()}
+    return {name: max(kinds, key=_TYPES.index) for name, kinds in known.items() if kinds}
+
+
+def _type_of(value: object) -> str:
+    kinds: dict[type, str] = {bool: "logical", int: "integer", float: "double"}
+    return kinds.get(type(value), "Date" if is_date(value) else "character")
+
+
+def _outputs(task: Config) -> list[Config]:
+    return list(task["output_type"].values())
+
+
+def _output_ids(output: Config) -> Config:
+    return output.get("output_type_id") or output.get("type_id") or {}
+
+
+def _allowed(spec: Config) -> dict[str, list[str]]:
+    return {kind: _values({kind: spec.get(kind)}) for kind in ("required", "optional")}
+
+
+def _listed(spec: Config) -> list[object]:
+    listed = (value for kind in ("required", "optional") for value in as_list(spec.get(kind)))
+    return [value for value in listed if value is not None]
+
+
+def _values(spec: Config) -> list[str]:
+    return [str(value) for value in _listed(spec)]
+
+
+def _days_between(first: str, last: str) -> int:
+    return (datetime.date.fromisoformat(last) - datetime.date.fromisoformat(first)).days
+
+
+def _later(day: str, days: int) -> str:
+    return str(datetime.date.fromisoformat(day) + datetime.timedelta(days))

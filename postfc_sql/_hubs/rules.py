@@ -1,0 +1,262 @@
+"""Checks a submission against its hub's config, as hubValidations does.
+
+A hub's `form` has its `folder`, its `formats`, the `last` three columns, the columns' `types`, and
+`rounds`. A round has its `names`, the `column` that holds them, and `tasks`: each with the
+`required` and `optional` values of its `ids`, and the rules of its `outputs`.
+"""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from functools import cache
+from pathlib import PurePath
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from postfc_sql._hubs.hub import EXTENSION, is_date
+from postfc_sql._tables.cells import MISSING
+from postfc_sql._tables.text import Text, distinct_rows, numbers_in
+
+ARROW_TYPES = {
+    "logical": pa.bool_(),
+    "integer": pa.int32(),
+    "double": pa.float64(),
+    "Date": pa.date32(),
+    "character": pa.string(),
+}
+_MODEL_ID = re.compile(r"[A-Za-z0-9_+]+-[A-Za-z0-9_+]+")
+Rules = Mapping[str, Any]
+
+
+class Breach(NamedTuple):
+    rule: str
+    # What it is about, by which the same breach is known again in another file.
+    subject: str
+    detail: str
+    row: int | None = None
+
+
+def breaches(text: Text, place: PurePath, form: Rules) -> list[Breach]:
+    """Return the first breach of each kind by the file at this place in the hub."""
+    if not form.get("rounds"):
+        return []
+    name = EXTENSION.sub("", place.name).removesuffix(f"-{place.parent.name}")
+    round_ = round_named(form, name)
+    found = [*_of_name(place, name, form, round_), *_of_columns(text, form, round_)]
+    if not len(text.cells):
+        found.append(Breach("no rows", "", "It has a header and nothing else."))
+    elif {*task_ids(round_), *form["last"]} <= set(text.cells.column_names):
+        found += _Rows(text, form, round_).breaches(name)
+    return list({breach[:2]: breach for breach in reversed(found)}.values())[::-1]
+
+
+def round_named(form: Rules, name: str) -> Rules:
+    """Return the round of this name. For one that is not listed, the last that began by then."""
+    rounds = sorted(form["rounds"], key=lambda round_: min(round_["names"], default=""))
+    listed = [round_ for round_ in rounds if name in round_["names"]]
+    begun = [round_ for round_ in rounds if min(round_["names"], default="") <= name]
+    return (listed or begun or rounds[:1])[-1]  # type: ignore[no-any-return]
+
+
+def task_ids(round_: Rules) -> list[str]:
+    return list(dict.fromkeys(name for task in round_["tasks"] for name in task["ids"]))
+
+
+def _of_name(place: PurePath, name: str, form: Rules, round_: Rules) -> Iterator[Breach]:
+    model, formats = place.parent.name, round_.get("formats") or form.get("formats")
+    if place.parent.parent.as_posix() != form["folder"]:
+        yield Breach("folder", "", f"It must lie in {form['folder']}/<model>/.")
+    if not (name in round_["names"] or is_date(name)):
+        yield Breach("file name", "", f"It must be named <round>-{model}, with a round of the hub.")
+    elif round_["names"] and name not in round_["names"]:
+        yield Breach("round", name, f"The hub has no round {name}. Pull the hub, or mend the date.")
+    if form.get("has_teams") and not _MODEL_ID.fullmatch(model):
+        detail = f"A model is named like team-model, of letters, digits, _ and +, not {model!r}."
+        yield Breach("model name", "", detail)
+    if formats and (suffix := place.suffix[1:]) not in formats:
+        yield Breach("file format", suffix, f"The hub takes {' and '.join(formats)}, not {suffix}.")
+
+
+def _of_columns(text: Text, form: Rules, round_: Rules) -> Iterator[Breach]:
+    wanted, names = [*task_ids(round_), *form["last"]], text.cells.column_names
+    for name in wanted:
+        if name not in names:
+            yield Breach("missing column", name, f"It needs the columns {', '.join(wanted)}.")
+    for name in names:
+        if name not in (*wanted, *form.get("optional", ())):
+            yield Breach("extra column", name, f"The hub takes no column {name!r}.")
+    for field in text.types or ():
+        kind = form.get("types", {}).get(field.name)
+        given = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
+        if kind and given != ARROW_TYPES[kind] and not pa.types.is_null(given):
+            detail = f"{field.name} has the type {given}, and must be {ARROW_TYPES[kind]}."
+            yield Breach("column type", field.name, detail)
+
+
+class _Rows:
+    """A submission's rows, in groups that share their task ids and output type."""
+
+    def __init__(self, text: Text, form: Rules, round_: Rules) -> None:
+        self.text, self.round, self.names = text, round_, task_ids(round_)
+        kind, output_id, value = (text.cells[name] for name in form["last"])
+        self.are_numbers = [
+            form.get("types", {}).get(n) in ("integer", "double") for n in self.names
+        ]
+        groups, self.group = distinct_rows([*(text.cells[name] for name in self.names), kind])
+        self.groups = [
+            (tuple(map(_plain, cells[:-1], self.are_numbers)), cells[-1]) for cells in groups
+        ]
+        ids, codes = distinct_rows([output_id])
+        self.ids = np.array([_plain(cell, True) for (cell,) in ids], object)[codes]
+        self.values = numbers_in(value)
+        self.rows_of = np.split(
+            np.argsort(self.group, kind="stable"), np.cumsum(np.bincount(self.group))[:-1]
+        )
+        # For each task, the values that each id allows. None allows any.
+        listed = [
+            [self._listed(task, i) for i in range(len(self.names))] for task in round_["tasks"]
+        ]
+        is_free = [not any(column) for column in zip(*listed, strict=True)]
+        self.allowed = [
+            [None if free else values or {""} for values, free in zip(task, is_free, strict=True)]
+            for task in listed
+        ]
+
+    def breaches(self, round_name: str) -> Iterator[Breach]:
+        present: dict[int, set[tuple[tuple[str, ...], str]]] = defaultdict(set)
+        column = self.round["column"]
+        for (cells, kind), rows in zip(self.groups, self.rows_of, strict=True):
+            if column in self.names and (day := cells[self.names.index(column)]) != round_name:
+                detail = f"{column} is {day!r}, and the file is named for {round_name}."
+                yield self._breach("date in name", "", detail, rows[0])
+            task, misfits = self._nearest_task(cells, kind)
+            for name, cell in misfits:
+                detail = f"The hub does not take {name} {cell!r} in the row {self._row(cells)}."
+                yield self._breach("value not allowed", f"{name}={cell}", detail, rows[0])
+            if rules := self.round["tasks"][task]["outputs"].get(kind):
+                present[task].add((cells, kind))
+                yield from self._of_ids(cells, kind, rows, rules)
+                yield from self._of_values(cells, kind, rows, rules["value"])
+        for task, found in present.items():
+            yield from self._of_required(self.round["tasks"][task], found)
+
+    def _listed(self, task: Rules, column: int, *kinds: str) -> set[str]:
+        spec = task["ids"].get(self.names[column]) or {}
+        listed = (value for kind in kinds or spec for value in spec.get(kind, ()))
+        return {_plain(value, self.are_numbers[column]) for value in listed}
+
+    def _nearest_task(self, cells: tuple[str, ...], kind: str) -> tuple[int, list[tuple[str, str]]]:
+        """Return the task that the group fits best, and the cells that this one does not allow."""
+        fits = []
+        for i, allowed in enumerate(self.allowed):
+            misfits = [
+                (name, cell)
+                for name, cell, values in zip(self.names, cells, allowed, strict=True)
+                # The round has been checked against the file's name.
+                if values is not None and cell not in values and name != self.round["column"]
+            ]
+            if kind not in self.round["tasks"][i]["outputs"]:
+                misfits.append(("the output type", kind))
+            # The target says most about which task was meant.
+            fits.append((any(name == "target" for name, _ in misfits), len(misfits), i, misfits))
+        return min(fits)[2:]
+
+    def _of_ids(
+        self, cells: tuple[str, ...], kind: str, rows: np.ndarray, rules: Rules
+    ) -> Iterator[Breach]:
+        ids = self.ids[rows].tolist()
+        required, optional = (_plain_ids(tuple(rules[k])) for k in ("required", "optional"))
+        where = f"The {kind} of {self._row(cells)}"
+        if len(set(ids)) < len(ids):
+            yield self._breach("repeated rows", kind, f"{where} has an id twice.", rows[0])
+        for id_ in sorted(set(ids) - required - optional) if required or optional else ():
+            detail = f"{where} has {id_!r}, which the hub does not take."
+            yield self._breach("value not allowed", f"{kind}={id_}", detail, rows[ids.index(id_)])
+        for id_ in sorted(required - set(ids)):
+            detail = f"{where} lacks {id_}, which the hub requires."
+            yield self._breach("required value", f"{kind}={id_}", detail, rows[0])
+        least, most = rules.get("n_samples") or (None, None)
+        if not (least or 0) <= len(ids) <= (most or math.inf):
+            detail = f"{where} has {len(ids)} draws, and the hub takes {least} to {most}."
+            yield self._breach("number of samples", "", detail, rows[0])
+
+    def _of_values(
+        self, cells: tuple[str, ...], kind: str, rows: np.ndarray, rules: Rules
+    ) -> Iterator[Breach]:
+        values = self.values[rows]
+        least, most = rules.get("minimum"), rules.get("maximum")
+        with np.errstate(invalid="ignore"):
+            faults = {
+                "a number": ~np.isfinite(values),
+                "a whole number": (values % 1 > 0) & (rules.get("type") == "integer"),
+                f"at least {least}": values < (-math.inf if least is None else least),
+                f"at most {most}": values > (math.inf if most is None else most),
+            }
+        for should_be, is_faulty in faults.items():
+            if is_faulty.any():
+                first = is_faulty.argmax()
+                detail = (
+                    f"A value of {self._row(cells)} is {values[first]:g}, and must be {should_be}."
+                )
+                yield self._breach("value", f"{kind} {should_be}", detail, rows[first])
+        if kind in ("quantile", "cdf"):
+            order = sorted(range(len(rows)), key=lambda i: _place(self.ids[rows[i]]))
+            if (np.diff(values[order]) < 0).any():
+                detail = f"The {kind} values of {self._row(cells)} fall where the level rises."
+                yield self._breach("order of values", kind, detail, rows[0])
+        elif kind == "pmf" and abs(values.sum() - 1) > 1e-7:
+            detail = f"The probabilities of {self._row(cells)} add up to {values.sum():.9g}, not 1."
+            yield self._breach("sum of probabilities", "", detail, rows[0])
+
+    def _of_required(
+        self, task: Rules, found: set[tuple[tuple[str, ...], str]]
+    ) -> Iterator[Breach]:
+        """Whatever is submitted of a task must have its required values and output types too."""
+        free = [i for i, name in enumerate(self.names) if name not in self.round["derived"]]
+        have = {(tuple(cells[i] for i in free), kind) for cells, kind in found}
+        required = [
+            (place, value)
+            for place, i in enumerate(free)
+            for value in sorted(self._listed(task, i, "required"))
+            if self.names[i] != self.round["column"]
+        ]
+        kinds = [kind for kind, rules in task["outputs"].items() if rules["is_required"]]
+        for cells, kind in sorted(have):
+            where = f"Beside {self._row(cells)}, the hub requires"
+            for place, value in required:
+                if ((*cells[:place], value, *cells[place + 1 :]), kind) not in have:
+                    name = self.names[free[place]]
+                    yield Breach("required value", f"{name}={value}", f"{where} {name} {value}.")
+            for other in (other for other in kinds if (cells, other) not in have):
+                yield Breach("required value", other, f"{where} the output type {other}.")
+
+    def _breach(self, rule: str, subject: str, detail: str, row: int) -> Breach:
+        return Breach(rule, subject, detail, int(self.text.rows[row]))
+
+    def _row(self, cells: tuple[str, ...]) -> str:
+        return f"({', '.join(filter(None, cells))})"
+
+
+def _plain(cell: str, is_number: bool) -> str:
+    """Return one spelling of a cell: empty if it is missing, and 0.25 for 0.250."""
+    if cell in MISSING:
+        return ""
+    try:
+        return f"{float(cell):.12g}" if is_number else cell
+    except ValueError:
+        return cell
+
+
+@cache
+def _plain_ids(ids: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(_plain(id_, True) for id_ in ids)
+
+
+def _place(id_: str) -> tuple[float, str]:
+    try:
+        return float(id_), ""
+    except ValueError:
+        return 0, id_

@@ -1,0 +1,143 @@
+"""Finds where a hub keeps the versions of its truth: in a column, in dated copies, or in git."""
+
+import re
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from postfc_sql._hubs import git_history
+from postfc_sql._hubs.choices import Reading
+from postfc_sql._hubs.description import DATA, EVERY
+from postfc_sql._hubs.hub import Hub
+from postfc_sql._hubs.source import RANK_COMMIT, RANK_ORACLE, RANK_SECONDARY, Source
+from postfc_sql._tables.dates import could_be
+from postfc_sql._tables.findings import Finding, UnreadableError
+from postfc_sql._tables.names import ALIASES, DELAY_COLUMN, KNOWN_NAMES
+from postfc_sql._tables.readers import read_chunks
+
+_DATE = re.compile(r"(?<!\d)(\d{4}[-_.]\d\d[-_.]\d\d|\d\d?[-_.]\d\d?[-_.]\d{4}|20\d{6})(?!\d)")
+# Each commit is read whole, so years of a large daily file would take hours.
+_MOST_HISTORY_BYTES = 2**29
+
+
+def observations_of(hub: Hub, file: Path) -> Source:
+    """Return a table of observations that has the columns of the hub's submissions."""
+    target = hub.defaults.get("target") or target_named_by(file.name, hub.targets)
+    return Source(
+        "observations",
+        str(file),
+        file,
+        columns={k: v for k, v in hub.columns.items() if k != "origin_date"},
+        defaults={"target": target} if target else {},
+        task_ids=hub.task_ids,
+        target_columns=hub.target_columns,
+        targets=tuple(hub.targets),
+        is_configured=hub.is_configured,
+    )
+
+
+def target_named_by(name: str, targets: Iterable[str]) -> str | None:
+    """Match target-hospital-admissions.csv to `wk inc flu hosp`, if to no other target."""
+    words = words_of(name)
+    shared = {
+        target: sum(any(word.startswith(part) for word in words) for part in words_of(target))
+        for target in targets
+    }
+    best = [target for target, n in shared.items() if n == max(shared.values()) > 0]
+    return best[0] if len(best) == 1 else None
+
+
+def words_of(text: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+", text.lower()))
+
+
+def date_in(path: Path) -> str | None:
+    """Return the last date in a path, as it is written."""
+    return next((text for text in _DATE.findall(str(path))[::-1] if could_be(text)), None)
+
+
+def snapshot(source: Source, below: Path) -> Source:
+    """Return the source as the version of the day that its path gives."""
+    defaults = {**source.defaults, "as_of": date_in(below) or ""}
+    return replace(
+        source,
+        defaults=defaults,
+        kind="snapshot",
+        rank=RANK_SECONDARY,
+        is_optional=True,
+        is_guess=True,
+    )
+
+
+def with_versions(hub: Hub, current: list[Source], snapshots: list[Source]) -> list[Source]:
+    """Return the truth, with its dated copies or its commits unless it holds its own versions."""
+    series = [source for source in current if source.rank != RANK_ORACLE]
+    if own := _own_versions(hub, series):
+        hub.own.learn("versions", EVERY, own, DATA)
+        return current
+    commits = _commits(hub, series or current)
+    # An archive folder tends to miss releases, so a fuller history is read beside it.
+    if _n_days(commits) <= _n_days(snapshots):
+        commits = []
+    counts = {"dated copies": _n_days(snapshots), "days of git history": _n_days(commits)}
+    found = ", ".join(f"{n:,} {what}" for what, n in counts.items() if n)
+    hub.own.learn("versions", EVERY, found or "none", DATA)
+    return [*current, *snapshots, *commits]
+
+
+def _n_days(sources: list[Source]) -> int:
+    return len({source.defaults["as_of"] for source in sources})
+
+
+def _own_versions(hub: Hub, sources: list[Source]) -> str | None:
+    reading = Reading.of(hub.own)
+    dating = {reading.columns["as_of"]} if "as_of" in reading.columns else set(ALIASES["as_of"])
+    for source in sources:
+        try:
+            chunks = read_chunks(source.path, KNOWN_NAMES, reading.encoding, is_peek=True)
+            with closing(chunks):
+                names = {*next(chunks).table.column_names, *source.cells} - set(source.ignored)
+        except UnreadableError:
+            # Reading it in earnest will say why.
+            continue
+        if names & dating:
+            return f"the column {min(names & dating)}"
+        if any(map(DELAY_COLUMN.fullmatch, names)):
+            return "reporting triangles"
+    return None
+
+
+def _commits(hub: Hub, current: list[Source]) -> list[Source]:
+    is_wanted = hub.own.value("git_history")
+    if is_wanted is False or not git_history.is_in_clone(hub.root):
+        return []
+    sources, notes = [], set()
+    for source in current:
+        history = git_history.read(Path(source.name), hub.own.value("timezone"))
+        notes.add(history.note)
+        # One commit, as of a copied folder, says nothing about when its rows came out.
+        sources += [
+            replace(
+                source,
+                name=f"{source.name} as of {day}",
+                defaults={**source.defaults, "as_of": day},
+                kind="commit",
+                rank=RANK_COMMIT,
+                is_optional=True,
+                blob=blob,
+                n_bytes=n_bytes,
+            )
+            for day, (blob, n_bytes) in history.days.items()
+            if len(history.days) > 1
+        ]
+    hub.notes += [Finding("assumed", "git history", note) for note in sorted(notes) if note]
+    n_bytes = sum(source.n_bytes for source in sources)
+    if n_bytes > _MOST_HISTORY_BYTES and not is_wanted:
+        detail = (
+            f"The git history of the truth holds {n_bytes / 1e9:.1f} GB, and was not read. "
+            "To take versions from it, put git_history = true in postfc.toml."
+        )
+        hub.notes.append(Finding("warning", "git history", detail))
+        return []
+    return sources

@@ -1,0 +1,130 @@
+"""Matches each spelling of a location to its one code."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from postfc_sql._load.staging import Staging
+
+_KEYED = ("pieces", "observations", "exclusions")
+_STORED = (
+    *("_postfc.forecasts", "_postfc.adjusted", "_postfc.source_observations"),
+    *("_postfc.scaled_populations", "exclusions"),
+)
+
+
+@dataclass(frozen=True)
+class Places:
+    """What is known of the locations before the sources are read."""
+
+    aliases: Mapping[str, str]
+    configured: frozenset[str]
+    # The list of locations: each code with its name.
+    listed: Mapping[str, str | None]
+    # The codes of the stored forecasts and observations.
+    forecast: frozenset[str]
+    observed: frozenset[str]
+
+    @property
+    def digest(self) -> object:
+        """What, if it changes, may change how a source is read."""
+        padded = sorted(code for code in {*self.configured, *self.listed} if code.startswith("0"))
+        return self.aliases, padded
+
+
+def known_places(staging: Staging, aliases: Mapping[str, str], configured: Iterable[str]) -> Places:
+    listed = staging.rows("""
+        select location, max(location_name) from (
+            select location, location_name from _staged_locations
+            union all select location, location_name from locations
+        ) where location != '' group by location
+    """)
+    stored = (_locations_of(staging, table) for table in ("_postfc.forecasts", "observations"))
+    return Places(aliases, frozenset(configured), dict(listed), *stored)
+
+
+def stage_codes(staging: Staging, places: Places) -> dict[str, str]:
+    """Make `_staged_codes`, and return the code of each spelling that is not one itself."""
+    forecast = places.forecast | _locations_of(staging, "_staged_pieces")
+    observed = places.observed | _locations_of(staging, "_staged_observations")
+    spellings = {
+        *forecast,
+        *observed,
+        *places.listed,
+        *_locations_of(staging, "_staged_exclusions"),
+    }
+    alike = _grouped((text, text) for text in spellings | places.configured)
+    named = _grouped((name, code) for code, name in places.listed.items() if name)
+
+    def code_for(text: str) -> str:
+        if text in places.aliases:
+            return places.aliases[text]
+        owners = named.get(_folded(text), set()) if text not in places.listed else set()
+        # A name gives way to its code only where forecasts and observations would not meet.
+        others = observed if text in forecast else forecast
+        if len(owners) == 1 and text not in others and owners <= others:
+            return min(owners)
+        return _code_among(text, alike[_folded(text)], places)
+
+    codes = {text: code for text in spellings if (code := code_for(text)) != text}
+    both = {"written": pa.array(codes, pa.string()), "code": pa.array(codes.values(), pa.string())}
+    staging.put("codes", pa.table(both))
+    return codes
+
+
+def respell_stored(staging: Staging) -> bool:
+    """Give what earlier loads stored the codes that are now known. Return whether any changed."""
+    n_changed = 0
+    for table in _STORED if staging.rows("from _staged_codes limit 1") else ():
+        # A forecast that is stored under both spellings must not become two of one.
+        task = "model, target, stratum, horizon, forecast_date"
+        twin = f"({task}, code) in (select ({task}, location) from {table})"
+        is_free = f"not {twin}" if table in _STORED[:2] else "true"
+        n_changed += staging.values(
+            f"update {table} set location = code from _staged_codes where location = written and {is_free}"
+        )[0]
+    return n_changed > 0
+
+
+def report_codes(staging: Staging) -> None:
+    if staging.rows("from _staged_codes"):
+        tables = (f"select source_id, location from _staged_{n}" for n in (*_KEYED, "locations"))
+        staging.report(f"""
+            select source_id, 'assumed' as severity, 'location codes' as rule, 0 as n_rows,
+                'Read the locations ' || _some_of(list(written || ' as ' || code)) || '.' as detail
+            from ({" union ".join(tables)})
+            join _staged_codes on location = written
+            group by source_id
+        """)
+
+
+def _code_among(text: str, alike: set[str], places: Places) -> str:
+    """Return the config's code for a spelling, or the listed one for a number."""
+    # Codes that the config lists side by side are different places, however alike.
+    if configured := alike & places.configured:
+        return min(configured) if len(configured) == 1 else text
+    listed = alike & places.listed.keys()
+    padded = {other for other in alike if other.startswith("0") and other.isdigit()}
+    if not _folded(text).isdigit() or not listed or len(padded) > 1 or len(listed - padded) > 1:
+        return text
+    # Spreadsheets strip zeros from lists as readily as from forecasts, and nothing adds them.
+    return min(padded or listed)
+
+
+def _locations_of(staging: Staging, table: str) -> frozenset[str]:
+    return frozenset(staging.values(f"select distinct location from {table} where location != ''"))
+
+
+def _grouped(pairs: Iterable[tuple[str, str]]) -> dict[str, set[str]]:
+    groups = defaultdict(set)
+    for text, code in pairs:
+        groups[_folded(text)].add(code)
+    return groups
+
+
+def _folded(text: str) -> str:
+    number = re.fullmatch(r"0*(\d+)(\.0)?", text)
+    return number[1] if number else re.sub(r"[\s_-]+", " ", text).casefold()

@@ -1,0 +1,51 @@
+-- One row per target and round whose newest usable observation is at least a period older, on the
+-- day it closed, than is usual for the target.
+create or replace macro _rounds_with_old_data(rounds, calendar) as table
+with _old_ages as (
+    select
+        target, forecast_date, newest_known_date,
+        (cutoff - newest_known_date) // period_days as age_periods
+    from query_table(rounds)
+    join query_table(calendar) using (target)
+    where newest_known_date is not null
+),
+
+-- The lower quartile, since old data may be the rule once a hub's truth has ended.
+_old_usual as (
+    select target, quantile_disc(age_periods, 0.25) as usual_periods from _old_ages group by target
+)
+
+select target, forecast_date, newest_known_date
+from _old_ages
+join _old_usual using (target)
+where age_periods > usual_periods;
+
+-- One row per target among those rounds: a warning that names them.
+create or replace macro _old_data_warnings(old_rounds) as table
+select target, format(
+    'The newest observation of {} is older than usual in {}: that of {} is for {}. Pull the hub, '
+    || 'or if a deadline was moved, give it with --cutoff ROUND=DATE.',
+    target,
+    if(count(*) = 1, 'one round', format('{} rounds from {}', count(*), min(forecast_date))),
+    max(forecast_date), arg_max(newest_known_date, forecast_date)
+) as detail
+from query_table(old_rounds)
+group by target;
+
+-- One row: the statement that final values stood in for first reports in these rounds, or NULL.
+create or replace macro _stand_in_caveat(rounds) as table
+with _caveat_targets as (
+    select target || if(
+        bool_and(uses_stand_ins), '',
+        format(' ({} of {} rounds)', count_if(uses_stand_ins), count(*))
+    ) as named
+    from query_table(rounds)
+    where newest_known_date is not null
+    group by target
+    having bool_or(uses_stand_ins)
+)
+
+select
+    'Final values stood in for the first reports of ' || _some_of(list(named))
+    || ', which flatters whatever learns from them.' as caveat
+from _caveat_targets;

@@ -1,0 +1,110 @@
+"""What was released keeps working: its names, and the files that it wrote."""
+
+import lzma
+from pathlib import Path
+
+import duckdb
+import pytest
+
+import postfc_sql as pf
+from postfc_sql._database import install
+from tests.release.sample_file import SATURDAYS, write_hub
+from tests.release.surface import lost, surface
+
+HERE = Path(__file__).parent
+SCHEMA = """
+    select schema_name, table_name, column_index, column_name, data_type, is_nullable, comment
+    from duckdb_columns() where not internal order by all
+"""
+pytestmark = pytest.mark.filterwarnings("ignore::postfc_sql.PostfcWarning")
+
+
+@pytest.mark.parametrize("record", sorted(HERE.glob("*.txt")), ids=lambda path: path.stem)
+def test_nothing_public_has_gone(record):
+    assert lost(record.read_text().splitlines(), surface()) == []
+
+
+def test_a_loss_is_noticed():
+    recorded = ["f: !0=x 1=y", "g:", "h: !a"]
+    assert lost(recorded, ["f: !0=x 1=z 2=y !w", "h: a b"]) == [
+        "f lost 1=y",
+        "f now requires !w",
+        "g is gone",
+    ]
+
+
+@pytest.fixture(params=sorted(HERE.glob("format-*.xz")), ids=lambda path: path.name[:8])
+def old_file(request, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("hub.duckdb").write_bytes(lzma.decompress(request.param.read_bytes()))
+    return tmp_path / "hub.duckdb"
+
+
+def public_queries(file):
+    with duckdb.connect(file, read_only=True) as db:
+        columns = db.execute("""
+            select table_name, string_agg('"' || column_name || '"') from duckdb_columns()
+            where not internal and schema_name = 'main' and table_name != 'postfc_metadata'
+            group by all
+        """).fetchall()
+        queries = [f"select {names} from {relation}" for relation, names in columns]
+        return {query: contents(db, query) for query in queries}
+
+
+def contents(db, query):
+    rows = db.execute(query).fetchall()
+    # A view may add its doubles in another order.
+    return sorted(str([round(v, 9) if isinstance(v, float) else v for v in row]) for row in rows)
+
+
+@pytest.mark.parametrize("read_only", [True, False])
+def test_an_old_file_opens_whole(old_file, read_only):
+    expected, before = public_queries(old_file), old_file.read_bytes()
+    con = pf.connect(old_file, read_only=read_only)
+    assert {query: contents(con.con, query) for query in expected} == expected
+    assert con.con.execute(SCHEMA).fetchall() == fresh_schema()
+    con.disconnect()
+    assert (old_file.read_bytes() == before) == read_only
+
+
+def fresh_schema():
+    con = pf.connect()
+    schema = con.con.execute(SCHEMA).fetchall()
+    con.disconnect()
+    return schema
+
+
+def test_commands_that_read_leave_an_old_file_as_it_is(old_file, postfc):
+    before = old_file.read_bytes()
+    for command in (
+        ["score"],
+        ["compare"],
+        ["query", "from round_cutoffs"],
+        ["report", "--out", "report.html"],
+        ["export", "--out", "out", "--model", "t-a", "--method", "auto", "--round", "latest"],
+    ):
+        outcome = postfc(*command, "--db", old_file)
+        assert outcome.code == 0, outcome.err
+    assert old_file.read_bytes() == before
+    assert Path(f"out/model-output/t-a/{SATURDAYS[-2]}-t-a.csv").is_file()
+
+
+def test_the_weekly_job_goes_on_in_an_old_file(old_file, postfc):
+    write_hub(SATURDAYS)
+    for command in (["load", "hub"], ["refresh"]):
+        assert postfc(*command, "--db", old_file).code == 0
+    with duckdb.connect(old_file, read_only=True) as db:
+        # The flag of the first load still outranks the config's -3.
+        assert db.sql("from targets").fetchall() == [("flu", 7, -2)]
+        assert db.sql("select count(*), bool_or(is_stale) from runs").fetchall() == [(5, False)]
+        adjusted = "select max(forecast_date) from predictions where method = 'auto'"
+        assert db.sql(adjusted).fetchall() == [(SATURDAYS[-1],)]
+
+
+def test_a_migration_that_fails_changes_nothing(old_file, monkeypatch):
+    before = old_file.read_bytes()
+    broken = {n: f"{sql}; select error('no')" for n, sql in install.migrations().items()}
+    monkeypatch.setattr(install, "migrations", lambda: broken)
+    with pytest.raises(duckdb.InvalidInputException):
+        pf.connect(old_file)
+    assert old_file.read_bytes() == before
