@@ -112,9 +112,10 @@ class _Rows:
         ids, codes = distinct_rows([output_id])
         self.ids = np.array([_plain(cell, True) for (cell,) in ids], object)[codes]
         self.values = numbers_in(value)
-        self.rows_of = np.split(
-            np.argsort(self.group, kind="stable"), np.cumsum(np.bincount(self.group))[:-1]
-        )
+        rank = np.argsort(sorted(range(len(ids)), key=lambda i: _place(ids[i][0])))[codes]
+        # The rows of each group, by rising id.
+        order = np.lexsort([rank, self.group])
+        self.rows_of = np.split(order, np.cumsum(np.bincount(self.group))[:-1])
         # For each task, the values that each id allows. None allows any.
         listed = [
             [self._listed(task, i) for i in range(len(self.names))] for task in round_["tasks"]
@@ -126,9 +127,9 @@ class _Rows:
         ]
 
     def breaches(self, round_name: str) -> Iterator[Breach]:
-        present: dict[int, set[tuple[tuple[str, ...], str]]] = defaultdict(set)
+        present: dict[tuple[int, str], list[int]] = defaultdict(list)
         column = self.round["column"]
-        for (cells, kind), rows in zip(self.groups, self.rows_of, strict=True):
+        for group, ((cells, kind), rows) in enumerate(zip(self.groups, self.rows_of, strict=True)):
             if column in self.names and (day := cells[self.names.index(column)]) != round_name:
                 detail = f"{column} is {day!r}, and the file is named for {round_name}."
                 yield self._breach("date in name", "", detail, rows[0])
@@ -137,11 +138,13 @@ class _Rows:
                 detail = f"The hub does not take {name} {cell!r} in the row {self._row(cells)}."
                 yield self._breach("value not allowed", f"{name}={cell}", detail, rows[0])
             if rules := self.round["tasks"][task]["outputs"].get(kind):
-                present[task].add((cells, kind))
+                present[task, kind].append(group)
                 yield from self._of_ids(cells, kind, rows, rules)
-                yield from self._of_values(cells, kind, rows, rules["value"])
-        for task, found in present.items():
-            yield from self._of_required(self.round["tasks"][task], found)
+        for i, task in enumerate(self.round["tasks"]):
+            own = {kind: groups for (place, kind), groups in present.items() if place == i}
+            for kind, groups in own.items():
+                yield from self._of_values(groups, kind, task["outputs"][kind]["value"])
+            yield from self._of_required(task, {self.groups[g] for gs in own.values() for g in gs})
 
     def _listed(self, task: Rules, column: int, *kinds: str) -> set[str]:
         spec = task["ids"].get(self.names[column]) or {}
@@ -183,10 +186,9 @@ class _Rows:
             detail = f"{where} has {len(ids)} draws, and the hub takes {least} to {most}."
             yield self._breach("number of samples", "", detail, rows[0])
 
-    def _of_values(
-        self, cells: tuple[str, ...], kind: str, rows: np.ndarray, rules: Rules
-    ) -> Iterator[Breach]:
-        values = self.values[rows]
+    def _of_values(self, groups: list[int], kind: str, rules: Rules) -> Iterator[Breach]:
+        rows = np.concatenate([self.rows_of[group] for group in groups])
+        values, group = self.values[rows], self.group[rows]
         least, most = rules.get("minimum"), rules.get("maximum")
         with np.errstate(invalid="ignore"):
             faults = {
@@ -195,21 +197,18 @@ class _Rows:
                 f"at least {least}": values < (-math.inf if least is None else least),
                 f"at most {most}": values > (math.inf if most is None else most),
             }
+            falls = (np.diff(values) < 0) & (np.diff(group) == 0) & (kind in ("quantile", "cdf"))
+            is_off = (np.abs(np.bincount(group, values)[group] - 1) > 1e-7) & (kind == "pmf")
         for should_be, is_faulty in faults.items():
-            if is_faulty.any():
-                first = is_faulty.argmax()
-                detail = (
-                    f"A value of {self._row(cells)} is {values[first]:g}, and must be {should_be}."
-                )
-                yield self._breach("value", f"{kind} {should_be}", detail, rows[first])
-        if kind in ("quantile", "cdf"):
-            order = sorted(range(len(rows)), key=lambda i: _place(self.ids[rows[i]]))
-            if (np.diff(values[order]) < 0).any():
-                detail = f"The {kind} values of {self._row(cells)} fall where the level rises."
-                yield self._breach("order of values", kind, detail, rows[0])
-        elif kind == "pmf" and abs(values.sum() - 1) > 1e-7:
-            detail = f"The probabilities of {self._row(cells)} add up to {values.sum():.9g}, not 1."
-            yield self._breach("sum of probabilities", "", detail, rows[0])
+            for row in rows[is_faulty][:1]:
+                detail = f"A value of {self._task_of(row)} is {self.values[row]:g}, and must be {should_be}."
+                yield self._breach("value", f"{kind} {should_be}", detail, row)
+        for row in rows[1:][falls][:1]:
+            detail = f"The {kind} values of {self._task_of(row)} fall where the level rises."
+            yield self._breach("order of values", kind, detail, row)
+        for row in rows[is_off][:1]:
+            detail = f"The probabilities of {self._task_of(row)} do not add up to 1."
+            yield self._breach("sum of probabilities", "", detail, row)
 
     def _of_required(
         self, task: Rules, found: set[tuple[tuple[str, ...], str]]
@@ -235,6 +234,9 @@ class _Rows:
 
     def _breach(self, rule: str, subject: str, detail: str, row: int) -> Breach:
         return Breach(rule, subject, detail, int(self.text.rows[row]))
+
+    def _task_of(self, row: int) -> str:
+        return self._row(self.groups[self.group[row]][0])
 
     def _row(self, cells: tuple[str, ...]) -> str:
         return f"({', '.join(filter(None, cells))})"

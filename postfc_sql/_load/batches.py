@@ -40,6 +40,7 @@ class Batch:
             # Only the legacy hubs, which call it forecast_date, date a submission by its own day.
             is_own = binding.columns.get("forecast_date") == "forecast_date" and not is_configured
             more["has_own_date"] = np.full(len(table), is_own)
+            more["is_submission"] = np.full(len(table), self.source.is_submission)
             more["is_configured"] = np.full(len(table), is_configured)
         return pa.table({"source_id": source_id, **key_texts(table, binding, keys), **more})
 

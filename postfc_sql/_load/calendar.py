@@ -22,6 +22,7 @@ def stage_calendar(
 
     `stored` are the periods of the forecasts that stay, and `replaced` picks the sources that go.
     """
+    staging.make("timings", "from _load_timings('_staged_keys')")
     is_daily = among(i for i, source in staging.sources.items() if source.role == "daily truth")
     staging.make(
         "observed_days",
@@ -32,7 +33,7 @@ def stage_calendar(
         union select target, target_end_date from observations
         """,
     )
-    staging.make("periods", "from _load_periods('_staged_keys', '_staged_observed_days')")
+    staging.make("periods", "from _load_periods('_staged_timings', '_staged_observed_days')")
     fitted = dict(staging.rows("select target, period_days from _staged_periods")) | dict(stored)
     periods = {target: description.stated("period", target) or n for target, n in fitted.items()}
     settled = [t for t in periods if t in stored or description.stated("period", t)]
@@ -45,7 +46,7 @@ def stage_calendar(
         "miss": pa.array([description.stated("horizon_offset", t) for t in periods], pa.int32()),
     }
     staging.put("stated", pa.table(stated))
-    staging.make("votes", "from _load_votes('_staged_keys', '_staged_stated')")
+    staging.make("votes", "from _load_votes('_staged_timings', '_staged_stated')")
     staging.make(
         "calendar",
         f"""
@@ -76,7 +77,7 @@ def _name_shifts(staging: Staging, replaced: str) -> dict[str, int]:
         with stored as (
             select found_in, name_shift_days from _postfc.sources where not {replaced}
         )
-        from _load_names('_staged_keys', '_staged_named', 'stored', {_LEAST_FILES_OF_A_CUSTOM})
+        from _load_names('_staged_timings', '_staged_named', 'stored', {_LEAST_FILES_OF_A_CUSTOM})
         """,
     )
     shifts = staging.rows("select distinct found_in, usual_shift from _staged_names")
@@ -103,7 +104,7 @@ def stage_horizon_strata(staging: Staging, known: Mapping[str, Any]) -> dict[str
 
 def report_calendar(staging: Staging, conventions: Mapping[str, Any]) -> None:
     staging.report(
-        "from _load_calendar_notes('_staged_keys', '_staged_periods', '_staged_calendar')"
+        "from _load_calendar_notes('_staged_timings', '_staged_periods', '_staged_calendar')"
     )
     staging.report("from _load_name_faults('_staged_names')")
     for name in conventions:

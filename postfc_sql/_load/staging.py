@@ -21,7 +21,8 @@ from postfc_sql._tables.findings import Finding, Severity, UnreadableError
 _KEYS = (
     "source_id integer, first_row integer, model varchar, location varchar, target varchar, "
     "stratum varchar, horizon varchar, forecast_date varchar, target_end_date varchar, "
-    "origin_date varchar, as_of varchar, has_own_date boolean, is_configured boolean"
+    "origin_date varchar, as_of varchar, has_own_date boolean, is_configured boolean, "
+    "is_submission boolean"
 )
 _CONTENTS = {
     "pieces": f"{_KEYS}, piece_id bigint, method varchar, protocol varchar, split varchar, "

@@ -63,11 +63,18 @@ def _rescore(db: DuckDBPyConnection, chosen: str) -> None:
             columns(lambda name: _is_metric(name)), problem, hash(levels) as level_set, sides
         from _score('chosen')
     """)
-    unseen = "select level_set from _postfc.scores anti join _postfc.level_sets using (level_set)"
-    if db.execute(f"{unseen} limit 1").fetchone():
+    # One round of one model is enough to read a new set of levels from.
+    examples = db.execute("""
+        select unnest(any_value({'model': model, 'forecast_date': forecast_date}))
+        from _postfc.scores anti join _postfc.level_sets using (level_set) group by level_set
+    """).fetchall()
+    if examples:
+        models, dates = (sorted(set(values)) for values in zip(*examples, strict=True))
         db.execute(f"""
             insert into _postfc.level_sets {packed}
-            select hash(levels) as level_set, any_value(levels) from chosen group by all
+            select hash(levels) as level_set, any_value(levels) from chosen
+            where {among("model", models)} and {among("forecast_date", dates)}
+            group by all
             having level_set not in (select level_set from _postfc.level_sets)
         """)
 

@@ -45,6 +45,17 @@ _on_end_day(
     end_day, period_days
 );
 
+-- One row per source, model, target and way of dating a forecast. They are few, and all that the
+-- calendar is worked out from.
+create or replace macro _load_timings(keys) as table
+select
+    source_id, model, target, horizon, forecast_date, target_end_date, origin_date, submitted_on,
+    spelled_period, end_offset,
+    fault is null as is_valid,
+    count(*) as n_pieces, sum(n_rows) as n_rows, min(first_row) as first_row
+from query_table(keys)
+group by all;
+
 -- One row per target and period whose observations nearly all end on one day of it. Observations
 -- without a target count for every target.
 create or replace macro _observed_end_days(targets, observed_days) as table
@@ -65,11 +76,11 @@ where n_dates > 0.8 * n_all and end_day > 0;
 
 -- One row per target: the period, a day, a week or a month, under which most of its horizons keep
 -- to one rule. Where the horizons cannot tell, the days on which its periods end do.
-create or replace macro _load_periods(keys, observed_days) as table
+create or replace macro _load_periods(timings, observed_days) as table
 with _periods_tasks as (
     select distinct
         target, horizon, coalesce(origin_date, forecast_date) as day, target_end_date, spelled_period
-    from query_table(keys)
+    from query_table(timings)
 ),
 
 _periods_misses as (
@@ -120,25 +131,25 @@ qualify row_number() over (
 ) = 1;
 
 -- One row per source, target and rule that its stated dates follow. Derived dates have no say.
-create or replace macro _load_votes(keys, periods) as table
+create or replace macro _load_votes(timings, periods) as table
 with _votes_cast as (
     select
-        source_id, target, period_days, model, forecast_date, horizon, end_offset,
+        source_id, target, period_days, model, forecast_date, horizon, end_offset, n_pieces,
         coalesce(origin_date, forecast_date) as day,
         _miss(
             day, coalesce(horizon, _periods_between(day, target_end_date, period_days)),
             target_end_date, period_days
         ) as miss,
         _end_day(target_end_date, period_days) as end_day
-    from query_table(keys)
+    from query_table(timings)
     join (select target, period_days from query_table(periods)) using (target)
-    where fault is null and forecast_date is not null and target_end_date is not null
+    where is_valid and forecast_date is not null and target_end_date is not null
 )
 
 select
     source_id, target, period_days, miss, end_day,
     count(distinct (model, forecast_date)) filter (horizon is not null) as n_rounds,
-    count(*) as n_forecasts
+    sum(n_pieces)::bigint as n_forecasts
 from _votes_cast
 -- A legacy file that is a week off belongs to another round than it seems to.
 where end_offset = 0 or miss between -period_days and period_days - 1
@@ -205,8 +216,8 @@ select
     case
         when own_miss is null or target_end_date = expected_end then null
         when own_miss = rule_miss and (period_days != 30 or coalesce(end_day, 0) = 0) then null
-        -- Weekly forecasts may be dated on different days of one week.
-        when period_days > 1 and period_days != 30 and abs(own_miss - rule_miss) < period_days
+        -- A hub's round may move by three days. A table's forecasts may be dated on any day of a week.
+        when not is_submission and period_days not in (1, 30) and abs(own_miss - rule_miss) < period_days
             and _end_day(target_end_date, period_days) = end_day then null
         else concat(
             if(submitted_on < forecast_date,
@@ -221,7 +232,7 @@ select
 from _timing_ruled;
 
 -- One row per source and thing that was assumed of a target's calendar.
-create or replace macro _load_calendar_notes(keys, periods, calendar) as table
+create or replace macro _load_calendar_notes(timings, periods, calendar) as table
 with _notes_made as (
     select distinct
         source_id, target, calendar.period_days, miss, end_day, is_assumed,
@@ -232,7 +243,7 @@ with _notes_made as (
             when forecast_date is null then 'forecast dates'
             when target_end_date is null then 'target dates'
         end as derived
-    from query_table(keys)
+    from query_table(timings)
     join query_table(periods) using (target)
     join query_table(calendar) as calendar using (target)
     where horizon is not null or target_end_date is not null
@@ -254,7 +265,7 @@ where detail is not null;
 
 -- One row per submission that is named by date: the days from that date to the one inside, NULL if
 -- it holds several, and the days by which most files of its hub differ, if that is their custom.
-create or replace macro _load_names(keys, named, stored, least_files) as table
+create or replace macro _load_names(timings, named, stored, least_files) as table
 with _names_read as (
     select
         source_id, found_in, named_on::date as named_on,
@@ -263,7 +274,7 @@ with _names_read as (
         arg_min(submitted_on, first_row) filter (submitted_on != named_on::date) as other_date,
         min(first_row) filter (submitted_on != named_on::date) as first_row,
         sum(n_rows) filter (submitted_on != named_on::date) as n_rows
-    from query_table(keys)
+    from query_table(timings)
     join query_table(named) using (source_id)
     where submitted_on is not null
     group by source_id, found_in, named_on

@@ -49,13 +49,13 @@ _keys_read as (
     left join _keys_stratum using (stratum)
     left join query_table(codes) as codes on cell.location = codes.written
     left join query_table(dates) as made
-        on (made.source_id, made.written) = (cell.source_id, cell.forecast_date)
+        on made.source_id = cell.source_id and made.written = cell.forecast_date
     left join query_table(dates) as ends
-        on (ends.source_id, ends.written) = (cell.source_id, cell.target_end_date)
+        on ends.source_id = cell.source_id and ends.written = cell.target_end_date
     left join query_table(dates) as origins
-        on (origins.source_id, origins.written) = (cell.source_id, cell.origin_date)
+        on origins.source_id = cell.source_id and origins.written = cell.origin_date
     left join query_table(dates) as known
-        on (known.source_id, known.written) = (cell.source_id, cell.as_of)
+        on known.source_id = cell.source_id and known.written = cell.as_of
 )
 
 select

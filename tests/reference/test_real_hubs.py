@@ -89,11 +89,21 @@ def assert_scores(file, rows):
     found = query(
         file,
         """
-        select target, model, count(*), count(wis), avg(wis)
-        from (select distinct * exclude (quantile_level, predicted) from forecasts)
-        left join (from scores where method = 'original')
-            using (model, location, target, stratum, horizon, forecast_date)
-        group by all
+        with losses as (
+            select
+                * exclude (quantile_level, predicted),
+                2 * avg(((observed < predicted)::int - quantile_level) * (predicted - observed))
+                    as loss
+            from predictions where method = 'original' group by all
+        ),
+        -- The expected figures score an interval whose ends are swapped, as 68 of Canada's are.
+        -- Like scoringutils, postfc gives those no WIS and says why.
+        scored as (
+            select target, model, if(problem = 'inverted_interval', loss, wis) as wis
+            from losses
+            left join scores using (model, method, location, target, stratum, horizon, forecast_date)
+        )
+        select target, model, count(*), count(wis), avg(wis) from scored group by all
         """,
     )
     found = {(target, model): rest for target, model, *rest in found}
