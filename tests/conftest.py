@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import postfc_sql as pf
+from tests.load.files import Loader
 
 settings.register_profile(
     "seeded",
@@ -49,6 +50,22 @@ def shared_con():
     connection = pf.connect()
     yield connection
     connection.disconnect()
+
+
+@pytest.fixture(scope="session")
+def _loading_con():
+    con = pf.connect()
+    yield con
+    con.disconnect()
+
+
+@pytest.fixture
+def loader(_loading_con, tmp_path, monkeypatch):
+    """Loads into a database that is emptied afterwards, which is cheaper than making one."""
+    monkeypatch.chdir(tmp_path)
+    loader = Loader(_loading_con)
+    yield loader
+    loader.empty()
 
 
 @dataclass

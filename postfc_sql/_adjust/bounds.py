@@ -11,6 +11,8 @@ from postfc_sql._adjust.selection import is_one_of
 from postfc_sql._database.quoting import literal
 from postfc_sql._errors import PostfcError, warn
 
+_MIDDLE = "quantiles[(len(quantiles) + 1) // 2]"
+
 
 @dataclass(frozen=True)
 class Bounded:
@@ -71,7 +73,7 @@ def _refuse_misfit(
         if not given.get(name):
             continue
         flattened = db.execute(f"""
-            select target, avg((quantiles[(len(quantiles) + 1) // 2] {beyond} {literal(given[name])})::int) > 0.5
+            select target, avg(({_MIDDLE} {beyond} {literal(given[name])})::int) > 0.5
             from _postfc.forecasts where {selection} group by target order by target
         """).fetchall()
         misfits = [target for target, is_flattened in flattened if is_flattened]

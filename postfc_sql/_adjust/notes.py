@@ -38,7 +38,8 @@ def warn_of_counts(counts: Sequence[int], methods: Sequence[str], options: Optio
         signed = f"The data looks signed: {n_negative:,} {of_all} have a negative median or outcome"
         if options.protocol != "paper" and options.floor is not None and options.floor >= 0:
             warn(
-                f"{signed}, yet output is floored at {options.floor:g}. Pass --floor none, or in Python floor=None."
+                f"{signed}, yet output is floored at {options.floor:g}. "
+                "Pass --floor none, or in Python floor=None."
             )
         if options.fit_scale != "natural":
             warn(f"{signed}, which the {options.fit_scale} scale clips at 0. Fit on natural.")

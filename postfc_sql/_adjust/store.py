@@ -46,8 +46,8 @@ def replace_adjustments(
     given = {name: settings.pop(name, None) for name in _FILTERS}
     filters = {name: as_list(values) for name, values in given.items() if values is not None}
     options = Options.of(settings)
-    bounds = {name: getattr(options, name) for name in ("floor", "ceiling") if name in settings}
-    bounds = {name: value for name, value in bounds.items() if name == "floor" or value is not None}
+    bounds: dict[str, float | None] = {"floor": options.floor} if "floor" in settings else {}
+    bounds |= {} if options.ceiling is None else {"ceiling": options.ceiling}
     names = checked_methods(methods, options)
     selection = selected(db, filters)
     if round == "latest":
@@ -123,7 +123,7 @@ def _warn_of_old_data(db: DuckDBPyConnection, selection: str, wanted: str) -> No
 def _store_design(
     db: DuckDBPyConnection, selection: str, options: Options
 ) -> tuple[list[str], str]:
-    """Set the file's one protocol and split. Return the methods that this removed, and a warning."""
+    """Set the file's one protocol and split. Return the methods this removed, and a warning."""
     dates = f"select target_end_date from _postfc.forecasts where {selection}"
     if db.execute(f"{dates} limit 1").fetchone() is None:
         raise PostfcError("There are no forecasts to adjust. Load some, or widen the filters.")

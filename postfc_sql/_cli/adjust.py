@@ -149,7 +149,9 @@ def compared(
     ).fetchall()
     is_by_target = n_targets > 1 and output_format == Format.table
     comparison = database.execute(f"""
-        select {"target," * is_by_target} method, split, n_forecasts, wis, dispersion, relative_change, protocol
+        select
+            {"target," * is_by_target} method, split,
+            n_forecasts, wis, dispersion, relative_change, protocol
         from _postfc.method_comparison
         where {place} is not null and (target is not null) = {is_by_target}
         order by target, split desc, {place}

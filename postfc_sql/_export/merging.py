@@ -113,7 +113,10 @@ class _File:
         texts = [text.fill_null("") for text in key_texts(table, binding, _KEYS).values()]
         groups, self.group = distinct_rows([*texts, pc.utf8_lower(kinds)])
         days = read_dates({g[3] for g in groups}, dialect.reading.date_order, dialect.reading.week)
-        self.keys = [self._key(*g[:3], str(days.get(g[3], "")), *g[4:]) for g in groups]
+        self.keys = [
+            self._key(target, location, stratum, str(days.get(day, "")), horizon, kind)
+            for target, location, stratum, day, horizon, kind in groups
+        ]
         exported = {}
         for i, row in enumerate(packed.select(_KEYS).to_pylist()):
             task = self._task(row["target"], row["location"], row["stratum"])

@@ -15,7 +15,8 @@ _HIGHEST_SHARE = 100
 
 def counted_targets(db: DuckDBPyConnection, chosen: str, description: Description) -> list[str]:
     """Return the targets that --whole-counts rounds, and warn of those that it would wreck."""
-    counted, spared = [], []
+    counted: list[str] = []
+    spared: list[str] = []
     for target, is_whole, ceiling, is_small in db.execute(f"""
         with sizes as (
             select target, max(_as_count(list_max(quantiles), population)) as largest

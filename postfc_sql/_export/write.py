@@ -92,9 +92,7 @@ def write_submissions(
     if inherited:
         warn(f"The hub's rules are broken as the model itself broke them:\n{_listed(inherited)}")
     if n_bounded:
-        warn(
-            f"Values beyond their target's bounds were set to them, in {n_bounded:,} of the forecasts."
-        )
+        warn(f"In {n_bounded:,} forecasts, values beyond their target's bounds were set to them.")
     if rounded:
         note(f"Rounded {', '.join(sorted(rounded))} to whole numbers.")
     if carried:

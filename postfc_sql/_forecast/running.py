@@ -63,7 +63,8 @@ def run_backtest(
     if not source.is_versioned and schedule.cutoff(schedule.rounds[0]) < source.last_known:
         warn(
             f"{source.outcome_origin!r} has no dated versions, so each round sees final values, "
-            "once their reporting lag is over. If the data gets revised, that flatters the forecasts."
+            "once their reporting lag is over. "
+            "If the data gets revised, that flatters the forecasts."
         )
     return outputs, schedule
 

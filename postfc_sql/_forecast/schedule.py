@@ -62,7 +62,8 @@ def make_schedule(
 ) -> Schedule:
     known = scratch.rows(
         "select period_days, cutoff_offset_days, cutoffs "
-        f"from {macro_call('_target_calendar', calendar)} where target = {literal(source.outcome_origin)}"
+        f"from {macro_call('_target_calendar', calendar)} "
+        f"where target = {literal(source.outcome_origin)}"
     )
     period, offset, cutoffs = known[0] if known else (None, 0, None)
     if period == _CALENDAR_MONTH:

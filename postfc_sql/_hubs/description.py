@@ -85,7 +85,7 @@ class Description:
         return {key: f.value for key, f in sorted(self.facts.get(name, {}).items()) if f.is_chosen}
 
     def spread(self, name: str, targets: Iterable[str]) -> None:
-        """Give a choice for every target to these alone, so that it spares those that come later."""
+        """Give a choice for every target to these alone, so that it spares later ones."""
         by_key = self.facts.get(name, {})
         by_key |= {target: fact for target in targets if (fact := self.fact(name, target))}
         by_key.pop(EVERY, None)

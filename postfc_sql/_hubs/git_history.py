@@ -62,7 +62,7 @@ def content(file: Path, blob: str) -> bytes:
 
 
 def _day(time: str, timezone: str | None) -> datetime.date:
-    """Return the day in the hub's time zone, in which its deadlines are, or else the committer's."""
+    """Return the day in the time zone of the hub's deadlines, or else in the committer's."""
     moment = datetime.datetime.fromisoformat(time)
     try:
         return moment.astimezone(zoneinfo.ZoneInfo(str(timezone))).date()

@@ -60,7 +60,7 @@ def _add_task(
     dates = [day for day in ids.get(ours.get("forecast_date", ""), []) if is_date(day)]
     due = round_.get("submissions_due") or {}
     if round_.get("round_id_from_variable") is False:
-        dates = dates or [day for day in [due.get("end")] if is_date(day)]
+        dates = dates or ([due["end"]] if is_date(due.get("end")) else [])
         hub.fixed_rounds[round_["round_id"]] = {"forecast_date": dates[0]} if dates else {}
     days_due = _days_to_deadline(due, dates, ids, ours.get("forecast_date"))
     every_id = dict.fromkeys(name for other in round_["model_tasks"] for name in other["task_ids"])
@@ -84,7 +84,7 @@ def _add_task(
             paired = layout.setdefault("dates", {}).setdefault(name, {})
             paired |= _paired(dates, ids[name])
             layout["columns"][name] = ["date", name]
-        layout["rounds"] |= dict.fromkeys(dates, list(every_id))
+        layout["rounds"] |= {day: list(every_id) for day in dates}
 
 
 def _our_columns(
@@ -103,6 +103,11 @@ def _our_columns(
         ours["forecast_date"] = name
         if ours.get("target_end_date") == name and "horizon" in ours:
             del ours["target_end_date"]
+    elif "forecast_date" not in ours:
+        # A round with a name of its own is dated by the one other task id that holds one date.
+        free = ids.keys() - {*ours.values(), date_column}
+        dated = [name for name in free if len(ids[name]) == 1 and is_date(ids[name][0])]
+        ours |= {"forecast_date": dated[0]} if len(dated) == 1 else {}
     if date_column in ids and date_column != ours.get("forecast_date"):
         ours["target_end_date"] = date_column
     if "origin_date" in spelled and spelled["origin_date"] not in ours.values():
@@ -151,7 +156,7 @@ def _days_to_deadline(
     if due.get("relative_to") is None:
         return {}
     if due["relative_to"] == round_column:
-        return dict.fromkeys(dates or [None], int(due["end"]))
+        return dict.fromkeys([*dates] if dates else [None], int(due["end"]))
     paired = _paired(dates, ids.get(due["relative_to"], []))
     return {day: _days_between(day, other) + int(due["end"]) for day, other in paired.items()}
 

@@ -80,7 +80,7 @@ def truth(hub: Hub) -> list[Source]:
 
 
 def daily_truth(source: Source) -> Source:
-    """Read `truth_JHU-Incident Cases.csv` as days of `inc case`, and leave other files as they are."""
+    """Read `truth_JHU-Incident Cases.csv` as days of `inc case`, and other files as they are."""
     if match := _TRUTH_NAME.match(source.path.name if source.path else ""):
         source.role, source.task_ids, source.ignored = (
             "daily truth",

@@ -58,7 +58,7 @@ def round_named(form: Rules, name: str) -> Rules:
     rounds = sorted(form["rounds"], key=lambda round_: min(round_["names"], default=""))
     listed = [round_ for round_ in rounds if name in round_["names"]]
     begun = [round_ for round_ in rounds if min(round_["names"], default="") <= name]
-    return (listed or begun or rounds[:1])[-1]  # type: ignore[no-any-return]
+    return (listed or begun or rounds[:1])[-1]
 
 
 def task_ids(round_: Rules) -> list[str]:
@@ -201,7 +201,8 @@ class _Rows:
             is_off = (np.abs(np.bincount(group, values)[group] - 1) > 1e-7) & (kind == "pmf")
         for should_be, is_faulty in faults.items():
             for row in rows[is_faulty][:1]:
-                detail = f"A value of {self._task_of(row)} is {self.values[row]:g}, and must be {should_be}."
+                found = f"A value of {self._task_of(row)} is {self.values[row]:g}"
+                detail = f"{found}, and must be {should_be}."
                 yield self._breach("value", f"{kind} {should_be}", detail, row)
         for row in rows[1:][falls][:1]:
             detail = f"The {kind} values of {self._task_of(row)} fall where the level rises."

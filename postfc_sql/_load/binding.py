@@ -67,7 +67,7 @@ class Binding:
 def bind(
     table: pa.Table, source: Source, strata: Sequence[str], chosen: Sequence[str] = ()
 ) -> Binding:
-    """`strata` go into the stratum where no hub's config lists the task ids, and `chosen` always."""
+    """`strata` go into the stratum where no config lists the task ids, and `chosen` always."""
     names, reading = table.column_names, source.reading
     wanted = _COLUMNS_BY_ROLE[source.role].split()
     if source.role == "observations" and source.is_configured:

@@ -28,7 +28,9 @@ def stage_calendar(
         "observed_days",
         f"""
         select target, day as target_end_date
-        from (select distinct source_id, target, target_end_date as written from _staged_observations)
+        from (
+            select distinct source_id, target, target_end_date as written from _staged_observations
+        )
         join _staged_dates using (source_id, written) where not {is_daily}
         union select target, target_end_date from observations
         """,
@@ -38,7 +40,8 @@ def stage_calendar(
     periods = {target: description.stated("period", target) or n for target, n in fitted.items()}
     settled = [t for t in periods if t in stored or description.stated("period", t)]
     staging.db.execute(
-        f"update _staged_periods set is_assumed = false where list_contains({literal(settled)}, target)"
+        "update _staged_periods set is_assumed = false "
+        f"where list_contains({literal(settled)}, target)"
     )
     stated = {
         "target": pa.array(periods, pa.string()),
@@ -95,7 +98,8 @@ def stage_horizon_strata(staging: Staging, known: Mapping[str, Any]) -> dict[str
     if targets := sorted({*filter(None, found), *earlier}):
         for table in ("_staged_pieces", "_staged_observations"):
             staging.db.execute(f"""
-                update {table} set stratum = concat_ws(';', nullif(stratum, ''), 'horizon=' || horizon)
+                update {table}
+                set stratum = concat_ws(';', nullif(stratum, ''), 'horizon=' || horizon)
                 where list_contains({literal(targets)}, target) and not _is_blank(horizon)
                     and not regexp_matches(coalesce(stratum, ''), '(^|;)horizon=')
             """)
@@ -109,7 +113,8 @@ def report_calendar(staging: Staging, conventions: Mapping[str, Any]) -> None:
     staging.report("from _load_name_faults('_staged_names')")
     for name in conventions:
         if name.startswith(_BY_HORIZON):
-            detail = f"The outcome of {name.removeprefix(_BY_HORIZON)} differs by horizon, which joins its stratum."
+            target = name.removeprefix(_BY_HORIZON)
+            detail = f"The outcome of {target} differs by horizon, which joins its stratum."
             for source_id in staging.values("select distinct source_id from _staged_observations"):
                 staging.note(source_id, Finding("assumed", "stratum", detail))
     staging.flush()

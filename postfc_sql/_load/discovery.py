@@ -159,7 +159,9 @@ class _Finder:
             yield Source(role, str(argument), path)
             return
         files = (
-            dict.fromkeys(files_under(path), {}) if path.is_dir() else patterns.matches(str(path))
+            {file: {} for file in files_under(path)}
+            if path.is_dir()
+            else patterns.matches(str(path))
         )
         if not any(map(is_table, files)):
             _refuse_empty(path)

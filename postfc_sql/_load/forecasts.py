@@ -45,19 +45,20 @@ def check_forecasts(staging: Staging, *, is_stored: bool) -> None:
         """)
     staging.db.execute(
         f"update _staged_findings set rule = 'conflicting values' where rule = '{_BETWEEN_FILES}';"
-        "insert into _staged_rounds select distinct source_id, model, forecast_date from _staged_judged"
+        "insert into _staged_rounds "
+        "select distinct source_id, model, forecast_date from _staged_judged"
     )
 
 
 def _stage_rounds(staging: Staging) -> None:
     """Start `_staged_rounds` with the round that each submission is named for, read or not."""
     named = [
-        (source_id, source.constants["model"], source.defaults["forecast_date"])
-        for source_id, source in staging.sources.items()
-        if "model" in source.constants and "forecast_date" in source.defaults
+        {"source_id": i, "model": s.constants["model"], "day": s.defaults["forecast_date"]}
+        for i, s in staging.sources.items()
+        if "model" in s.constants and "forecast_date" in s.defaults
     ]
     schema = pa.schema({"source_id": pa.int32(), "model": pa.string(), "day": pa.string()})
-    staging.put("rounds", pa.table(list(zip(*named, strict=True)) or [[]] * 3, schema=schema))
+    staging.put("rounds", pa.Table.from_pylist(named, schema))
     staging.make(
         "rounds",
         "select source_id, model, try_cast(day as date) as forecast_date from _staged_rounds",

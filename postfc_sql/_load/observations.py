@@ -31,10 +31,9 @@ def check_observations(staging: Staging, named: Sequence[Source], description: D
     for column in ("location", "target"):
         _fill_in(staging, column, named)
     _match_truth_to_targets(staging)
+    keys = typed("select *, _time_of(as_of) as as_of_time from _staged_observations")
     staging.make(
-        "timed_outcomes",
-        f"with keys as ({typed('select *, _time_of(as_of) as as_of_time from _staged_observations')}) "
-        "from _load_timing('keys', '_staged_calendar')",
+        "timed_outcomes", f"with keys as ({keys}) from _load_timing('keys', '_staged_calendar')"
     )
     _date_triangles(staging, description)
     is_beside_forecasts = _of_role(staging, "forecasts")
@@ -50,7 +49,10 @@ def check_observations(staging: Staging, named: Sequence[Source], description: D
     in_hub = [
         i for i, s in staging.sources.items() if s.role == "observations" and s.rank != RANK_NAMED
     ]
-    undated = f"from _staged_timed_outcomes where {among(in_hub)} and fault is null and target_end_date is null"
+    undated = (
+        "from _staged_timed_outcomes "
+        f"where {among(in_hub)} and fault is null and target_end_date is null"
+    )
     staging.report(f"""
         select source_id, 'passed over' as severity, 'rows without a date' as rule, '' as detail,
             count(*) as n_rows

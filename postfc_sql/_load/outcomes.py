@@ -1,4 +1,4 @@
-"""Reads observations: from a column, from a column for each target, or from a reporting triangle."""
+"""Reads observations: from a column, a column for each target, or a reporting triangle."""
 
 import numpy as np
 import pyarrow as pa

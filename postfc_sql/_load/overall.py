@@ -1,5 +1,7 @@
 """The findings that take all the sources together to see, which each load looks for again."""
 
+from postfc_sql._hubs.choices import BY_TARGET
+from postfc_sql._hubs.description import FILE
 from postfc_sql._load.preparing import Prepared
 from postfc_sql._tables.findings import Finding
 
@@ -16,6 +18,7 @@ def store_overall_findings(load: Prepared) -> None:
             "or in postfc.toml."
         )
         notes.append(Finding("warning", "no observations", detail))
+    notes += _unknown_targets(load)
     staging.db.execute("delete from _staged_findings")
     for note in dict.fromkeys(notes):
         staging.note(None, note)
@@ -52,3 +55,15 @@ def store_overall_findings(load: Prepared) -> None:
             union all by name select *, 'assumed' as severity from assumptions
         )
     """)
+
+
+def _unknown_targets(load: Prepared) -> list[Finding]:
+    """A postfc.toml may speak of a target that is yet to come, or it may have misspelt one."""
+    known = load.staging.values("select target from targets")
+    known += [target for hub, _ in load.found.hubs for target in hub.targets]
+    detail = "{} sets {} for the target {!r}, which nothing that is loaded has. Check its spelling."
+    return [
+        Finding("warning", "unknown target", detail.format(FILE, name, target))
+        for name, target, fact in load.found.description
+        if name in BY_TARGET and fact.origin == FILE and target not in known
+    ]

@@ -84,7 +84,8 @@ def respell_stored(staging: Staging) -> bool:
         twin = f"({task}, code) in (select ({task}, location) from {table})"
         is_free = f"not {twin}" if table in _STORED[:2] else "true"
         n_changed += staging.values(
-            f"update {table} set location = code from _staged_codes where location = written and {is_free}"
+            f"update {table} set location = code from _staged_codes "
+            f"where location = written and {is_free}"
         )[0]
     return n_changed > 0
 

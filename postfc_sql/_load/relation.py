@@ -38,7 +38,8 @@ def stage_relation(
             select {KEYS}, method, nullif(protocol, '') as protocol, nullif(split, '') as split,
                 levels, quantiles, observed
             from {staged_forecasts()}
-            left join (select * exclude (kind, reporting_lag_days) from _staged_final) using (location, target, stratum, target_end_date)
+            left join (select * exclude (kind, reporting_lag_days) from _staged_final)
+                using (location, target, stratum, target_end_date)
         """
         db.execute(f"create temp table {name} as {_rates(packed) if options.per_100k else packed}")
         has_context = staging.rows(f"from {name} where protocol is not null limit 1")

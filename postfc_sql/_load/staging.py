@@ -118,7 +118,9 @@ class Staging:
         self.flush()
         optional = (i for i, s in self.sources.items() if s.is_optional and i not in self.left_out)
         faults = self.rows(f"""
-            with faults as (from _staged_findings where {among(optional)} and rule != {literal(but)})
+            with faults as (
+                from _staged_findings where {among(optional)} and rule != {literal(but)}
+            )
             from _load_first_faults('faults')
         """)
         self.forget([source_id for source_id, *_ in faults])

@@ -156,7 +156,7 @@ def _value_rules(description: Description, target: str) -> dict[str, Any]:
 
 
 def _store_roles(staging: Staging, description: Description) -> bool:
-    """Store the hub's baseline, and the rules for unranked horizons. Return if the rules changed."""
+    """Store the baseline, and the rules for unranked horizons. Return whether those changed."""
     staging.db.execute("delete from postfc_metadata where key = 'hub_baseline'")
     if baseline := description.value("baseline"):
         models = staging.values("select distinct model from _postfc.forecasts")

@@ -123,8 +123,9 @@ def _checked_calendar(calendar: Frame) -> pa.Table:
     for row in rows.to_pylist():
         is_incomplete = None in (row[name] for name in _CALENDAR_COLUMNS)
         if row["target"] in seen or is_incomplete or row["period_days"] < 1:
+            shown = {name: row[name] for name in _CALENDAR_COLUMNS}
             raise PostfcError(
-                f"The calendar's row { {name: row[name] for name in _CALENDAR_COLUMNS} } is repeated or incomplete. Give each target one row, "
+                f"The calendar's row {shown} is repeated or incomplete. Give each target one row, "
                 "with a period of 1 day or more and a cut-off offset."
             )
         seen.add(row["target"])

@@ -22,7 +22,7 @@ def flat(column: pa.Array | pa.ChunkedArray) -> pa.Array:
 
 
 def as_text(column: pa.Array | pa.ChunkedArray, *, keep_time: bool = False) -> pa.Array:
-    """Return trimmed text, empty where the cell is. A timestamp gives its day, unless `keep_time`."""
+    """Return trimmed text, empty where the cell is. A time gives its day, unless `keep_time`."""
     column = flat(column)
     if pa.types.is_dictionary(column.type):
         column = as_text(column.dictionary).take(column.indices)

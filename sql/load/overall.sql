@@ -141,8 +141,8 @@ having count(*) > 0;
 -- One row per target and way in which its observations were pieced together.
 create or replace macro _load_truth_notes(finals, agreed) as table
 select 'second truth' as rule, format(
-    'The main truth of {} lacks {} observations from {} on, so they come from the hub''s other files.',
-    target, count(kind), min(target_end_date) filter (kind is not null)
+    'The main truth of {} lacks observations from {} on, so they come from the hub''s other files.',
+    target, min(target_end_date) filter (kind is not null)
 ) as detail
 from query_table(finals)
 group by target

@@ -1,24 +1,23 @@
--- One row per target and round whose newest usable observation is at least a period older, on the
--- day it closed, than is usual for the target.
+-- One row per target and round whose newest usable observation is at least a period further back
+-- than is usual for the target.
 create or replace macro _rounds_with_old_data(rounds, calendar) as table
 with _old_ages as (
-    select
-        target, forecast_date, newest_known_date,
-        (cutoff - newest_known_date) // period_days as age_periods
+    select target, forecast_date, newest_known_date, forecast_date - newest_known_date as age_days
     from query_table(rounds)
-    join query_table(calendar) using (target)
     where newest_known_date is not null
 ),
 
 -- The lower quartile, since old data may be the rule once a hub's truth has ended.
 _old_usual as (
-    select target, quantile_disc(age_periods, 0.25) as usual_periods from _old_ages group by target
+    select target, quantile_disc(age_days, 0.25) as usual_days from _old_ages group by target
 )
 
 select target, forecast_date, newest_known_date
 from _old_ages
 join _old_usual using (target)
-where age_periods > usual_periods;
+join query_table(calendar) using (target)
+-- A month may have only 28 days.
+where age_days >= usual_days + if(period_days = 30, 28, period_days);
 
 -- One row per target among those rounds: a warning that names them.
 create or replace macro _old_data_warnings(old_rounds) as table

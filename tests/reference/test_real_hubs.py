@@ -101,7 +101,8 @@ def assert_scores(file, rows):
         scored as (
             select target, model, if(problem = 'inverted_interval', loss, wis) as wis
             from losses
-            left join scores using (model, method, location, target, stratum, horizon, forecast_date)
+            left join scores
+                using (model, method, location, target, stratum, horizon, forecast_date)
         )
         select target, model, count(*), count(wis), avg(wis) from scored group by all
         """,
