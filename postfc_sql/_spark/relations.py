@@ -73,8 +73,11 @@ def final_observations(frame: Frame) -> Frame:
     """Return one checked row per observation: its undated value, or else its latest version."""
     given = conformed(frame, "table of observations", [*OBSERVATION_KEYS, "observed"], ["as_of"])
     job = Job.of(
-        f"from {macro_call('_load_final', '_task_agreed')}",
-        _task_agreed=f"from {macro_call('_distinct_observations', INPUT, False)}",
+        "select * exclude (kind, reporting_lag_days) from _load_final('_task_agreed')",
+        _task_agreed=(
+            "select *, false as is_secondary, null as kind, null as reporting_lag_days "
+            f"from {macro_call('_distinct_observations', INPUT, False)}"
+        ),
     )
     return _checked_now(given, job)
 
