@@ -17,7 +17,7 @@ def measure(data: Path | None, workdir: Path, repeats: int = 3) -> list[dict]:
     tables, _ = isolated(large_and_small, data, workdir)
     original, hub = workdir / "original.duckdb", workdir / "hub"
     isolated(jobs.load, tables, original)
-    isolated(_export, original, hub)
+    isolated(export, original, hub)
     earlier, whole = workdir / "earlier.duckdb", workdir / "whole.duckdb"
     isolated(_load_without_last_round, hub, earlier)
     timed: dict[str, Callable[[], Cost]] = {
@@ -31,7 +31,7 @@ def measure(data: Path | None, workdir: Path, repeats: int = 3) -> list[dict]:
     return [
         {
             "job": name,
-            "files": len(_submissions(hub)),
+            "files": len(submissions(hub)),
             "seconds": cost.seconds,
             "CPU seconds": cost.cpu_seconds,
             "x read_csv": cost.seconds / plain.seconds,
@@ -43,11 +43,11 @@ def measure(data: Path | None, workdir: Path, repeats: int = 3) -> list[dict]:
     ]
 
 
-def _submissions(hub: Path) -> list[Path]:
+def submissions(hub: Path) -> list[Path]:
     return sorted(hub.glob("model-output/*/*.csv"))
 
 
-def _export(file: Path, hub: Path) -> None:
+def export(file: Path, hub: Path) -> None:
     from postfc_sql._database.session import Session
     from postfc_sql._export.write import write_submissions
 
@@ -58,7 +58,7 @@ def _export(file: Path, hub: Path) -> None:
 def _read_plainly(hub: Path) -> Cost:
     db = duckdb.connect()
     db.execute("set enable_progress_bar = false")
-    files = literal(_submissions(hub))
+    files = literal(submissions(hub))
     with measured() as cost:
         db.execute(f"create table rows as from read_csv({files}, union_by_name = true)")
     return cost
@@ -80,8 +80,8 @@ def _load(hub: Path, file: Path, start_from: Path | None = None) -> Cost:
 
 
 def _load_without_last_round(hub: Path, file: Path) -> None:
-    last = max(path.name[:10] for path in _submissions(hub))
-    hidden = {p: p.with_name(f".{p.name}") for p in _submissions(hub) if p.name.startswith(last)}
+    last = max(path.name[:10] for path in submissions(hub))
+    hidden = {p: p.with_name(f".{p.name}") for p in submissions(hub) if p.name.startswith(last)}
     for path, elsewhere in hidden.items():
         path.rename(elsewhere)
     _load(hub, file)

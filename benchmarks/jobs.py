@@ -19,15 +19,17 @@ PAPER_METHODS = [
     "qsa_flexible",
     "ensemble",
 ]
+WIS = (
+    "model, location, target, horizon, forecast_date, "
+    "2 * avg(((observed <= predicted)::int - quantile_level) * (predicted - observed))"
+)
 
 
 def floor(hub: Hub) -> Cost:
     """The yardstick: one bare query that joins the two files and computes WIS per forecast."""
     query = f"""
         create or replace table wis as
-        select
-            model, location, target, horizon, forecast_date,
-            2 * avg(((observed <= predicted)::int - quantile_level) * (predicted - observed))
+        select {WIS}
         from read_parquet({literal(hub.forecasts)}) as forecasts
         join read_parquet({literal(hub.observations)}) as observations
             using (location, target, target_end_date)
@@ -62,6 +64,12 @@ def adjust(loaded: Path, memory_limit: str | None = None, **settings: Any) -> Co
     from postfc_sql._adjust.store import store_adjustments
 
     return _timed(_copy_of(loaded), memory_limit, lambda db: store_adjustments(db, **settings))
+
+
+def ensemble(loaded: Path) -> Cost:
+    from postfc_sql._ensemble.store import store_ensemble
+
+    return _timed(_copy_of(loaded), None, store_ensemble)
 
 
 def _copy_of(loaded: Path) -> Path:

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._adjust.methods import COMBINATIONS, METHODS
 from postfc_sql._adjust.store import store_adjustments
+from postfc_sql._catalogue.ensembles import ENSEMBLES
+from postfc_sql._catalogue.methods import COMBINATIONS, METHODS
 from postfc_sql._database.quoting import literal
-from postfc_sql._ensemble.options import METHOD_OPTIONS
 from postfc_sql._ensemble.store import store_ensemble
 from postfc_sql._load.store import store_sources
 
@@ -68,7 +68,7 @@ def measure_ensembles(db: DuckDBPyConnection, data_set: DataSet) -> Figures:
         "median": _judge_ensemble(db, _MEDIAN, hub),
         "the hub's own": _judge_ensemble(db, hub, hub),
     }
-    trials = {name: {"method": name} for name in METHOD_OPTIONS if name != "median"}
+    trials = {name: {"method": name} for name in ENSEMBLES if name != "median"}
     trials["stacking, squared loss"] = {"method": "stacking", "loss": "squared"}
     for label, options in trials.items():
         with _trial(db, data_set, label):

@@ -20,9 +20,10 @@ def measure(data: Path | None, workdir: Path, repeats: int) -> list[dict]:
         ("All scores and relative skill", large, 4, partial(jobs.score, files[large])),
         ("auto", large, 20, partial(jobs.adjust, files[large])),
         ("auto, newest round", large, 3, partial(jobs.adjust, files[large], round="latest")),
+        ("The median ensemble", large, 5, partial(jobs.ensemble, files[large])),
         ("pandas and scoringrules, WIS only", large, None, partial(peers.wis_in_pandas, large)),
         ("Floor", small, None, partial(jobs.floor, small)),
-        ("Five methods and ensemble, paper", small, 150, partial(five, protocol="paper")),
+        ("Five methods and ensemble, paper", small, 100, partial(five, protocol="paper")),
         ("Five methods and ensemble, realtime", small, 300, five),
         ("pandas and scoringrules, WIS only", small, None, partial(peers.wis_in_pandas, small)),
     ]

@@ -47,6 +47,7 @@ from ._export.api import export as export
 from ._forecast.backtesting import backtest as backtest
 from ._forecast.backtesting import forecast as forecast
 from ._ibis.backend import connect as connect
+from ._ibis.backend import register as register
 from ._load.api import as_forecasts as as_forecasts
 from ._load.api import check as check
 from ._load.api import load as load

@@ -1,75 +1,101 @@
-"""Makes stale results again, from the settings that `runs` kept."""
+"""Makes the stale rounds of stored results again, from the settings that `runs` kept."""
 
-import json
 from collections.abc import Callable
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.install import transaction
-from postfc_sql._database.quoting import literal
-from postfc_sql._database.runs import warn_if_stale
-from postfc_sql._ensemble.staleness import mark_outdated_ensembles
-from postfc_sql._errors import PostfcError, plain_errors
+from postfc_sql._adjust.store import remake_adjustment, renew_design
+from postfc_sql._ensemble.store import remake_ensemble
+from postfc_sql._errors import PostfcError, warn
 from postfc_sql._progress import Progress, silent
+from postfc_sql._scores.store import refresh_scores
+from postfc_sql._store.freshness import Freshness, Rounds
+from postfc_sql._store.runs import Run, delete_rounds, drop_unused_runs, note_remade, warn_if_stale
 
 if TYPE_CHECKING:
     from postfc_sql._ibis.backend import Connection
 
-# An ensemble may be made of adjusted models, and be adjusted in its turn.
-_MOST_PASSES = 6
-_STORES = {
-    # Ensembles are checked only once all adjustments are back, as one may override another.
-    "adjust": ("_adjust", "replace_adjustments"),
-    "ensemble": ("_ensemble", "store_ensemble"),
-    "backtest": ("_forecast", "store_backtest"),
-}
+# An ensemble may be made of adjusted models and be adjusted in its turn, each in a pass of its own.
+# Only ensembles that name each other could go on for ever.
+_MOST_PASSES = 12
 
 
 def refresh(con: "Connection") -> list[str]:
-    """Make every stale method, ensemble and backtest again, and return the names of those made."""
-    from postfc_sql._ibis.backend import require_writable
+    """Make the stale rounds of every method, ensemble and backtest again. Return their names."""
+    from postfc_sql._ibis.backend import storing
 
-    require_writable(con)
-    with plain_errors(), transaction(con.con):
-        return refresh_runs(con.con)
+    with storing(con) as db:
+        return refresh_runs(db)
 
 
 def refresh_runs(db: DuckDBPyConnection, progress: Progress = silent) -> list[str]:
-    names: list[str] = []
-    for _ in range(_MOST_PASSES):
-        names += _repeat_stale(db, progress)
-        mark_outdated_ensembles(db)
-    warn_if_stale(db)
-    return list(dict.fromkeys(names))
-
-
-def _repeat_stale(db: DuckDBPyConnection, progress: Progress) -> list[str]:
-    """Repeat the stale commands in order, and later ones of their kind, which overrode them."""
-    commands = db.execute(
-        "select command, settings, list(name order by run_id), list(run_id) from runs "
-        "group by command, settings order by max(run_id)"
-    ).fetchall()
-    repeated: set[str] = set()
     made: list[str] = []
-    for command, settings, names, run_ids in commands:
-        stale = f"from runs where is_stale and list_contains({literal(run_ids)}, run_id)"
-        if command not in repeated and not db.execute(stale).fetchone():
-            continue
-        try:
-            stored = _store(command)(db, progress=progress, **json.loads(settings))
-        except PostfcError as error:
-            raise PostfcError(
-                f"Cannot make {', '.join(names)} again with the stored settings {settings}. "
-                f"{error} Run `postfc {command}` with settings that suit the data."
-            ) from error
-        repeated.add(command)
-        # None means that it cannot be repeated, and has said why.
-        made += [] if stored is None else names
-    return made
+    stuck: set[int] = set()
+    waits = True
+    for _ in range(_MOST_PASSES):
+        renew_design(db)
+        freshness = Freshness(db)
+        has_changed = False
+        for run in freshness.runs:
+            again, gone = freshness.to_remake(run, waits=waits)
+            if not (again or gone) or run.run_id in stuck:
+                continue
+            if _remake(db, freshness, run, again, gone, progress):
+                has_changed = True
+                made += [run.name] * bool(again)
+            else:
+                stuck.add(run.run_id)
+        if has_changed:
+            freshness.save()
+        elif freshness.save() and waits:
+            # What cannot be made again must not hold up the results that read it.
+            waits = False
+        elif dropped := drop_unused_runs(db):
+            warn(f"Dropped {', '.join(dropped)}, as the forecasts behind it are no longer loaded.")
+        else:
+            break
+    warn_if_stale(db)
+    return list(dict.fromkeys(made))
 
 
-def _store(command: str) -> Callable[..., object]:
-    subject, function = _STORES[command]
-    return getattr(import_module(f"postfc_sql.{subject}.store"), function)
+def _remake(
+    db: DuckDBPyConnection,
+    freshness: Freshness,
+    run: Run,
+    again: Rounds,
+    gone: Rounds,
+    progress: Progress,
+) -> bool:
+    """Return False for a run that cannot be repeated, having said why."""
+    if not (remake := _remaker(run)):
+        warn(
+            f"{run.name} was trained by a scikit-learn object. Run its backtest again from Python."
+        )
+        return False
+    rounds = {model: again.get(model, set()) | gone.get(model, set()) for model in {*again, *gone}}
+    delete_rounds(db, run, rounds)
+    try:
+        if again:
+            remake(db, freshness, run, again, progress)
+    except PostfcError as error:
+        raise PostfcError(
+            f"Cannot make {run.name} again with the stored settings {run.text}. "
+            f"{error} Run `postfc {run.command}` with settings that suit the data."
+        ) from error
+    note_remade(db, run)
+    freshness.note_made(run, rounds)
+    progress("Scoring", 0, 1)
+    days = sorted({round_.day for own in rounds.values() for round_ in own})
+    refresh_scores(db, [run.method], models=sorted(rounds), forecast_dates=days)
+    return True
+
+
+def _remaker(run: Run) -> Callable[..., None] | None:
+    if run.command != "backtest":
+        return remake_adjustment if run.command == "adjust" else remake_ensemble
+    # Forecasters are slow to import, and most databases have none.
+    from postfc_sql._forecast.settings import can_restore
+    from postfc_sql._forecast.store import remake_backtest
+
+    return remake_backtest if can_restore(run.settings["forecaster"]) else None

@@ -18,9 +18,9 @@ if find_spec("pyspark") is None:
 
 from pyspark.sql import DataFrame
 
-from postfc_sql._adjust.options import Options
+from postfc_sql._catalogue.ensembles import AVERAGES, options_of
+from postfc_sql._catalogue.methods import Options
 from postfc_sql._compare.settings import Comparison
-from postfc_sql._ensemble.options import AVERAGES, options_of
 from postfc_sql._errors import PostfcError, as_list, require_known, warn
 from postfc_sql._spark import adjusting, ensembles, relations, scoring
 from postfc_sql._spark.cluster import SparkFrame, frame_of
@@ -167,7 +167,7 @@ def update_predictions(
     result = adjusting.update_predictions(
         frame_of(forecasts, *tables),
         methods,
-        Options.of(options),
+        Options(**options),
         filters={"model": models, "location": locations, "target": targets, "horizon": horizons},
         quantile_levels=quantile_levels,
         versions=None if versions is None else frame_of(versions, *tables),

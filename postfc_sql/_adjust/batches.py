@@ -2,24 +2,35 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
 
 import duckdb
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._adjust.methods import (
-    COMBINATIONS,
-    ENSEMBLE_FITS,
-    MEMBERS,
-    METHODS,
-    PREPARED,
-    step_of,
-)
-from postfc_sql._adjust.selection import is_one_of
-from postfc_sql._database.quoting import literal, macro_call
+from postfc_sql._adjust.steps import ENSEMBLE_FITS, MEMBERS, PREPARED, step_of, steps
+from postfc_sql._catalogue.methods import COMBINATIONS, METHODS
+from postfc_sql._database.quoting import among, literal, macro_call
 from postfc_sql._progress import Progress
 
 # Forecasts in a batch: enough to keep the threads busy, and few enough for their lists to fit.
 _BATCH, _LEAN_BATCH = 30_000, 500_000
+
+
+@dataclass
+class Job:
+    # The run of each method that is to be stored, and all that the command listed.
+    run_ids: Mapping[str, int]
+    listed: list[str]
+    options: Mapping[str, Any]
+    versions: str | None
+    # Conditions: the forecasts to learn from, and those among them to adjust.
+    selection: str
+    wanted: str
+    ceiling: float | None
+    # Picks stored rows that a combination takes in place of working them out, perhaps all it needs.
+    stored_members: str = ""
+    has_every_member: bool = False
 
 
 def prepared(selection: str, wanted: str) -> str:
@@ -31,40 +42,47 @@ def prepared(selection: str, wanted: str) -> str:
     )
 
 
-def store_in_batches(
-    db: DuckDBPyConnection,
-    run_ids: Mapping[str, int],
-    steps: Mapping[str, str],
-    selection: str,
-    wanted: str,
-    ceiling: float | None,
-    progress: Progress,
-) -> None:
-    members = [step_of(name) for name in run_ids if name in METHODS]
-    combined = [step_of(name) for name in run_ids if name in COMBINATIONS]
-    is_lean = all(name in METHODS and METHODS[name].is_lean for name in run_ids)
+def store_in_batches(db: DuckDBPyConnection, job: Job, progress: Progress) -> None:
+    combined = [name for name in job.run_ids if name in COMBINATIONS]
+    members = [name for name in (job.listed if combined else job.run_ids) if name in METHODS]
+    is_lean = not combined and all(METHODS[name].is_lean for name in members)
+    planned = steps([*members, *combined], job.options, job.versions, "targets")
     # Steps that are read more than once are tables. The others stream into the file.
-    tables = set() if is_lean else {PREPARED, *steps} - {*members, *combined}
+    tables = set() if is_lean else {PREPARED, *planned} - set(map(step_of, [*members, *combined]))
+    results = [*[MEMBERS] * (not job.stored_members), *map(step_of, combined)]
 
-    batches = list(_model_batches(db, selection, wanted, _LEAN_BATCH if is_lean else _BATCH))
+    size = _LEAN_BATCH if is_lean else _BATCH
+    batches = list(_model_batches(db, job.selection, job.wanted, size))
     for i, models in enumerate(batches):
         progress("Adjusting", i, len(batches))
-        in_batch = f"{selection} and {is_one_of('model', models)}"
+        in_batch = f"{job.selection} and {among('model', models)}"
+        # The ensemble learns from what its members gave in earlier rounds.
+        needed = "true" if "ensemble" in combined else job.wanted
         queries = {
-            # The ensemble learns from what its members gave in earlier rounds.
-            PREPARED: prepared(in_batch, "true" if "ensemble" in run_ids else wanted),
-            **steps,
-            # As one query, the methods share the threads.
-            MEMBERS: _together(members),
+            PREPARED: prepared(in_batch, needed),
+            **planned,
+            MEMBERS: _members(job, members, f"{in_batch} and {needed}"),
         }
         kinds = {step: "table" if step in tables else "view" for step in queries}
         with _in_any_order(db):
             for step, sql in queries.items():
                 db.execute(f"create or replace temp {kinds[step]} {step} as {sql}")
-            _insert(db, _capped(_together([MEMBERS, *combined]), ceiling), run_ids, wanted)
-        if "ensemble" in run_ids:
-            _replace_weights(db, run_ids["ensemble"])
+            _insert(db, _together(results), job.run_ids, job.wanted)
+        if "ensemble" in combined:
+            _replace_weights(db, job.run_ids["ensemble"])
         db.execute(";".join(f"drop {kind} {step}" for step, kind in kinds.items()))
+
+
+def _members(job: Job, names: list[str], needed: str) -> str:
+    # As one query, the methods share the threads.
+    worked_out = _capped(_together(list(map(step_of, names))), job.ceiling)
+    if not job.stored_members:
+        return worked_out
+    chosen = f"{among('method', names)} and {needed} and {job.stored_members}"
+    stored = f"from _postfc.adjusted where {chosen}"
+    keys = "model, method, location, target, stratum, horizon, forecast_date, target_end_date"
+    rest = f" union all by name from ({worked_out}) anti join ({stored}) using ({keys})"
+    return stored + rest * (not job.has_every_member)
 
 
 def _model_batches(

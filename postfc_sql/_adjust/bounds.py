@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._adjust.selection import is_one_of
-from postfc_sql._database.quoting import literal
+from postfc_sql._database.quoting import among, literal
 from postfc_sql._errors import PostfcError, warn
 
 _MIDDLE = "quantiles[(len(quantiles) + 1) // 2]"
@@ -53,10 +52,10 @@ def bounded_groups(
         Bounded(
             floor,
             ceiling,
-            is_one_of("target", list(rounds)),
+            among("target", list(rounds)),
             "({})".format(
                 " or ".join(
-                    f"target = {literal(target)} and {is_one_of('forecast_date', days)}"
+                    f"target = {literal(target)} and {among('forecast_date', days)}"
                     for target, days in rounds.items()
                 )
             ),

@@ -5,7 +5,7 @@ from functools import reduce
 
 import ibis
 
-from postfc_sql._adjust.options import Options
+from postfc_sql._catalogue.methods import Options
 from postfc_sql._errors import PostfcError, as_list, require_known
 from postfc_sql._ibis.known import known_relations
 from postfc_sql._ibis.macros import call_macro, require_adjusted, require_forecasts, require_values
@@ -20,6 +20,7 @@ def add_ensemble(
     window: int | None = None,
     versions: ibis.Table | None = None,
     calendar: ibis.Table | None = None,
+    final_observations: bool = False,
 ) -> ibis.Table:
     """Return the result of `update_predictions` with an ensemble of its methods added.
 
@@ -27,11 +28,20 @@ def add_ensemble(
         methods: The members. The default is every method but `original` and the ensembles.
         name: ensemble weighs the members by the least past interval score, per series and
             interval. ensemble_mean averages them.
-        refit_every, window, versions, calendar: As in `update_predictions`.
+        refit_every, window, versions, calendar, final_observations: As in `update_predictions`.
     """
     require_known("ensemble", [name], ["ensemble", "ensemble_mean"])
     if name == "ensemble":
-        return _fit("add_ensemble", forecasts, methods, refit_every, window, versions, calendar)
+        return _fit(
+            "add_ensemble",
+            forecasts,
+            methods,
+            refit_every,
+            window,
+            versions,
+            calendar,
+            final_observations,
+        )
     if Options(refit_every=refit_every, window=window).changed or versions is not None:
         raise PostfcError("ensemble_mean fits nothing. Leave out refit_every, window and versions.")
     return call_macro("add_ensemble_mean", forecasts, methods=_members(forecasts, methods))
@@ -45,9 +55,19 @@ def ensemble_weights(
     window: int | None = None,
     versions: ibis.Table | None = None,
     calendar: ibis.Table | None = None,
+    final_observations: bool = False,
 ) -> ibis.Table:
     """Return the weight that `add_ensemble` gives each method, by series, fit and interval."""
-    return _fit("ensemble_weights", forecasts, methods, refit_every, window, versions, calendar)
+    return _fit(
+        "ensemble_weights",
+        forecasts,
+        methods,
+        refit_every,
+        window,
+        versions,
+        calendar,
+        final_observations,
+    )
 
 
 def collect_predictions(*results: ibis.Table | Sequence[ibis.Table]) -> ibis.Table:
@@ -71,10 +91,12 @@ def _fit(
     window: int | None,
     versions: ibis.Table | None,
     calendar: ibis.Table | None,
+    final_observations: bool,
 ) -> ibis.Table:
     Options(refit_every=refit_every, window=window)
     members = _members(forecasts, methods)
-    _, known = known_relations(forecasts, versions, calendar)
+    originals = forecasts.filter(forecasts.method == "original")
+    known = known_relations(originals, versions, calendar, final_observations=final_observations)
     return call_macro(
         macro, forecasts, methods=members, refit_every=refit_every, window=window, **known
     )

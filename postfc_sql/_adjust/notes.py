@@ -1,11 +1,10 @@
 """Warnings about forecasts that the methods pass over or may misread."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._adjust.options import Options
-from postfc_sql._database.quoting import macro_call
 from postfc_sql._errors import PostfcError, warn
 
 # A few negative counts are corrections of earlier reports, not a sign of signed data.
@@ -14,14 +13,17 @@ _MOVE_EVERY_LEVEL = {"auto", "multiqt", "ensemble_mean"}
 
 
 def warn_about(
-    db: DuckDBPyConnection, prepared: str, methods: Sequence[str], options: Options
+    db: DuckDBPyConnection, prepared: str, methods: Sequence[str], options: Mapping[str, Any]
 ) -> None:
-    """Warn about the wanted forecasts of the relation `prepared`, or refuse it if it has none."""
-    [counts] = db.execute(f"from {macro_call('_adjustment_notes', prepared)}").fetchall()
+    """Warn about the wanted forecasts of the query `prepared`, or refuse it if it has none."""
+    notes = f"with _given as not materialized ({prepared}) from _adjustment_notes('_given')"
+    [counts] = db.execute(notes).fetchall()
     warn_of_counts(counts, methods, options)
 
 
-def warn_of_counts(counts: Sequence[int], methods: Sequence[str], options: Options) -> None:
+def warn_of_counts(
+    counts: Sequence[int], methods: Sequence[str], options: Mapping[str, Any]
+) -> None:
     """`counts` is the row of the macro `_adjustment_notes`."""
     n_forecasts, n_unpaired, n_no_median, n_negative, n_validation = counts
     if n_forecasts == 0:
@@ -36,15 +38,19 @@ def warn_of_counts(counts: Sequence[int], methods: Sequence[str], options: Optio
         warn(f"{n_no_median:,} {of_all} have no median, so QSA leaves them as they are.")
     if n_negative > _SIGNED_SHARE * n_forecasts:
         signed = f"The data looks signed: {n_negative:,} {of_all} have a negative median or outcome"
-        if options.protocol != "paper" and options.floor is not None and options.floor >= 0:
+        if (
+            options["protocol"] != "paper"
+            and options["floor"] is not None
+            and options["floor"] >= 0
+        ):
             warn(
-                f"{signed}, yet output is floored at {options.floor:g}. "
+                f"{signed}, yet output is floored at {options['floor']:g}. "
                 "Pass --floor none, or in Python floor=None."
             )
-        if options.fit_scale != "natural":
-            warn(f"{signed}, which the {options.fit_scale} scale clips at 0. Fit on natural.")
-    if options.cv_init_training and not n_validation:
+        if options["fit_scale"] != "natural":
+            warn(f"{signed}, which the {options['fit_scale']} scale clips at 0. Fit on natural.")
+    if options["cv_init_training"] and not n_validation:
         warn(
-            f"cv_init_training {options.cv_init_training:g} puts every adjusted forecast in the "
+            f"cv_init_training {options['cv_init_training']:g} puts every adjusted forecast in the "
             "training split. Lower it to keep some for validation."
         )

@@ -2,7 +2,7 @@
 
 import ibis
 
-from postfc_sql._adjust.options import Options
+from postfc_sql._catalogue.methods import Options
 from postfc_sql._ibis.known import known_relations
 from postfc_sql._ibis.macros import call_macro, require_adjusted, require_forecasts
 
@@ -28,12 +28,19 @@ def cv_folds(
     pool_locations: bool = False,
     versions: ibis.Table | None = None,
     calendar: ibis.Table | None = None,
+    final_observations: bool = False,
 ) -> ibis.Table:
     """Return, for each forecast, its split and the past forecasts that its fit may learn from.
 
     The arguments are those of `update_predictions`.
     """
-    options = Options(protocol, cv_init_training, window=window, pool_locations=pool_locations)
+    options = Options(
+        protocol=protocol,
+        cv_init_training=cv_init_training,
+        window=window,
+        pool_locations=pool_locations,
+    )
     require_forecasts(forecasts)
-    _, known = known_relations(forecasts, versions, calendar)
+    final_observations |= protocol == "paper" and versions is None
+    known = known_relations(forecasts, versions, calendar, final_observations=final_observations)
     return call_macro("cv_folds", forecasts, **options.changed, **known)

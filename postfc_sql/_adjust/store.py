@@ -1,39 +1,25 @@
 """Applies post-processing methods to the stored forecasts, and stores the result."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._adjust.batches import prepared, store_in_batches
+from postfc_sql._adjust.batches import Job, prepared, store_in_batches
 from postfc_sql._adjust.bounds import Bounded, bounded_groups
-from postfc_sql._adjust.methods import (
-    checked_methods,
-    steps,
-)
 from postfc_sql._adjust.notes import warn_about
-from postfc_sql._adjust.options import Options
-from postfc_sql._adjust.selection import chosen_round, is_one_of, selected
-from postfc_sql._database.quoting import literal, macro_call
-from postfc_sql._database.runs import drop_unused_runs, note_stand_ins, record_run
-from postfc_sql._ensemble.staleness import mark_outdated_ensembles
+from postfc_sql._catalogue.methods import COMBINATIONS, SETTINGS, Options, checked_methods
+from postfc_sql._database.quoting import among, literal, macro_call
 from postfc_sql._errors import PostfcError, as_list, warn
 from postfc_sql._hubs.left_out import require_newest_loaded
 from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
-
-_FILTERS = ("models", "locations", "targets", "horizons")
-
-
-def store_adjustments(db: DuckDBPyConnection, **settings: Any) -> list[str]:
-    """Store and score the methods, mark the ensembles that they outdate, and return their names."""
-    names = replace_adjustments(db, **settings)
-    mark_outdated_ensembles(db)
-    return names
+from postfc_sql._store.freshness import Freshness, Rounds, note_new_runs
+from postfc_sql._store.runs import Run, in_rounds, note_stand_ins, record_run, stored_runs
+from postfc_sql._store.selection import FILTERS, chosen_round, require_selected, selection_of
 
 
-def replace_adjustments(
+def store_adjustments(
     db: DuckDBPyConnection,
     *,
     progress: Progress = silent,
@@ -43,69 +29,102 @@ def replace_adjustments(
     **settings: Any,
 ) -> list[str]:
     """Store and score the methods, in place of their earlier results. Return their names."""
-    given = {name: settings.pop(name, None) for name in _FILTERS}
+    given = {name: settings.pop(name, None) for name in FILTERS}
     filters = {name: as_list(values) for name, values in given.items() if values is not None}
-    options = Options.of(settings)
-    bounds: dict[str, float | None] = {"floor": options.floor} if "floor" in settings else {}
-    bounds |= {} if options.ceiling is None else {"ceiling": options.ceiling}
+    options = Options(**settings)
     names = checked_methods(methods, options)
-    selection = selected(db, filters)
+    require_selected(db, filters)
+    selection = selection_of(filters)
     if round == "latest":
         require_newest_loaded(db, filters.get("models"))
     day = None if round is None else chosen_round(db, selection, round)
-    wanted = "true" if day is None else f"forecast_date = {literal(day)}"
+    days = [day] if day else None
+    wanted = among("forecast_date", days)
 
     removed, design_warning = _store_design(db, selection, options)
-    is_paper = options.protocol == "paper"
-    groups = (
-        [Bounded(options.floor, None)]
-        if is_paper
-        else bounded_groups(db, selection, wanted, bounds)
-    )
-    db.execute(f"create or replace temp view _step_wanted as {prepared(selection, wanted)}")
+    scope = {"methods": names, "round": day, "final_observations": final_observations}
+    recorded = {name: value for name, value in scope.items() if value} | filters | options.changed
+    # A floor of 0 that was asked for outranks a target's own.
+    recorded |= {"floor": options["floor"]} if "floor" in settings else {}
+    runs = [
+        record_run(db, "adjust", name, recorded, options["protocol"])
+        for name in sorted(names, key=COMBINATIONS.__contains__)
+    ]
+    groups = _groups(db, recorded, selection, wanted)
     # The bounds of each target have had their own say on signed data.
-    warn_about(
-        db, "_step_wanted", names, options if "floor" in bounds else replace(options, floor=None)
+    warn_about(db, prepared(selection, wanted), names, options | {"floor": recorded.get("floor")})
+    db.execute(
+        f"delete from _postfc.adjusted where {among('method', names)} and {selection} and {wanted}"
     )
-    db.execute("drop view _step_wanted")
-    scope: dict[str, Any] = {
-        "methods": names,
-        "round": day,
-        "final_observations": final_observations,
-    }
-    recorded = {name: value for name, value in scope.items() if value} | filters
-    run_ids = {
-        name: record_run(db, "adjust", name, recorded | options.changed | bounds, options.protocol)
-        for name in names
-    }
-    _delete_earlier(db, names, selection, wanted)
-
-    versions = None if final_observations else "known_versions"
     for group in groups:
-        own = replace(options, floor=group.floor, ceiling=group.ceiling)
-        store_in_batches(
-            db,
-            run_ids,
-            steps(names, own, versions, "targets"),
-            f"{selection} and {group.targets}",
-            f"{wanted} and {group.rounds}",
-            # The option is for auto alone, and a target's own ceiling for every method.
-            None if "ceiling" in bounds else group.ceiling,
-            progress,
-        )
+        store_in_batches(db, _job(runs, group, selection, wanted), progress)
 
-    note_stand_ins(db, list(run_ids.values()), is_all_final=final_observations or is_paper)
+    note_stand_ins(db, *runs)
     if design_warning:
         warn(design_warning)
     if day is not None:
         _warn_of_old_data(db, selection, wanted)
-    drop_unused_runs(db)
+    note_new_runs(db, runs)
     progress("Scoring", 0, 1)
     if removed:
         refresh_scores(db, removed)
-    rounds = None if day is None else [day]
-    refresh_scores(db, names, models=filters.get("models"), forecast_dates=rounds)
+    refresh_scores(db, names, models=filters.get("models"), forecast_dates=days)
     return names
+
+
+def remake_adjustment(
+    db: DuckDBPyConnection, freshness: Freshness, run: Run, rounds: Rounds, progress: Progress
+) -> None:
+    """Make these rounds of the run, whose earlier rows have been deleted."""
+    selection = selection_of(run.settings | {"models": sorted(rounds)})
+    wanted = in_rounds(rounds)
+    for later in freshness.later_runs(run):
+        if not later.is_whole:
+            theirs = selection_of(later.settings | {"models": freshness.models_of(later)})
+            in_round = among("forecast_date", [later.day] if later.day else None)
+            wanted += f" and not ({theirs} and {in_round})"
+    for group in _groups(db, run.settings, selection, wanted):
+        job = _job([run], group, selection, wanted)
+        if run.name in COMBINATIONS:
+            # It combines the members that are stored, which a later command may have replaced.
+            job.stored_members = f"run_id > {run.run_id if run.day else 0}"
+            together = {other.name for other in freshness.runs if other.text == run.text}
+            job.has_every_member = not run.day and together == set(run.settings["methods"])
+        store_in_batches(db, job, progress)
+
+
+def renew_design(db: DuckDBPyConnection) -> None:
+    """Work out the split again, as the newest adjustment would on today's forecasts."""
+    for run in [run for run in stored_runs(db) if run.command == "adjust"][-1:]:
+        if new := _design(db, selection_of(run.settings), _options(run.settings)):
+            _set_design(db, new)
+
+
+def _options(settings: Mapping[str, Any]) -> Options:
+    return Options(**{name: value for name, value in settings.items() if name in SETTINGS})
+
+
+def _groups(
+    db: DuckDBPyConnection, settings: Mapping[str, Any], selection: str, wanted: str
+) -> list[Bounded]:
+    if settings.get("protocol") == "paper":
+        return [Bounded(settings.get("floor", 0), None)]
+    given = {name: settings[name] for name in ("floor", "ceiling") if name in settings}
+    return bounded_groups(db, selection, wanted, given)
+
+
+def _job(runs: list[Run], group: Bounded, selection: str, wanted: str) -> Job:
+    settings = runs[0].settings
+    return Job(
+        {run.name: run.run_id for run in runs},
+        settings["methods"],
+        _options(settings) | {"floor": group.floor, "ceiling": group.ceiling},
+        None if settings.get("final_observations") else "known_versions",
+        f"{selection} and {group.targets}",
+        f"{wanted} and {group.rounds}",
+        # The option is for auto alone, and a target's own ceiling for every method.
+        None if "ceiling" in settings else group.ceiling,
+    )
 
 
 def _warn_of_old_data(db: DuckDBPyConnection, selection: str, wanted: str) -> None:
@@ -120,22 +139,33 @@ def _warn_of_old_data(db: DuckDBPyConnection, selection: str, wanted: str) -> No
         warn(detail)
 
 
+def _design(db: DuckDBPyConnection, selection: str, options: Options) -> tuple | None:
+    """Return the protocol and the split, or None if nothing is selected."""
+    dates = f"select target_end_date from _postfc.forecasts where {selection}"
+    if db.execute(f"{dates} limit 1").fetchone() is None:
+        return None
+    protocol = options["protocol"]
+    design = macro_call("_training_design", "_dates", protocol, options["cv_init_training"])
+    return db.execute(
+        f"with _dates as ({dates}) select {literal(protocol)}, * from {design}"
+    ).fetchall()[0]
+
+
+def _set_design(db: DuckDBPyConnection, design: tuple) -> None:
+    db.execute("delete from _postfc.adjustment_design")
+    db.execute(f"insert into _postfc.adjustment_design values ({', '.join(map(literal, design))})")
+
+
 def _store_design(
     db: DuckDBPyConnection, selection: str, options: Options
 ) -> tuple[list[str], str]:
     """Set the file's one protocol and split. Return the methods this removed, and a warning."""
-    dates = f"select target_end_date from _postfc.forecasts where {selection}"
-    if db.execute(f"{dates} limit 1").fetchone() is None:
+    if not (new := _design(db, selection, options)):
         raise PostfcError("There are no forecasts to adjust. Load some, or widen the filters.")
-    design = macro_call("_training_design", "_dates", options.protocol, options.cv_init_training)
-    [new] = db.execute(
-        f"with _dates as ({dates}) select {literal(options.protocol)}, * from {design}"
-    ).fetchall()
     old = db.execute("from _postfc.adjustment_design").fetchone()
     if new == old:
         return [], ""
-    db.execute("delete from _postfc.adjustment_design")
-    db.execute(f"insert into _postfc.adjustment_design values ({', '.join(map(literal, new))})")
+    _set_design(db, new)
     stored = sorted(
         m for (m,) in db.execute("select distinct method from _postfc.adjusted").fetchall()
     )
@@ -148,11 +178,4 @@ def _store_design(
     return stored, (
         f"{earlier} were removed: they had the protocol {old[0]} with {old[1]} training "
         "dates, and a file holds one protocol and split. Use two files to keep both."
-    )
-
-
-def _delete_earlier(db: DuckDBPyConnection, names: list[str], selection: str, wanted: str) -> None:
-    db.execute(
-        f"delete from _postfc.adjusted where {is_one_of('method', names)} "
-        f"and {selection} and {wanted}"
     )

@@ -5,16 +5,15 @@ from typing import Any
 
 import ibis
 
-from postfc_sql._adjust.methods import PREPARED, checked_methods, stacked, step_of, steps
 from postfc_sql._adjust.notes import warn_about
-from postfc_sql._adjust.options import Options
+from postfc_sql._adjust.steps import PREPARED, stacked, step_of, steps
 from postfc_sql._adjust.store import store_adjustments
-from postfc_sql._database.install import transaction
+from postfc_sql._catalogue.methods import SETTINGS, Options, checked_methods
 from postfc_sql._database.quoting import macro_call
-from postfc_sql._errors import PostfcError, as_list, plain_errors
-from postfc_sql._ibis.backend import Connection, require_writable
+from postfc_sql._errors import PostfcError, as_list
+from postfc_sql._ibis.backend import Connection, storing
 from postfc_sql._ibis.known import known_relations
-from postfc_sql._ibis.macros import call_macro, query, require_forecasts, require_values, view_of
+from postfc_sql._ibis.macros import Lazy, call_macro, require_forecasts, require_values, viewing
 
 Names = str | Sequence[str] | None
 
@@ -45,6 +44,7 @@ def update_predictions(
     step: float | None = None,
     versions: ibis.Table | None = None,
     calendar: ibis.Table | None = None,
+    final_observations: bool = False,
 ) -> ibis.Table:
     """Return the original forecasts and each method's, stacked, with `protocol` and `split`.
 
@@ -73,17 +73,17 @@ def update_predictions(
         penalty: Pulls the factors of the flexible QSA methods towards their mean.
         refit_every: The ensemble refits its weights after this many forecast dates.
         step: A fixed step for quantile_tracking and multiqt, in the data's units.
-        versions: Observations by `as_of`, like `con.table("known_versions")`. Without it,
-            `observed` counts as known once its target's reporting lag is over.
+        versions: Observations by `as_of`. The default is the connection's own, if the table has its
+            observations. Without any, `observed` is known once the reporting lag is over.
         calendar: Each target's period and cut-offs. The default is the connection's own.
+        final_observations: Learn from final observations even where versions are loaded.
     """
-    given = locals()
-    options = Options(**{name: given[name] for name in Options.__dataclass_fields__})
+    given = dict(locals())
+    options = Options(**{name: given[name] for name in SETTINGS})
     names = checked_methods(methods, options)
     require_forecasts(forecasts)
     if versions is not None and protocol == "paper":
         raise PostfcError("The protocol paper learns from final observations. Leave versions out.")
-    con, known = known_relations(forecasts, versions, calendar)
 
     filters = {"model": models, "location": locations, "target": targets, "horizon": horizons}
     for column, values in filters.items():
@@ -93,18 +93,21 @@ def update_predictions(
     if quantile_levels is not None:
         forecasts = _with_levels(forecasts, as_list(quantile_levels))
 
-    prepared = "from " + macro_call(
-        "_prepared", view_of(forecasts, con), protocol, cv_init_training
-    )
-    with plain_errors():
-        warn_about(con.con, view_of(query(con, prepared), con), names, options)
+    is_final = final_observations or protocol == "paper"
+    known = known_relations(forecasts, versions, calendar, final_observations=is_final)
+
+    def prepared(name: str) -> str:
+        return f"from {macro_call('_prepared', name, protocol, options['cv_init_training'])}"
+
+    with viewing(forecasts, needs_dates=True) as (db, name):
+        warn_about(db, prepared(name), names, options)
+    lazy = Lazy(forecasts, *known.values(), needs_dates=True)
     queries = {
-        PREPARED: prepared,
-        **steps(names, options, **known),
+        PREPARED: prepared(lazy.named(forecasts)),
+        **steps(names, options, *map(lazy.named, known.values())),
         "_step_all": f"from {stacked([PREPARED, *map(step_of, names)])}",
     }
-    named = ", ".join(f"{name} as ({sql})" for name, sql in queries.items())
-    result = query(con, f"with {named} from _unpack('_step_all')")
+    result = lazy.table("from _unpack('_step_all')", queries)
     if quantile_levels is not None:
         result = result.filter(result.quantile_level.isin(_rounded(as_list(quantile_levels))))
     return result
@@ -128,10 +131,9 @@ def adjust(
         round: Adjust only this forecast date, or "latest". Earlier rounds serve as history.
         final_observations: Learn from final observations even where versions are loaded.
     """
-    require_writable(con)
-    with plain_errors(), transaction(con.con):
+    with storing(con) as db:
         store_adjustments(
-            con.con, methods=methods, round=round, final_observations=final_observations, **options
+            db, methods=methods, round=round, final_observations=final_observations, **options
         )
     return con.table("method_comparison")
 

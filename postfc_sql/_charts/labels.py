@@ -13,7 +13,8 @@ from typing import Any
 import ibis
 
 from postfc_sql._charts.tables import Row
-from postfc_sql._ibis.backend import connection_of
+from postfc_sql._database.guest import has_stored_tables
+from postfc_sql._ibis.backend import connection_of, turn_of
 
 _TITLES = {
     "compare_against": "Compared with",
@@ -37,7 +38,7 @@ class Labels:
     """Knows what the database behind a table calls its locations, and in what units it counts."""
 
     def __init__(self, table: ibis.Table) -> None:
-        self._db = connection_of(table).con
+        self._con = connection_of(table)
         self._is_stored = "is_stale" in table.columns
 
     def value(self, column: str, value: object) -> str:
@@ -62,13 +63,18 @@ class Labels:
         names = set(targets)
         unit = as_text(names.pop() or "") if len(names) == 1 else ""
         scaled = "from _postfc.scaled_populations limit 1"
-        is_rate = self._is_stored and self._db.execute(scaled).fetchall()
+        is_rate = self._is_stored and self._stored_rows(scaled)
         return (unit or "units of the target") + " per 100,000" * bool(is_rate)
 
     @cached_property
     def _places(self) -> dict[object, str]:
         named = "select location, location_name from locations where location_name is not null"
-        return dict(self._db.execute(named).fetchall())
+        return dict(self._stored_rows(named))
+
+    def _stored_rows(self, query: str) -> list[Any]:
+        with turn_of(self._con):
+            db = self._con.con
+            return db.execute(query).fetchall() if has_stored_tables(db) else []
 
 
 def title_of(column: str) -> str:

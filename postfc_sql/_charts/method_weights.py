@@ -8,7 +8,7 @@ from postfc_sql._adjust.combining import add_ensemble, ensemble_weights
 from postfc_sql._charts.series import bounds
 from postfc_sql._charts.tables import SERIES, fetch
 from postfc_sql._errors import PostfcError, warn
-from postfc_sql._ibis.backend import connection_of
+from postfc_sql._ibis.backend import Connection, connection_of
 from postfc_sql._ibis.macros import require_columns
 
 
@@ -41,8 +41,8 @@ def latest_weights(
 
 def _found_for(forecasts: ibis.Table, ranges: list[float]) -> ibis.Table | None:
     """The stored weights of stored forecasts; else a new fit, if it gives the same ensemble."""
-    if "is_stale" in forecasts.columns:
-        return connection_of(forecasts).table("ensemble_weights")
+    if "is_stale" in forecasts.columns and isinstance(con := connection_of(forecasts), Connection):
+        return con.table("ensemble_weights")
     try:
         again = add_ensemble(forecasts)
         pair = [bounds(t.filter(t.method == "ensemble"), ranges) for t in (forecasts, again)]

@@ -41,8 +41,8 @@ def dbt(
     ] = False,
 ) -> None:
     """Build and test the dbt marts in the database's schema dbt. A failure changes nothing."""
-    from postfc_sql._database.runs import warn_if_stale
     from postfc_sql._dbt.project import require_dbt, run_dbt
+    from postfc_sql._store.runs import warn_if_stale
 
     require_dbt(db.expanduser().resolve())
     given = arguments or []

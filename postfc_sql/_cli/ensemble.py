@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from postfc_sql._cli.options import Database, Format, OutputFormat, comma_list, comma_numbers
+from postfc_sql._catalogue.ensembles import ENSEMBLES, OPTIONS
+from postfc_sql._cli.flags import typed_values, with_flags
+from postfc_sql._cli.options import Database, Format, OutputFormat, comma_list
 from postfc_sql._cli.output import note, progress_bar, show
 from postfc_sql._cli.resources import reading, writing
 
@@ -13,31 +15,12 @@ if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
 
-# Options default to None, so that one given to a method that lacks it can be refused.
+@with_flags(OPTIONS)
 def ensemble(
     db: Database,
     method: Annotated[
-        str, Option(metavar="NAME", help="median, mean, linear_pool, top_skill or stacking.")
+        str, Option(metavar="NAME", help=f"One of {', '.join(ENSEMBLES)}.")
     ] = "median",
-    name: Annotated[
-        str | None, Option(metavar="MODEL", help="The new model. Default: ensemble-METHOD.")
-    ] = None,
-    models: Annotated[
-        str | None, Option(metavar="A,B", help="The members. Default: all but stored ensembles.")
-    ] = None,
-    exclude_models: Annotated[
-        str | None, Option(metavar="A,B", help="Leave these out, such as the hub's own ensemble.")
-    ] = None,
-    member_method: Annotated[
-        str | None, Option(metavar="NAME", help="Combine this stored method's output, like auto.")
-    ] = None,
-    quantile_levels: Annotated[
-        str | None,
-        Option(metavar="X,Y", help="Levels a member must give. Default: the round's usual set."),
-    ] = None,
-    min_members: Annotated[
-        int | None, Option(metavar="N", help="Skip tasks with fewer members. Default: 1.")
-    ] = None,
     round: Annotated[
         str | None, Option(metavar="latest|DATE", help="Make only this round; keep the others.")
     ] = None,
@@ -49,38 +32,19 @@ def ensemble(
             "weight, and may have target, location, stratum, horizon or forecast_date.",
         ),
     ] = None,
-    window_weeks: Annotated[
-        str | None,
-        Option(metavar="N|all", help="top_skill, stacking: weeks to learn from. Default: 12."),
+    date_order: Annotated[
+        str | None, Option(metavar="dmy|mdy|ymd", help="Of a file of weights, as for load.")
     ] = None,
-    min_history: Annotated[
-        int | None,
-        Option(metavar="N", help="top_skill, stacking: outcomes a member needs. Default: 4."),
+    decimal: Annotated[
+        str | None, Option(metavar=".|,", help="Of a file of weights, as for load.")
     ] = None,
-    fit_by: Annotated[
-        str | None,
-        Option(metavar="A,B", help="top_skill, stacking: weights by location, stratum or horizon."),
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="Of a file of weights, as for load.")
     ] = None,
     final_observations: Annotated[
         bool,
         Option("--final-observations", help="top_skill, stacking: ignore the loaded versions."),
     ] = False,
-    n_best: Annotated[
-        int | None, Option(metavar="N", help="top_skill: models that get a weight. Default: 10.")
-    ] = None,
-    theta: Annotated[
-        str | None, Option(metavar="X,Y", help="top_skill: values to choose from. Default: 0-20.")
-    ] = None,
-    max_weight: Annotated[
-        float | None, Option(metavar="X", help="top_skill: the most for one model. Default: 1.")
-    ] = None,
-    loss: Annotated[
-        str | None, Option(metavar="wis|squared", help="stacking: what to minimise. Default: wis.")
-    ] = None,
-    min_coverage: Annotated[
-        float | None,
-        Option(metavar="X", help="stacking: share of past tasks a member needs. Default: 0.5."),
-    ] = None,
     importance: Annotated[
         bool,
         Option(
@@ -89,9 +53,18 @@ def ensemble(
         ),
     ] = False,
     output_format: OutputFormat = Format.table,
+    **options: Any,
 ) -> None:
     """Combine the loaded models into a new one, store and score it, and print its weights."""
-    settings = _settings(dict(locals()))
+    scope: dict[str, Any] = {
+        "method": method,
+        "round": round,
+        "final_observations": final_observations,
+    }
+    settings = typed_values(OPTIONS, options) | {name: v for name, v in scope.items() if v}
+    settings |= (
+        {} if weights is None else {"weights": _weights(weights, date_order, decimal, encoding)}
+    )
     from postfc_sql._ensemble.store import store_ensemble
 
     if importance:
@@ -106,32 +79,11 @@ def ensemble(
     show(members, output_format)
 
 
-def _settings(typed: dict[str, Any]) -> dict[str, Any]:
-    settings = {
-        option: value
-        for option, value in typed.items()
-        if value is not None and value is not False
-        if option not in ("db", "importance", "output_format")
-    }
-    for option in settings.keys() & {"models", "exclude_models", "fit_by"}:
-        settings[option] = comma_list(settings[option])
-    for option in settings.keys() & {"quantile_levels", "theta"}:
-        settings[option] = comma_numbers(settings[option], float, f"--{option.replace('_', '-')}")
-    if "window_weeks" in settings:
-        weeks = settings["window_weeks"]
-        settings["window_weeks"] = (
-            int(weeks) if weeks.isdecimal() else {"all": None}.get(weeks, weeks)
-        )
-    if "weights" in settings:
-        settings["weights"] = _weights(settings["weights"])
-    return settings
-
-
-def _weights(text: str) -> list[dict[str, Any]]:
+def _weights(text: str, *reading: str | None) -> list[dict[str, Any]]:
     if "=" not in text or os.path.exists(text):  # noqa: PTH110 (Path.exists fails on a long list)
         from postfc_sql._ensemble.weights_file import read_weights
 
-        return read_weights(Path(text).expanduser())
+        return read_weights(Path(text).expanduser(), *reading)
     pairs = [pair.rpartition("=") for pair in comma_list(text) or []]
     try:
         return [{"model": model.strip(), "weight": float(weight)} for model, _, weight in pairs]
@@ -142,8 +94,8 @@ def _weights(text: str) -> list[dict[str, Any]]:
 
 
 def _importance(database: "DuckDBPyConnection", settings: dict[str, Any]) -> Any:
-    from postfc_sql._database.runs import warn_if_stale
     from postfc_sql._ensemble.importance import stored_importance
+    from postfc_sql._store.runs import warn_if_stale
 
     warn_if_stale(database)
     return stored_importance(database, **settings)

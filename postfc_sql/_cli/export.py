@@ -48,7 +48,8 @@ def export(
     The files have the names, columns and value rules of the hub that was loaded, and are checked
     against its config first. Without a hub, they are DIR/model-output/MODEL/ROUND-MODEL.csv.
     """
-    options = {key: value for key, value in locals().items() if key not in ("db", "out")}
+    options = dict(locals())
+    del options["db"], options["out"]
     options["models"] = [model for text in models or () for model in comma_list(text) or ()]
     from postfc_sql._export.write import write_submissions
 

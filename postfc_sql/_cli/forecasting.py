@@ -142,7 +142,6 @@ def forecast_with(
         stored = store_backtest(
             database, progress=progress, forecaster=workflow, name=model, **timing
         )
-        assert stored
         printed = database.execute(result.replace("{stored}", stored.condition)).to_arrow_table()
     first, last = stored.rounds[0], stored.rounds[-1]
     span = (

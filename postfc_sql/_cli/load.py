@@ -143,7 +143,8 @@ def load(
     Creates the database if need be. Loading again reads only new and changed files. A load that
     fails leaves the database as it was.
     """
-    options = {name: value for name, value in locals().items() if name not in ("sources", "db")}
+    options = dict(locals())
+    del options["sources"], options["db"]
     with writing(db, create=True) as database:
         summary = load_into(database, sources, is_quiet=True, **options)
     print(summary)

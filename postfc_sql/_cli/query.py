@@ -13,7 +13,7 @@ def query(
     output_format: OutputFormat = Format.table,
 ) -> None:
     """Run SQL on the database, read-only, and print the result."""
-    from postfc_sql._database.runs import warn_if_stale
+    from postfc_sql._store.runs import warn_if_stale
 
     if not sql.strip("; \t\n"):
         raise typer.BadParameter('the query is empty. Try "from leaderboard"', param_hint="SQL")

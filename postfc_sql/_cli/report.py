@@ -15,8 +15,8 @@ def report(
 ) -> None:
     """Write one HTML page: what was loaded, which models are best, whether they are calibrated,
     and whether post-processing helped. It opens in a browser with no network."""
-    from postfc_sql._database.runs import warn_if_stale
     from postfc_sql._report.write import write_report
+    from postfc_sql._store.runs import warn_if_stale
 
     with reading(db) as database:
         warn_if_stale(database)

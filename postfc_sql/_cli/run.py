@@ -63,8 +63,8 @@ def _run(
 
 
 def write_report_of(db: Path, report: Path) -> None:
-    from postfc_sql._database.runs import warn_if_stale
     from postfc_sql._report.write import write_report
+    from postfc_sql._store.runs import warn_if_stale
 
     with reading(db) as database:
         warn_if_stale(database)

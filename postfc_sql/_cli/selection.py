@@ -81,7 +81,7 @@ def with_selection(command: Callable[..., None]) -> Callable[..., None]:
 
 def show_scores(database: "DuckDBPyConnection", sql: str, output_format: Format) -> None:
     """Print a query's result, after whatever a reader must know of the stored results."""
-    from postfc_sql._database.runs import warn_if_stale
+    from postfc_sql._store.runs import warn_if_stale
 
     warn_if_stale(database)
     if database.execute("from _postfc.score_design where protocol = 'paper'").fetchone():

@@ -4,8 +4,7 @@ import ibis
 
 from postfc_sql._compare.settings import Comparison, bootstrap_options, significance_options
 from postfc_sql._errors import as_list, require_known
-from postfc_sql._ibis.backend import connection_of
-from postfc_sql._ibis.macros import query, view_of
+from postfc_sql._ibis.macros import Lazy, viewing
 from postfc_sql._scores.checks import KEY_COLUMNS, Names, grouping, require_scores
 
 
@@ -109,7 +108,7 @@ def _compared(
     grouping(scores, comparison.by)
     numbers = [name for name, kind in scores.schema().items() if kind.is_numeric()]
     require_known("score", [comparison.metric], numbers)
-    con = connection_of(scores)
-    name = view_of(scores, con)
-    comparison.check(con.con, name, options)
-    return query(con, comparison.call(macro, name, **options))
+    with viewing(scores) as (db, name):
+        comparison.check(db, name, options)
+    lazy = Lazy(scores)
+    return lazy.table(comparison.call(macro, lazy.named(scores), **options))

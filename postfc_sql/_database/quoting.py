@@ -1,7 +1,7 @@
 """The one place where Python values become SQL text."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from os import PathLike, fspath
 
@@ -38,6 +38,13 @@ def literal(value: object) -> str:
         f"Cannot pass {value!r} ({type(value).__name__}) to SQL. "
         "Use text, a number, a date, or a list of them."
     )
+
+
+def among(column: str, values: Collection[object] | None) -> str:
+    """Return the condition that `column` is one of `values`. None allows every value."""
+    if values is None:
+        return "true"
+    return f"{column} in ({', '.join(map(literal, values))})" if values else "false"
 
 
 def macro_call(macro: str, /, *arguments: object, **options: object) -> str:

@@ -1,8 +1,7 @@
 """Opens connections that have the macros and the UDFs.
 
-Connections to one file in one process share their UDFs, and DuckDB crashes if a UDF is called
-after the connection that registered it has gone. So a hidden owner registers them, sessions are
-its cursors, and the owner closes after the last session.
+Connections to one file in one process share their UDFs. So a hidden owner registers them, sessions
+are its cursors, and the owner removes them and closes after the last session.
 """
 
 import shutil
@@ -14,6 +13,7 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Self
+from uuid import uuid4
 
 import duckdb
 
@@ -42,7 +42,7 @@ class _Owner:
     n_sessions: int = 0
 
 
-_owners: dict[object, _Owner] = {}
+_owners: dict[tuple[Path | None, object], _Owner] = {}
 _owners_lock = threading.RLock()
 
 
@@ -59,11 +59,20 @@ class Session:
     ) -> None:
         file = None if path in (None, ":memory:") else Path(path or "").expanduser().resolve()
         name = name or str(path or "The in-memory database")
-        key = file or object()
         with _owners_lock:
+            # A command replaces the file, and a connection from before goes on reading the old one.
+            key = (file, _inode(file))
+            if key not in _owners and file and is_open(file) and not read_only:
+                raise PostfcError(
+                    f"{name} is already open read-only in this process. "
+                    "Call disconnect() on that connection first."
+                )
             if key not in _owners:
-                _owners[key] = _open(file, name, read_only)
+                owner = _open(file, name, read_only)
+                key = (file, _inode(file))
+                _owners[key] = owner
             owner = _owners[key]
+            self.identity = repr(key)
             if owner.read_only != read_only:
                 raise PostfcError(
                     f"{name} is already open {'read-only' if owner.read_only else 'for writing'} "
@@ -119,21 +128,28 @@ def connect_plainly(file: Path, name: str, *, read_only: bool) -> duckdb.DuckDBP
 
 
 def is_open(file: Path) -> bool:
-    return file in _owners
+    return any(path == file for path, _ in _owners)
 
 
 def log_of(file: Path) -> Path:
     return file.with_name(f"{file.name}.wal")
 
 
+def _inode(file: Path | None) -> object:
+    return file.stat().st_ino if file and file.exists() else uuid4()
+
+
 def _open(file: Path | None, name: str, read_only: bool) -> _Owner:
     with ExitStack() as held:
         db = connect_plainly(file, name, read_only=read_only) if file else duckdb.connect()
         held.enter_context(db)
-        if read_only and not is_current(db, name, read_only=True) and file:
-            # Another release's file is read through an upgraded copy, and stays as it is.
+        # DuckDB gives one process the database that it already has open under a path.
+        if read_only and file and (is_open(file) or not is_current(db, name, read_only=True)):
+            # So a file that was replaced, or is another release's, is read through a copy.
             folder = held.enter_context(tempfile.TemporaryDirectory(prefix="postfc-"))
             copy = Path(folder, file.name)
+            # Holding the file keeps its inode, by which it is known, from being used again.
+            held.enter_context(file.open("rb"))
             shutil.copyfile(file, copy)
             if log_of(file).exists():
                 shutil.copyfile(log_of(file), log_of(copy))
@@ -162,7 +178,7 @@ def _limit(db: duckdb.DuckDBPyConnection, resources: Resources) -> None:
             ) from error
 
 
-def _release(key: object) -> None:
+def _release(key: tuple[Path | None, object]) -> None:
     with _owners_lock:
         owner = _owners[key]
         owner.n_sessions -= 1

@@ -4,13 +4,11 @@ import re
 
 from duckdb import DuckDBPyConnection
 
+from postfc_sql._database.guest import INSTALLED
 from postfc_sql._database.install import transaction
 from postfc_sql._database.quoting import literal
 from postfc_sql._database.sql_files import Definition, fingerprint, portable_macros
 from postfc_sql._errors import PostfcError
-
-# A macro that records which of the others are ours, and from which release.
-_RECORD = "_postfc_installed"
 
 
 def install_macros(db: DuckDBPyConnection) -> None:
@@ -21,8 +19,8 @@ def install_macros(db: DuckDBPyConnection) -> None:
     ).fetchall()
     present = {name for (name,) in rows}
     installed, earlier = None, []
-    if _RECORD in present:
-        [(installed, earlier)] = db.execute(f"from {_RECORD}()").fetchall()
+    if INSTALLED in present:
+        [(installed, earlier)] = db.execute(f"from {INSTALLED}()").fetchall()
     macros = _reachable_macros()
     names = [macro.name for macro in macros]
     if installed == fingerprint() and present.issuperset(names):
@@ -36,7 +34,7 @@ def install_macros(db: DuckDBPyConnection) -> None:
         for macro in macros:
             db.execute(macro.sql)
         db.execute(
-            f"create or replace macro {_RECORD}() as table "
+            f"create or replace macro {INSTALLED}() as table "
             f"select {literal(fingerprint())} as fingerprint, "
             f"{literal(sorted({*names, *earlier}))} as names"
         )

@@ -4,18 +4,13 @@ import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from postfc_sql._adjust.methods import checked_methods
-from postfc_sql._adjust.options import Options
+from postfc_sql._catalogue.ensembles import AVERAGES, ENSEMBLES, TRAINED, options_of
+from postfc_sql._catalogue.methods import SETTINGS, Options, checked_methods
+from postfc_sql._catalogue.options import is_number
 from postfc_sql._database.quoting import literal
-from postfc_sql._ensemble.options import AVERAGES, TRAINED, is_number, options_of
 from postfc_sql._errors import PostfcError, as_list, require_known
 
 _ADJUST_SCOPE = ("methods", "models", "final_observations")
-_ENSEMBLE_MACROS = dict.fromkeys(AVERAGES, "simple_ensemble") | {
-    "linear_pool": "linear_pool",
-    "top_skill": "top_skill_ensemble",
-    "stacking": "stacking_ensemble",
-}
 
 
 def checked_var(name: str, value: str) -> str:
@@ -28,8 +23,8 @@ def checked_var(name: str, value: str) -> str:
 
 def _adjust(value: object) -> dict[str, Any]:
     given = _mapping(value, "{methods: [cqr], window: 8}")
-    require_known("option", given, [*_ADJUST_SCOPE, *Options.__dataclass_fields__])
-    options = Options.of({name: given[name] for name in given.keys() - _ADJUST_SCOPE})
+    require_known("option", given, [*_ADJUST_SCOPE, *SETTINGS])
+    options = Options(**{name: given[name] for name in given.keys() - _ADJUST_SCOPE})
     methods = checked_methods(_names(given.get("methods", "auto"), "methods"), options)
     models = given.get("models")
     return {
@@ -64,7 +59,7 @@ def _ensemble(entry: object) -> dict[str, Any]:
     named = [*(options["models"] or []), *(options["exclude_models"] or [])]
     weights = options.get("weights")
     return {
-        "macro": _ENSEMBLE_MACROS[method],
+        "macro": ENSEMBLES[method].macro,
         "options": _literals(({"method": method} if method in AVERAGES else {}) | chosen),
         "weights": None if weights is None else _weights(weights),
         "named_models": literal([*named, *(weights or [])]),

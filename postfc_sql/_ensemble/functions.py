@@ -1,11 +1,12 @@
 """The Ibis functions. Each checks its arguments and calls the macro of the same name."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import ibis
 
-from postfc_sql._database.install import transaction
+from postfc_sql._catalogue.ensembles import AVERAGES, importance_options, options_of
+from postfc_sql._database.guest import stored_name
 from postfc_sql._ensemble.members import (
     candidates_call,
     check_members,
@@ -13,23 +14,21 @@ from postfc_sql._ensemble.members import (
     warn_of_left_out,
     weight_rows,
 )
-from postfc_sql._ensemble.options import AVERAGES, MEMBER_OPTIONS, importance_options, options_of
 from postfc_sql._ensemble.store import store_ensemble
-from postfc_sql._errors import as_list, plain_errors, require_known
-from postfc_sql._ibis.backend import Connection, connection_of, require_writable
+from postfc_sql._errors import as_list, require_known
+from postfc_sql._ibis.backend import Connection, connection_of, storing
 from postfc_sql._ibis.known import known_relations
 from postfc_sql._ibis.macros import (
     TASK_COLUMNS,
     call_macro,
     query,
-    require_columns,
     require_forecasts,
-    view_of,
+    viewing,
 )
 from postfc_sql._scores.checks import SCALES
 
 Names = str | Sequence[str] | None
-Weights: TypeAlias = Mapping[str, float] | ibis.Table | None
+Weights: TypeAlias = Any
 
 
 def simple_ensemble(
@@ -51,7 +50,7 @@ def simple_ensemble(
         method: `median` or `mean`, taken level by level.
         name: The new model's name. By default `ensemble-median`, `ensemble-weighted_mean` and
             so on.
-        weights: Each model's weight, as a dictionary or as a table of `model` and `weight` that
+        weights: Each model's weight, as a dictionary or as any table of `model` and `weight` that
             may also have `target`, `location`, `stratum`, `horizon` or `forecast_date`. They are
             rescaled over the members of each task. A model without a weight is left out.
         models: The only models to draw on. By default all but the stored ensembles.
@@ -61,9 +60,10 @@ def simple_ensemble(
             the set that most models gave for that target in that round.
         min_members: A task with fewer members gets no forecast.
     """
-    given = {option: value for option, value in locals().items() if option in MEMBER_OPTIONS}
+    given = dict(locals())
+    del given["forecasts"], given["method"]
     require_known("simple ensemble", [method], AVERAGES)
-    options = options_of(method, given | {"weights": weights})
+    options = options_of(method, given)
     return _call("simple_ensemble", forecasts, options | {"method": method})
 
 
@@ -97,6 +97,7 @@ def top_skill_weights(
     min_history: int = 4,
     versions: ibis.Table | None = None,
     calendar: ibis.Table | None = None,
+    final_observations: bool = False,
     **members: Any,
 ) -> ibis.Table:
     """Return each member's weight, relative WIS and `theta` in `top_skill_ensemble`, by round.
@@ -112,9 +113,7 @@ def top_skill_weights(
         window_weeks: Learn from the rounds of this many weeks before, or with None from all.
         min_history: A model needs this many forecasts with a known outcome in the window. Until
             one has, all have the same weight.
-        versions: Observations by `as_of`, like `con.table("known_versions")`. Without
-            it, `observed` counts as known from the day after `target_end_date`.
-        calendar: Each target's period and cut-off. The default is the connection's `targets`.
+        versions, calendar, final_observations: As in `update_predictions`.
         **members: `name` and the options that choose members, as in `simple_ensemble`.
     """
     given = dict(locals())
@@ -139,6 +138,7 @@ def stacking_weights(
     min_history: int = 4,
     versions: ibis.Table | None = None,
     calendar: ibis.Table | None = None,
+    final_observations: bool = False,
     **members: Any,
 ) -> ibis.Table:
     """Return each member's weight in `stacking_ensemble`, by round.
@@ -199,12 +199,9 @@ def ensemble(
         round: Make only this forecast date, or "latest", and keep the ensemble's other rounds.
         final_observations: Learn from final observations even where versions are loaded.
     """
-    require_writable(con)
-    if isinstance(options.get("weights"), ibis.Table):
-        options["weights"] = _weights_table(options["weights"], con).to_pyarrow().to_pylist()
-    with plain_errors(), transaction(con.con):
+    with storing(con) as db:
         name = store_ensemble(
-            con.con, method=method, round=round, final_observations=final_observations, **options
+            db, method=method, round=round, final_observations=final_observations, **options
         )
     weights = con.table("model_weights")
     return weights.filter(weights.ensemble == name)
@@ -218,30 +215,27 @@ def _call_trained(
     forecasts: ibis.Table,
     versions: ibis.Table | None = None,
     calendar: ibis.Table | None = None,
+    final_observations: bool = False,
     **given: Any,
 ) -> ibis.Table:
     options = options_of(method, given)
-    _, known = known_relations(forecasts, versions, calendar)
+    require_forecasts(forecasts)
+    known = known_relations(forecasts, versions, calendar, final_observations=final_observations)
     return _call(f"{method}_{result}", forecasts, options | known)
 
 
 def _call(macro: str, forecasts: ibis.Table, options: dict[str, Any]) -> ibis.Table:
     require_forecasts(forecasts)
-    con = connection_of(forecasts)
-    if options.get("weights") is not None:
-        options = options | {"weights": view_of(_weights_table(options["weights"], con), con)}
-    relation = view_of(forecasts, con)
-    packed = f"with _chosen as (from {candidates_call(relation, options)}) from _pack('_chosen')"
-    with plain_errors():
-        check_members(con.con, relation, options)
-        warn_of_left_out(con.con, packed, options)
-    return call_macro(macro, forecasts, **options)
-
-
-def _weights_table(weights: Any, con: Connection) -> ibis.Table:
-    if not isinstance(weights, ibis.Table):
-        return query(con, select_rows(weight_rows(weights)))
-    require_columns(weights, ["model", "weight"], "table of weights")
-    # Fetched once: the checks and the macro would each fit trained weights again.
-    with plain_errors():
-        return ibis.memtable(connection_of(weights).to_pyarrow(weights))
+    weights = options.get("weights")
+    if weights is not None:
+        # Fetched once: the checks and the macro would each fit trained weights again.
+        weights = query(connection_of(forecasts), select_rows(weight_rows(weights)))
+    with viewing(forecasts, weights) as (db, relation, view):
+        options = options | {"runs": stored_name(db, "runs")}
+        viewed = options | {"weights": view}
+        check_members(db, relation, viewed)
+        packed = f"with _chosen as (from {candidates_call(relation, viewed)}) from _pack('_chosen')"
+        warn_of_left_out(db, packed, viewed)
+    return call_macro(
+        macro, forecasts, **options | ({} if weights is None else {"weights": weights})
+    )

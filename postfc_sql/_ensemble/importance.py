@@ -5,9 +5,9 @@ from typing import Any
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
+from postfc_sql._catalogue.ensembles import importance_options
 from postfc_sql._database.quoting import macro_call
 from postfc_sql._ensemble.members import candidates_call, check_members, warn_of_left_out
-from postfc_sql._ensemble.options import importance_options
 
 
 def stored_importance(db: DuckDBPyConnection, *, method: str = "median", **given: Any) -> pa.Table:

@@ -1,31 +1,38 @@
 """Checks an ensemble's choice of members against the data, and says who is left out."""
 
+import datetime
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from duckdb import DuckDBPyConnection
 
+from postfc_sql._catalogue.ensembles import WEIGHT_KEYS
+from postfc_sql._catalogue.options import is_number
 from postfc_sql._database.quoting import identifier, literal, macro_call
-from postfc_sql._ensemble.options import WEIGHT_KEYS, is_number
 from postfc_sql._errors import PostfcError, require_known, warn
+from postfc_sql._tables.readers import as_arrow
 
 _MOST_NAMES_SHOWN = 5
+_OF_STORED_WEIGHTS = {"ensemble", "is_fitted", "n_history", "relative_skill", "theta", "is_stale"}
 _ADVICE = {
     "weight": "Give them one, or 0 if that is meant.",
     "quantile level": "To include them, set quantile_levels to levels that they give.",
 }
 
 
-def weight_rows(weights: Mapping[str, Any] | Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    """Return weights, given by model or as rows, as checked rows that JSON can hold."""
+def weight_rows(weights: Any) -> list[dict[str, Any]]:
+    """Return weights, given by model, as rows or as a table, as checked rows that JSON can hold."""
     if isinstance(weights, Mapping):
         weights = [{"model": model, "weight": weight} for model, weight in weights.items()]
+    if hasattr(weights, "columns"):
+        weights = as_arrow(weights).to_pylist()
     rows = list(weights) if isinstance(weights, list | tuple) else []
-    if not rows or not all(isinstance(row, Mapping) for row in rows):
+    if not rows or not all(isinstance(row, Mapping) and "weight" in row for row in rows):
         raise PostfcError(
             "weights must give each member's weight, as in {'model-a': 2, 'model-b': 1}, "
             "or be a table with the columns model and weight."
         )
+    check_columns({column for row in rows for column in row} - {"model", "weight", *WEIGHT_KEYS})
     for row in rows:
         if not is_number(row.get("weight")) or row["weight"] < 0:
             raise PostfcError(
@@ -43,7 +50,19 @@ def weight_rows(weights: Mapping[str, Any] | Iterable[Mapping[str, Any]]) -> lis
     ]
 
 
+def check_columns(unread: Iterable[str]) -> None:
+    """Refuse a task column that weights cannot differ by, and name any other that is not read."""
+    if "target_end_date" in (unread := sorted(set(unread) - _OF_STORED_WEIGHTS)):
+        raise PostfcError(
+            "Weights cannot differ by target_end_date. Give them by forecast_date and horizon."
+        )
+    if unread:
+        warn(f"Did not read the columns {', '.join(unread)} of the weights.")
+
+
 def _as_text(value: object) -> str | None:
+    if isinstance(value, datetime.datetime):
+        return str(value.date())
     return None if value is None else str(value)
 
 
@@ -94,7 +113,8 @@ def check_members(db: DuckDBPyConnection, relation: str, options: Mapping[str, A
 
 def candidates_call(relation: str, options: Mapping[str, Any]) -> str:
     chosen_by = ("name", "weights", "models", "exclude_models", "member_method")
-    return macro_call("_candidate_forecasts", relation, *map(options.get, chosen_by), "runs")
+    runs = options.get("runs", "runs")
+    return macro_call("_candidate_forecasts", relation, *map(options.get, chosen_by), runs)
 
 
 def warn_of_left_out(db: DuckDBPyConnection, packed: str, options: Mapping[str, Any]) -> None:

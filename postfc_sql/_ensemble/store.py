@@ -1,14 +1,12 @@
 """Combines the stored models, and stores the ensemble as a model with its weights."""
 
-import datetime
 from collections.abc import Mapping
 from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._adjust.selection import chosen_round
-from postfc_sql._database.quoting import literal, macro_call
-from postfc_sql._database.runs import note_stand_ins, record_run, store_model
+from postfc_sql._catalogue.ensembles import ENSEMBLES, OPTIONS, TRAINED, options_of
+from postfc_sql._database.quoting import among, literal, macro_call
 from postfc_sql._ensemble.members import (
     candidates_call,
     check_members,
@@ -17,15 +15,15 @@ from postfc_sql._ensemble.members import (
     warn_of_left_out,
     weight_rows,
 )
-from postfc_sql._ensemble.options import TRAINED, options_of
-from postfc_sql._ensemble.staleness import mark_outdated_ensembles, record_members
 from postfc_sql._errors import PostfcError, warn
 from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
+from postfc_sql._store.freshness import Freshness, Rounds, note_new_runs
+from postfc_sql._store.runs import Run, in_rounds, note_stand_ins, record_run, store_model
+from postfc_sql._store.selection import chosen_round
 
 _GIVEN, _CANDIDATES, _MEMBERS = "_step_given", "_step_candidates", "_step_all_members"
 _WANTED, _WEIGHTS, _COMBINED = "_step_wanted_members", "_step_weights", "_step_combined"
-_FIT_ARGUMENTS = {"top_skill": "n_best theta max_weight", "stacking": "loss min_coverage"}
 
 
 def store_ensemble(
@@ -45,36 +43,48 @@ def store_ensemble(
         raise PostfcError(f"{method} learns from no observations. Leave final_observations out.")
     name = options["name"]
     _require_free_name(db, name)
+    if db.execute("from _postfc.forecasts limit 1").fetchone() is None:
+        raise PostfcError("There are no forecasts to combine. Load some first.")
     settings = {"method": method} | {option: options[option] for option in given}
-    if options.get("weights"):
-        db.execute(f"create or replace temp view {_GIVEN} as {select_rows(options['weights'])}")
-        options["weights"] = _GIVEN
+    options = _with_candidates(db, options, is_checked=True)
+    of_members = f"forecast_date in (select forecast_date from {_CANDIDATES})"
+    day = None if round is None else chosen_round(db, of_members, round)
+    scope = {"round": day, "final_observations": final_observations}
+    run = record_run(db, "ensemble", name, settings | {k: v for k, v in scope.items() if v})
 
-    progress("Choosing members", 0, 4)
-    day = _choose_members(db, options, round)
-    progress("Fitting weights" if method in TRAINED else "Weighing members", 1, 4)
-    versions = None if final_observations else "known_versions"
-    _create(db, _WEIGHTS, _weights_call(method, options, day, versions))
-    progress("Combining", 2, 4)
-    _create(db, _COMBINED, _combining_call(method, options))
-
-    scope = {"round": day and day.isoformat(), "final_observations": final_observations}
-    settings |= {option: value for option, value in scope.items() if value}
-    run_id = record_run(db, "ensemble", name, settings)
-    _replace(db, run_id, name, day)
-    record_members(db, run_id, settings)
-    if method in TRAINED:
-        note_stand_ins(db, [run_id], is_all_final=final_observations)
-    _pass_on_staleness(db, run_id, name)
+    days = [day] if day else None
+    wanted = among("forecast_date", days)
+    db.execute(f"delete from _postfc.forecasts where model = {literal(name)} and {wanted}")
+    db.execute(f"delete from _postfc.model_weights where ensemble = {literal(name)} and {wanted}")
+    _combine(db, run, options, wanted, progress)
+    if db.execute(f"from {_WANTED} limit 1").fetchone() is None:
+        raise PostfcError(
+            f"No task has {options['min_members']} or more members with the required levels and a "
+            "weight. Lower min_members, or check quantile_levels and weights."
+        )
+    note_stand_ins(db, run)
+    _warn_of_stale_members(db, name)
     _warn_if_never_fitted(db, method, name)
-    for step in (_WEIGHTS, _COMBINED, _MEMBERS):
-        db.execute(f"drop table {step}")
-    db.execute("; ".join(f"drop view if exists {v}" for v in (_GIVEN, _CANDIDATES, _WANTED)))
-
+    _drop_steps(db)
+    note_new_runs(db, [run])
     progress("Scoring", 3, 4)
-    refresh_scores(db, ["original"], models=[name], forecast_dates=[day] if day else None)
-    mark_outdated_ensembles(db)
+    refresh_scores(db, ["original"], models=[name], forecast_dates=days)
     return name
+
+
+def remake_ensemble(
+    db: DuckDBPyConnection, freshness: Freshness, run: Run, rounds: Rounds, progress: Progress
+) -> None:
+    """Make these rounds of the run, whose earlier rows have been deleted."""
+    given = {o.name: run.settings[o.name] for o in OPTIONS if o.name in run.settings}
+    options = options_of(run.settings["method"], given)
+    named = {*(options["models"] or ()), *(row["model"] for row in options.get("weights") or ())}
+    present = db.execute("select distinct model from _postfc.forecasts").fetchall()
+    if absent := named - {model for (model,) in present}:
+        warn(f"{run.name} is now made without {some_of(absent)}, which is no longer loaded.")
+    options = _with_candidates(db, options, is_checked=False)
+    _combine(db, run, options, in_rounds(rounds, literal(run.name)), progress)
+    _drop_steps(db)
 
 
 def _create(db: DuckDBPyConnection, table: str, call: str) -> None:
@@ -92,13 +102,15 @@ def _require_free_name(db: DuckDBPyConnection, name: str) -> None:
         )
 
 
-def _choose_members(
-    db: DuckDBPyConnection, options: Mapping[str, Any], round: object
-) -> datetime.date | None:
-    """Create the members of every round, and a view of those wanted. Return the one round."""
-    if db.execute("from _postfc.forecasts limit 1").fetchone() is None:
-        raise PostfcError("There are no forecasts to combine. Load some first.")
-    check_members(db, "_postfc.predictions", options)
+def _with_candidates(
+    db: DuckDBPyConnection, options: dict[str, Any], *, is_checked: bool
+) -> dict[str, Any]:
+    """Create a view of the forecasts that may be members. Return the options as SQL takes them."""
+    if options.get("weights"):
+        db.execute(f"create or replace temp view {_GIVEN} as {select_rows(options['weights'])}")
+        options = options | {"weights": _GIVEN}
+    if is_checked:
+        check_members(db, "_postfc.predictions", options)
     candidates = candidates_call("_postfc.predictions", options)
     db.execute(f"create or replace temp view {_CANDIDATES} as from {candidates}")
     if db.execute(
@@ -108,57 +120,68 @@ def _choose_members(
             f"{options['member_method']} was stored under the protocol paper, which looks ahead, "
             "and an ensemble of it would pass for a real-time model. Adjust under realtime first."
         )
-    of_members = f"forecast_date in (select forecast_date from {_CANDIDATES})"
-    day = None if round is None else chosen_round(db, of_members, round)
-    wanted = "true" if day is None else f"forecast_date = {literal(day)}"
+    return options
+
+
+def _combine(
+    db: DuckDBPyConnection, run: Run, options: Mapping[str, Any], wanted: str, progress: Progress
+) -> None:
+    """Store the ensemble and its weights for the rounds that the condition `wanted` picks."""
+    method = run.settings["method"]
+    progress("Choosing members", 0, 4)
     warn_of_left_out(db, f"from {_CANDIDATES} where {wanted}", options)
+    # Only a trained ensemble reads the other rounds.
+    needed = "true" if method in TRAINED else wanted
     arguments = map(options.get, ("weights", "quantile_levels", "min_members"))
-    _create(db, _MEMBERS, macro_call("_weighted_members", _CANDIDATES, *arguments))
-    db.execute(f"create or replace temp view {_WANTED} as from {_MEMBERS} where {wanted}")
-    if db.execute(f"from {_WANTED} limit 1").fetchone() is None:
-        raise PostfcError(
-            f"No task has {options['min_members']} or more members with the required levels and a "
-            "weight. Lower min_members, or check quantile_levels and weights."
-        )
-    return day
-
-
-def _weights_call(
-    method: str, options: Mapping[str, Any], day: datetime.date | None, versions: str | None
-) -> str:
-    if method not in TRAINED:
-        return macro_call("_given_weights", _WANTED, options["weights"])
-    names = f"{_FIT_ARGUMENTS[method]} fit_by window_weeks min_history".split()
-    fitted = macro_call(
-        f"_{method}_weights", _MEMBERS, *map(options.get, names), day, versions, "targets"
+    db.execute(
+        f"create or replace temp table {_MEMBERS} as "
+        f"with _needed as not materialized (from {_CANDIDATES} where {needed}) "
+        f"from {macro_call('_weighted_members', '_needed', *arguments)}"
     )
-    return f"{fitted} semi join {_WANTED} using (forecast_date)"
+    db.execute(f"create or replace temp view {_WANTED} as from {_MEMBERS} where {wanted}")
+    progress("Fitting weights" if method in TRAINED else "Weighing members", 1, 4)
+    _create(db, _WEIGHTS, _weights_call(db, run, options))
+    progress("Combining", 2, 4)
+    _create(db, _COMBINED, _combining_call(method, options))
+    store_model(db, run, _COMBINED)
+    db.execute(
+        f"insert into _postfc.model_weights by name select {literal(run.name)} as ensemble, *, "
+        f"{run.run_id} as run_id from {_WEIGHTS} order by target, forecast_date, model"
+    )
+
+
+def _drop_steps(db: DuckDBPyConnection) -> None:
+    db.execute("; ".join(f"drop table {step}" for step in (_WEIGHTS, _COMBINED, _MEMBERS)))
+    db.execute("; ".join(f"drop view if exists {v}" for v in (_GIVEN, _CANDIDATES, _WANTED)))
+
+
+def _weights_call(db: DuckDBPyConnection, run: Run, options: Mapping[str, Any]) -> str:
+    ensemble = ENSEMBLES[run.settings["method"]]
+    if not ensemble.weights_macro:
+        return macro_call("_given_weights", _WANTED, options["weights"])
+    days = db.execute(f"select distinct forecast_date from {_WANTED}").fetchall()
+    fitted = macro_call(
+        ensemble.weights_macro,
+        _MEMBERS,
+        *(options[option.name] for option in ensemble.options),
+        days[0][0] if len(days) == 1 else None,
+        None if run.settings.get("final_observations") else "known_versions",
+        "targets",
+    )
+    return f"{fitted} semi join {_WANTED} using (target, forecast_date)"
 
 
 def _combining_call(method: str, options: Mapping[str, Any]) -> str:
+    average = ENSEMBLES[method].average
     if method in TRAINED:
-        average = "median" if method == "top_skill" else "mean"
         return macro_call("_trained_ensemble", _WANTED, _WEIGHTS, average)
-    if method == "linear_pool":
+    if average == "mixture":
         return macro_call("_linear_pool", _WANTED)
-    return macro_call("_simple_ensemble", _WANTED, method, options["weights"] is not None)
+    return macro_call("_simple_ensemble", _WANTED, average, options["weights"] is not None)
 
 
-def _replace(db: DuckDBPyConnection, run_id: int, name: str, day: datetime.date | None) -> None:
-    rounds = "true" if day is None else f"forecast_date = {literal(day)}"
-    db.execute(f"delete from _postfc.forecasts where model = {literal(name)} and {rounds}")
-    db.execute(f"delete from _postfc.model_weights where ensemble = {literal(name)} and {rounds}")
-    store_model(db, run_id, name, _COMBINED)
-    db.execute(
-        f"insert into _postfc.model_weights by name select {literal(name)} as ensemble, *, "
-        f"{run_id} as run_id from {_WEIGHTS} order by target, forecast_date, model"
-    )
-
-
-def _pass_on_staleness(db: DuckDBPyConnection, run_id: int, name: str) -> None:
-    stale = db.execute(f"select distinct model from {_MEMBERS} where is_stale").fetchall()
-    if stale:
-        db.execute(f"update runs set is_stale = true where run_id = {run_id}")
+def _warn_of_stale_members(db: DuckDBPyConnection, name: str) -> None:
+    if stale := db.execute(f"select distinct model from {_MEMBERS} where is_stale").fetchall():
         warn(
             f"{name} is stale, because the forecasts by {some_of(model for (model,) in stale)} "
             "that it combines are. Run `postfc refresh` to make them all again."

@@ -4,8 +4,10 @@ import math
 from pathlib import Path
 from typing import Any
 
-from postfc_sql._ensemble.options import WEIGHT_KEYS
+from postfc_sql._catalogue.ensembles import WEIGHT_KEYS
+from postfc_sql._ensemble.members import check_columns
 from postfc_sql._errors import PostfcError
+from postfc_sql._hubs.choices import checked_choices
 from postfc_sql._tables.cells import NumberReader, as_text
 from postfc_sql._tables.chunks import Chunk, without_blank_rows
 from postfc_sql._tables.dates import read_dates
@@ -21,16 +23,22 @@ _WANTED = {
 }
 
 
-def read_weights(path: Path) -> list[dict[str, Any]]:
+def read_weights(
+    path: Path,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> list[dict[str, Any]]:
     """Return the file's rows: model, weight, and any task columns that the weights differ by."""
     if not path.exists():
         raise PostfcError(f"{path} does not exist. Name a file, or give weights like a=2,b=1.")
-    numbers = NumberReader(None)
+    checked_choices({"date_order": date_order, "decimal": decimal, "encoding": encoding})
+    numbers = NumberReader(decimal)
     try:
         rows = [
             row
-            for chunk in read_chunks(path, KNOWN_NAMES | {"weight"}, None)
-            for row in _rows(without_blank_rows(chunk), numbers)
+            for chunk in read_chunks(path, KNOWN_NAMES | {"weight"}, encoding)
+            for row in _rows(without_blank_rows(chunk), numbers, date_order)
         ]
         if not rows:
             raise UnreadableError("empty", "It has no rows.")
@@ -40,7 +48,7 @@ def read_weights(path: Path) -> list[dict[str, Any]]:
     return rows
 
 
-def _rows(chunk: Chunk, numbers: NumberReader) -> list[dict[str, Any]]:
+def _rows(chunk: Chunk, numbers: NumberReader, date_order: str | None) -> list[dict[str, Any]]:
     for finding in chunk.findings:
         if finding.severity == "error":
             raise UnreadableError(finding.rule, finding.detail, finding.first_row)
@@ -53,6 +61,8 @@ def _rows(chunk: Chunk, numbers: NumberReader) -> list[dict[str, Any]]:
         raise UnreadableError(
             "missing column", f"It needs the columns model and weight, and has {', '.join(names)}."
         )
+    ours = {name: column for column, aliases in ALIASES.items() for name in aliases}
+    check_columns({ours.get(name, name) for name in names if name[0] != "#"} - {"weight", *columns})
     [weights] = numbers.read([table["weight"]], chunk.rows, chunk.may_have_decimal_commas)
     texts = columns | {"weight": as_text(table["weight"]).to_pylist()}
     read: dict[str, list[Any]] = {
@@ -62,7 +72,7 @@ def _rows(chunk: Chunk, numbers: NumberReader) -> list[dict[str, Any]]:
     # A column without a value, as in an export of model_weights, is as good as absent.
     columns = {column: values for column, values in columns.items() if any(values)}
     if "forecast_date" in columns:
-        dates = read_dates(columns["forecast_date"], None)
+        dates = read_dates(columns["forecast_date"], date_order)
         read["forecast_date"] = [dates.get(text) for text in columns["forecast_date"]]
     if "horizon" in columns:
         [horizons] = numbers.read([table["horizon"]], chunk.rows, False)

@@ -2,15 +2,18 @@
 
 import datetime
 from collections.abc import Sequence
+from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 
 import ibis
 
+from postfc_sql._database.guest import has_stored_tables
 from postfc_sql._database.quoting import macro_call
+from postfc_sql._database.session import Session
 from postfc_sql._export.write import write_submissions
-from postfc_sql._ibis.backend import Connection, connection_of
-from postfc_sql._ibis.macros import require_forecasts, view_of
+from postfc_sql._ibis.backend import Connection, turn_of
+from postfc_sql._ibis.macros import require_forecasts, viewing
 
 
 def export(
@@ -46,15 +49,19 @@ def export(
         overwrite: Replace files that have other contents, which otherwise stop the export.
         allow_invalid: Write even files that postfc has made unacceptable to the hub.
     """
-    options = {key: value for key, value in locals().items() if key not in ("forecasts", "out")}
+    options = dict(locals())
+    del options["forecasts"], options["out"]
     if isinstance(forecasts, Connection):
-        return write_submissions(forecasts.con, Path(out), **options)
+        with turn_of(forecasts):
+            return write_submissions(forecasts.con, Path(out), **options)
     require_forecasts(forecasts)
-    con = connection_of(forecasts)
-    # Computed once, since it is read for each model.
-    packing = macro_call("_pack", view_of(forecasts, con))
-    con.con.execute(f"create or replace temp table _exported as from {packing}")
-    try:
-        return write_submissions(con.con, Path(out), packed="_exported", **options)
-    finally:
-        con.con.execute("drop table _exported")
+    with viewing(forecasts, needs_dates=True) as (db, view), ExitStack() as held:
+        # Computed once, since it is read for each model.
+        packing = f"from {macro_call('_pack', view)}"
+        if not has_stored_tables(db):
+            packed = db.execute(packing).to_arrow_table()
+            db, packing = held.enter_context(Session()).db, "from _packed"
+            db.register("_packed", packed)
+        db.execute(f"create or replace temp table _exported as {packing}")
+        held.callback(db.execute, "drop table _exported")
+        return write_submissions(db, Path(out), packed="_exported", **options)

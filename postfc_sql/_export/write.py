@@ -54,6 +54,8 @@ def write_submissions(
     if name is not None and (len(names) > 1 or not name.strip()):
         raise PostfcError("--name gives one model a new name. Choose that one with --model.")
     _warn_of_context(db, chosen, is_stored=packed == STORED)
+    if packed == STORED and round in (None, "latest"):
+        _warn_if_behind(db, chosen)
     settings = Settings.read(db)
     counted = (
         counted_targets(db, chosen, Description.remembered(settings.facts)) if whole_counts else []
@@ -192,3 +194,20 @@ def _warn_of_context(db: DuckDBPyConnection, chosen: str, *, is_stored: bool) ->
         )
     if looks_ahead:
         warn("These forecasts were adjusted under the protocol paper, which looks ahead.")
+
+
+def _warn_if_behind(db: DuckDBPyConnection, chosen: str) -> None:
+    """Keep a forgotten `adjust` or `refresh` from passing last week's round off as the newest."""
+    for model, method, newest in db.execute(f"""
+        with due as (
+            select model, forecast_date from _postfc.forecasts
+            union select model, forecast_date from _postfc.stale_rounds
+        )
+        select model, method, max(forecast_date)
+        from (select model, method, max(forecast_date) as made from {chosen} group by all)
+        join due using (model) where forecast_date > made group by all order by all limit 1
+    """).fetchall():
+        warn(
+            f"This export is stale: the round {newest} of {model} has no {method} forecasts yet. "
+            "Run `postfc adjust --round latest` or `postfc refresh`, and export again."
+        )

@@ -5,20 +5,16 @@ from typing import Any
 
 import ibis
 
-from postfc_sql._database.install import transaction
 from postfc_sql._errors import PostfcError
 from postfc_sql._forecast.checks import model_name
-from postfc_sql._forecast.recipe import Recipe
-from postfc_sql._forecast.results import Result, observations_view
-from postfc_sql._forecast.running import run_backtest, tally
+from postfc_sql._forecast.results import backtest_table
 from postfc_sql._forecast.schedule import Date, Timing
-from postfc_sql._forecast.scratch import Scratch
 from postfc_sql._forecast.settings import as_workflow
 from postfc_sql._forecast.store import store_backtest
 from postfc_sql._forecast.trainers import Logistic
 from postfc_sql._forecast.workflows import Workflow
-from postfc_sql._ibis.backend import Connection, connection_of, require_writable
-from postfc_sql._ibis.macros import query, require_columns, view_of
+from postfc_sql._ibis.backend import Connection, storing
+from postfc_sql._ibis.macros import query
 
 
 def backtest(
@@ -88,32 +84,7 @@ def forecast(
     return backtest(source, forecaster, horizons=horizons, forecast_dates=[round], **options)
 
 
-def backtest_table(
-    observations: ibis.Table,
-    recipe: Recipe,
-    timing: Timing,
-    name: str,
-    calendar: ibis.Table | None,
-    *,
-    require_some: bool = False,
-) -> Result:
-    con, view = observations_view(observations)
-    periods = "targets"
-    if calendar is not None:
-        require_columns(calendar, ["target", "period_days", "cutoff_offset_days"], "calendar")
-        connection_of(observations, calendar)
-        periods = view_of(calendar, con)
-    outputs, schedule = run_backtest(Scratch(con.con), recipe, view, timing, calendar=periods)
-    counted = tally(con.con, outputs, schedule.cutoff_offset_days)
-    if require_some:
-        counted.require_some()
-    counted.warn("Workflow.backtest(...).skipped lists them.")
-    return Result(con, recipe, outputs, view, name)
-
-
 def _stored(con: Connection, workflow: Workflow, timing: Timing, name: str) -> ibis.Table:
-    require_writable(con)
-    with transaction(con.con):
-        stored = store_backtest(con.con, forecaster=workflow, name=name, **vars(timing))
-    assert stored
+    with storing(con) as db:
+        stored = store_backtest(db, forecaster=workflow, name=name, **vars(timing))
     return query(con, f"from predictions where method = 'original' and {stored.condition}")

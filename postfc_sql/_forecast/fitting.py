@@ -67,7 +67,7 @@ class FittedWorkflow:
         if observations is not None or forecast_dates is not None:
             if observations is not None:
                 _, view = observations_view(observations)
-                if connection_of(observations) is not self._con:
+                if connection_of(observations) != self._con:
                     raise PostfcError(
                         "The new observations are on another connection than the training data. "
                         "Put both on one, with con.create_table()."

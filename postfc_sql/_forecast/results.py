@@ -4,13 +4,17 @@ from functools import cached_property
 
 import ibis
 
+from postfc_sql._database.guest import stored_name
 from postfc_sql._database.quoting import macro_call
 from postfc_sql._errors import PostfcError
 from postfc_sql._forecast.engine import Outputs
 from postfc_sql._forecast.recipe import Recipe
+from postfc_sql._forecast.running import run_backtest, tally
+from postfc_sql._forecast.schedule import Timing
+from postfc_sql._forecast.scratch import Scratch
 from postfc_sql._forecast.trainers import Logistic
 from postfc_sql._ibis.backend import Connection, connection_of
-from postfc_sql._ibis.macros import query, require_columns, view_of
+from postfc_sql._ibis.macros import query, require_columns, view_of, viewing
 
 _OBSERVATION_COLUMNS = ("location", "target", "target_end_date", "observed")
 
@@ -79,4 +83,26 @@ def observations_view(observations: ibis.Table) -> tuple[Connection, str]:
         )
     require_columns(observations, _OBSERVATION_COLUMNS, "table of observations")
     con = connection_of(observations)
-    return con, view_of(observations, con)
+    return con, view_of(observations, con, needs_dates=True)
+
+
+def backtest_table(
+    observations: ibis.Table,
+    recipe: Recipe,
+    timing: Timing,
+    name: str,
+    calendar: ibis.Table | None,
+    *,
+    require_some: bool = False,
+) -> Result:
+    con, view = observations_view(observations)
+    if calendar is not None:
+        require_columns(calendar, ["target", "period_days", "cutoff_offset_days"], "calendar")
+    with viewing(observations, calendar) as (db, _, given):
+        periods = given or stored_name(db, "targets")
+        outputs, schedule = run_backtest(Scratch(db), recipe, view, timing, calendar=periods)
+        counted = tally(db, outputs, schedule.cutoff_offset_days)
+    if require_some:
+        counted.require_some()
+    counted.warn("Workflow.backtest(...).skipped lists them.")
+    return Result(con, recipe, outputs, view, name)

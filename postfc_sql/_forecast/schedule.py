@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from postfc_sql._database.guest import has_stored_tables
 from postfc_sql._database.quoting import literal, macro_call
 from postfc_sql._errors import PostfcError, as_list, warn
 from postfc_sql._forecast.checks import as_date, horizon_days, whole_number
@@ -71,14 +72,16 @@ def make_schedule(
             f"{source.outcome_origin!r} is monthly, and forecasters need periods of equal length. "
             "Use daily or weekly observations."
         )
-    loaded = scratch.rows(
-        "select distinct forecast_date from _postfc.forecasts "
-        f"where target = {literal(target)} and run_id is null order by all"
-    )
-    [(shift,)] = scratch.rows(
-        "select coalesce(any_value(horizon_shift), 0) from _postfc.target_facts "
-        f"where target = {literal(target)}"
-    )
+    loaded, shift = [], 0
+    if has_stored_tables(scratch.db):
+        loaded = scratch.rows(
+            "select distinct forecast_date from _postfc.forecasts "
+            f"where target = {literal(target)} and run_id is null order by all"
+        )
+        [(shift,)] = scratch.rows(
+            "select coalesce(any_value(horizon_shift), 0) from _postfc.target_facts "
+            f"where target = {literal(target)}"
+        )
     closing = datetime.timedelta(offset)
     rounds = _rounds(
         timing,

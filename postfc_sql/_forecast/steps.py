@@ -6,6 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from postfc_sql._database.guest import stored_name
 from postfc_sql._errors import PostfcError, require_known
 from postfc_sql._forecast.checks import finite_number, names, whole_number, whole_numbers
 from postfc_sql._forecast.scratch import Scratch
@@ -89,9 +90,9 @@ class PerPopulation(_Rescaling):
         }
 
     def _learn(self, scratch: Scratch, rows: str) -> str:
-        populations = "locations"
+        populations = stored_name(scratch.db, "locations")
         if self.populations is None:
-            if Settings.read(scratch.db).per_100k:
+            if populations == "locations" and Settings.read(scratch.db).per_100k:
                 raise PostfcError(
                     "The database holds rates per 100,000 already, which would be scaled twice. "
                     "Pass --as-observed, or per_population=False."

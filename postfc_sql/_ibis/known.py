@@ -1,31 +1,57 @@
 """The relations that say what was known when: versions of observations, and targets' cut-offs."""
 
-from typing import TypedDict
-
 import ibis
+from duckdb import DuckDBPyConnection
 
-from postfc_sql._ibis.backend import Connection, connection_of
-from postfc_sql._ibis.macros import require_columns, view_of
+from postfc_sql._database.guest import has_stored_tables, stored_name
+from postfc_sql._errors import PostfcError, warn
+from postfc_sql._ibis.backend import connection_of
+from postfc_sql._ibis.macros import require_columns, viewing
 
 _VERSION_COLUMNS = ("location", "target", "stratum", "target_end_date", "as_of", "observed")
 _CALENDAR_COLUMNS = ("target", "period_days", "cutoff_offset_days")
 
 
-class Known(TypedDict):
-    versions: str | None
-    calendar: str
-
-
 def known_relations(
-    forecasts: ibis.Table, versions: ibis.Table | None, calendar: ibis.Table | None
-) -> tuple[Connection, Known]:
-    """Check the two optional tables, and return their names on the forecasts' connection."""
-    con = connection_of(forecasts, *(table for table in (versions, calendar) if table is not None))
-    known = Known(versions=None, calendar="targets")
-    if versions is not None:
-        require_columns(versions, _VERSION_COLUMNS, "table of versions")
-        known["versions"] = view_of(versions, con)
+    forecasts: ibis.Table,
+    versions: ibis.Table | None,
+    calendar: ibis.Table | None,
+    *,
+    final_observations: bool = False,
+) -> dict[str, ibis.Table | str | None]:
+    """Return `versions` and `calendar`: the checked tables, or else the stored ones' names."""
+    connection_of(forecasts, *(table for table in (versions, calendar) if table is not None))
     if calendar is not None:
         require_columns(calendar, _CALENDAR_COLUMNS, "calendar")
-        known["calendar"] = view_of(calendar, con)
-    return con, known
+    if versions is not None:
+        require_columns(versions, _VERSION_COLUMNS, "table of versions")
+        if final_observations:
+            raise PostfcError("final_observations ignores versions. Pass one of the two.")
+    with viewing(forecasts, needs_dates=True) as (db, name):
+        known = {"versions": versions, "calendar": calendar}
+        stored = {"versions": None, "calendar": stored_name(db, "targets")}
+        if versions is None and not final_observations and has_stored_tables(db):
+            stored["versions"] = "known_versions" if _has_stored_outcomes(db, name) else None
+    return {key: stored[key] if table is None else table for key, table in known.items()}
+
+
+def _has_stored_outcomes(db: DuckDBPyConnection, forecasts: str) -> bool:
+    """Return whether the stored versions are those of the table's observations."""
+    if not db.execute(
+        "from observation_versions union all from _postfc.stand_ins limit 1"
+    ).fetchall():
+        return False
+    [(n_other,)] = db.execute(f"""
+        select count_if(given.observed is distinct from stored.observed)
+        from (
+            select distinct location, target, stratum, target_end_date, observed from {forecasts}
+        ) as given
+        left join observations as stored using (location, target, stratum, target_end_date)
+    """).fetchall()
+    if n_other:
+        warn(
+            "The table's observations are not those of its database, so the stored versions were "
+            "not used, and final values stand in for first reports. Pass versions on the same "
+            "scale, or final_observations=True."
+        )
+    return not n_other

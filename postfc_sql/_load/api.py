@@ -6,11 +6,18 @@ from typing import Any
 from uuid import uuid4
 
 import ibis
+from ibis.backends.duckdb import Backend
 
-from postfc_sql._database.install import transaction
 from postfc_sql._database.session import Session
-from postfc_sql._errors import PostfcError, require_known, warn
-from postfc_sql._ibis.backend import Connection, require_connection, scratch_connection
+from postfc_sql._errors import require_known, warn
+from postfc_sql._ibis.backend import (
+    Connection,
+    backends_of,
+    register,
+    scratch_connection,
+    storing,
+    turn_of,
+)
 from postfc_sql._ibis.macros import FORECAST_COLUMNS, call_macro, query, require_columns
 from postfc_sql._load.options import Options
 from postfc_sql._load.relation import stage_relation
@@ -75,12 +82,10 @@ def load(
             `load_problems`, where they would otherwise stop the load.
         strict: Refuse a hub that has a faulty submission, which is otherwise left out.
     """
-    options = {name: value for name, value in locals().items() if name not in ("con", "sources")}
-    require_connection(con)
-    if con.con.execute("select current_setting('access_mode') ilike 'read_only'").fetchall()[0][0]:
-        raise PostfcError("The connection is read-only. Connect without read_only=True to load.")
-    with transaction(con.con):
-        summary = store_sources(con.con, sources, **options)
+    options = dict(locals())
+    del options["con"], options["sources"]
+    with storing(con) as db:
+        summary = store_sources(db, sources, **options)
     for message in warnings_of(summary):
         warn(message)
     return summary
@@ -98,10 +103,11 @@ def check(sources: Any = None, **options: Any) -> LoadSummary:
         return check_sources(session.db, sources, **options)
 
 
-def as_forecasts(data: Any, con: Connection | None = None, **options: Any) -> ibis.Table:
+def as_forecasts(data: Any, con: Backend | None = None, **options: Any) -> ibis.Table:
     """Return your own table as a forecast relation, read and checked as `load` would.
 
-    Nothing is stored: the result is a temporary table of `con`, or of a connection in memory.
+    Nothing is stored: the result is a temporary table of `con`, of an Ibis table's own DuckDB
+    connection, or else of one in memory.
     Columns `method`, `protocol` and `split` are kept.
 
     Args:
@@ -118,9 +124,17 @@ def as_forecasts(data: Any, con: Connection | None = None, **options: Any) -> ib
         "reporting_lag",
     }
     require_known("option of as_forecasts", options, valid)
-    con = require_connection(con or _own_connection(data) or scratch_connection())
+    own = backends_of(data) if isinstance(data, ibis.Table) else []
+    con = con or next((b for b in own if isinstance(b, Backend)), None) or scratch_connection()
+    register(con)
+    # Checking needs postfc's tables, which the user's own connection lacks.
+    checker = con if isinstance(con, Connection) else scratch_connection()
     name = f"_postfc_{uuid4().hex}"
-    context, messages = stage_relation(con.con, data, Options(**options), name)
+    with turn_of(checker):
+        context, messages = stage_relation(checker.con, data, Options(**options), name)
+        if checker is not con:
+            con.con.register(name, checker.con.execute(f"from {name}").to_arrow_table())
+            checker.con.execute(f"drop table {name}")
     for message in messages:
         warn(message)
     return query(con, f"select {', '.join([*FORECAST_COLUMNS, *context])} from _unpack('{name}')")
@@ -138,10 +152,5 @@ def per_100k(forecasts: ibis.Table, populations: ibis.Table | None = None) -> ib
         require_columns(forecasts, ["observed"])
     if populations is not None:
         require_columns(populations, ["location", "population"], "table of populations")
-    given = "locations" if populations is None else populations
-    return call_macro("per_100k", forecasts, populations=given).select(*forecasts.columns)
-
-
-def _own_connection(data: Any) -> Connection | None:
-    backends = data._find_backends()[0] if isinstance(data, ibis.Table) else []
-    return next((backend for backend in backends if isinstance(backend, Connection)), None)
+    given = {} if populations is None else {"populations": populations}
+    return call_macro("per_100k", forecasts, **given).select(*forecasts.columns)

@@ -7,7 +7,6 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.quoting import literal
-from postfc_sql._database.runs import mark_stale
 from postfc_sql._errors import PostfcError
 from postfc_sql._hubs.config_file import write_config_file
 from postfc_sql._load import scaling
@@ -24,6 +23,8 @@ from postfc_sql._load.targets import store_targets
 from postfc_sql._load.validation import validate_submissions
 from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
+from postfc_sql._store.freshness import mark_stale
+from postfc_sql._store.inputs import forget_digests
 
 _ADVICE = "Nothing was loaded. To leave these out and load the rest, pass --skip-invalid."
 
@@ -109,10 +110,11 @@ def _store(
     settings.places = {place: own for place, own in settings.places.items() if any(own.values())}
     settings.write(db)
 
+    changed = None if was_empty or is_rescaled or is_respelled else rounds
+    if changed is None:
+        forget_digests(db)
     stale = mark_stale(db) if has_changed or rounds or is_rescaled else []
-    return summarise(
-        load, n_replaced, stale
-    ), None if was_empty or is_rescaled or is_respelled else rounds
+    return summarise(load, n_replaced, stale), changed
 
 
 def _store_forecasts(load: Prepared, was_empty: bool) -> tuple[list[datetime.date], int]:
@@ -150,11 +152,12 @@ def _store_forecasts(load: Prepared, was_empty: bool) -> tuple[list[datetime.dat
     )
     if not dates:
         return [], 0
-    digests = (
-        f"select forecast_date, sum(hash({KEYS}, levels, quantiles)) from _postfc.forecasts "
-        f"where forecast_date in ({', '.join(map(literal, dates))}) group by forecast_date"
-    )
-    before = set(staging.rows(digests))
+    digests = f"""
+        select model, target, forecast_date, sum(hash({KEYS}, levels, quantiles))
+        from _postfc.forecasts where forecast_date in ({", ".join(map(literal, dates))})
+        group by all
+    """
+    staging.make("before", digests)
     [n_replaced] = staging.values(f"select count(*) from _staged_leaving where not {own}")
     staging.db.execute(f"""
         delete from _postfc.forecasts where rowid in (select row_id from _staged_leaving);
@@ -162,4 +165,11 @@ def _store_forecasts(load: Prepared, was_empty: bool) -> tuple[list[datetime.dat
         where source_id in (select source_id from _staged_leaving);
         {insert}
     """)
-    return sorted({date for date, _ in before ^ set(staging.rows(digests))}), n_replaced
+    staging.make("after", digests)
+    staging.make(
+        "changed",
+        "(from _staged_before except from _staged_after) "
+        "union (from _staged_after except from _staged_before)",
+    )
+    forget_digests(staging.db, "_staged_changed")
+    return sorted(staging.values("select distinct forecast_date from _staged_changed")), n_replaced

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import literal, macro_call
+from postfc_sql._database.quoting import among, literal, macro_call
 from postfc_sql._errors import PostfcError, require_known, warn
 from postfc_sql._scores.settings import SCALES, SPLITS, require_levels, share_options
-from postfc_sql._scores.store import among
 
 # The views that `define` makes.
 PACKED, FORECASTS, SCORES = "_chosen_packed", "_chosen_forecasts", "_chosen_scores"

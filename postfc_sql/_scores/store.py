@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import literal
+from postfc_sql._database.quoting import among, literal
 from postfc_sql._errors import require_known
 
 _OBSERVATION_KEYS = "location, target, stratum, target_end_date"
@@ -44,13 +44,6 @@ def set_baseline(db: DuckDBPyConnection, model: str) -> None:
     models = db.execute("select distinct model from _postfc.forecasts").fetchall()
     require_known("model", [model], [name for (name,) in models])
     db.execute(f"insert or replace into postfc_metadata values ('baseline', {literal(model)})")
-
-
-def among(column: str, values: Sequence[object] | None) -> str:
-    """Return the condition that `column` is one of `values`. None allows every value."""
-    if values is None:
-        return "true"
-    return f"{column} in ({', '.join(map(literal, values))})" if values else "false"
 
 
 def _rescore(db: DuckDBPyConnection, chosen: str) -> None:

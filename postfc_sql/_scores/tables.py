@@ -4,10 +4,9 @@ from dataclasses import replace
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import literal, macro_call
+from postfc_sql._database.quoting import among, literal, macro_call
 from postfc_sql._errors import PostfcError, require_known, warn
 from postfc_sql._scores.selection import FORECASTS, GROUP_COLUMNS, PACKED, SCORES, Selection
-from postfc_sql._scores.store import among
 
 LEVEL_COLUMNS = ("quantile_level", "interval_range")
 _MEANS = (

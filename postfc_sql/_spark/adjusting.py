@@ -5,9 +5,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from postfc_sql._adjust.methods import METHODS, PREPARED, checked_methods, stacked, step_of, steps
 from postfc_sql._adjust.notes import warn_of_counts
-from postfc_sql._adjust.options import Options
+from postfc_sql._adjust.steps import PREPARED, stacked, step_of, steps
+from postfc_sql._catalogue.methods import Options, checked_methods, learns_within
 from postfc_sql._database.quoting import literal, macro_call
 from postfc_sql._errors import PostfcError, as_list, require_known
 from postfc_sql._spark.frames import COUNT, Frame, balanced_groups, cached, distinct
@@ -20,8 +20,6 @@ from postfc_sql._spark.relations import (
     packed_forecasts,
 )
 
-# Any other method is taken to learn across a model's locations, which is always safe.
-_FITTED_PER_LOCATION = {"_cqr", "_qsa", "_tracking"}
 _CALENDAR_COLUMNS = ("target", "period_days", "cutoff_offset_days")
 _OPTIONAL_OF_CALENDAR = ("reporting_lag_days", "cutoffs")
 # Versions have no method, so the join leaves them out.
@@ -47,7 +45,7 @@ def update_predictions(
     if calendar is not None:
         tables["_task_calendar"] = _checked_calendar(calendar)
     if versions is not None:
-        if options.protocol == "paper":
+        if options["protocol"] == "paper":
             raise PostfcError(
                 "The protocol paper learns from final observations. Leave versions out."
             )
@@ -78,16 +76,8 @@ def update_predictions(
         )
         every = stacked([PREPARED, *map(step_of, names)])
         job = Job(queries, f"with _task_all as (from {every}) {output}", tables)
-        groups = balanced_groups(packed, fit_keys(names, options))
+        groups = balanced_groups(packed, learns_within(names, options))
         return packed.apply_to_groups(job, groups, versions)
-
-
-def fit_keys(methods: Sequence[str], options: Options) -> list[str]:
-    """Return columns such that no fit reads rows that differ in them."""
-    macros = {METHODS[name].macro for name in methods if name in METHODS}
-    if macros <= _FITTED_PER_LOCATION and not options.pool_locations:
-        return ["target", "location", "stratum", "model"]
-    return ["target", "stratum", "model"]
 
 
 def _design(packed: Frame, options: Options) -> pa.Table:
@@ -95,7 +85,9 @@ def _design(packed: Frame, options: Options) -> pa.Table:
 
     `_prepared` decides them, from one stand-in forecast for each in the whole selection.
     """
-    prepared = macro_call("_prepared", "_stand_ins", options.protocol, options.cv_init_training)
+    prepared = macro_call(
+        "_prepared", "_stand_ins", options["protocol"], options["cv_init_training"]
+    )
     with local_database(_dates=packed.counts(["method", "protocol", "target_end_date"])) as db:
         if db.execute("from _dates limit 1").fetchone() is None:
             raise PostfcError("There are no forecasts to adjust. Check the table and the filters.")

@@ -5,6 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from postfc_sql._catalogue.ensembles import WEIGHT_KEYS
 from postfc_sql._database.quoting import macro_call
 from postfc_sql._ensemble.members import (
     candidates_call,
@@ -13,7 +14,6 @@ from postfc_sql._ensemble.members import (
     warn_of_counts,
     weight_rows,
 )
-from postfc_sql._ensemble.options import WEIGHT_KEYS
 from postfc_sql._spark.frames import Frame, balanced_groups, cached
 from postfc_sql._spark.jobs import INPUT, Job, local_database
 from postfc_sql._spark.relations import conformed, forecast_relation, packed_forecasts

@@ -30,8 +30,17 @@ def _all_udfs() -> list[Udf]:
 
 
 def register_udfs(db: duckdb.DuckDBPyConnection) -> None:
-    """Register every UDF. Keep `db` open for as long as any connection may call them."""
-    create: Any = db.create_function
+    """Register every UDF, unless another connection to the same database has.
+
+    DuckDB crashes on a UDF whose function has been freed, which these never are.
+    """
+    try:
+        db.execute(f"describe select {_all_udfs()[0].name}()")
+    except duckdb.BinderException:
+        # It exists, and wants arguments.
+        return
+    except duckdb.CatalogException:
+        create: Any = db.create_function
     for udf in _all_udfs():
         create(
             udf.name,

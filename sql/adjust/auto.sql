@@ -11,9 +11,9 @@ end;
 
 -- One row per wanted forecast, packed, adjusted by `auto`. docs/auto.md states the method, and how
 -- its constants were chosen.
-create or replace macro _auto(prepared, floor, versions, targets, ceiling := null) as table
+create or replace macro _auto(prepared, variant, floor, ceiling, versions, targets) as table
 with _auto_given as not materialized (
-    select * from _realtime_only(prepared, 'auto')
+    select * from _realtime_only(prepared, variant)
     where case
         when ceiling <= floor then error(concat(
             'ceiling (', ceiling, ') must be above floor (', floor, '). ',
@@ -109,7 +109,7 @@ _auto_issued as (
 )
 
 select
-    model, _method_after(method, 'auto') as method,
+    model, _method_after(method, variant) as method,
     location, target, stratum, horizon, forecast_date, target_end_date,
     protocol, split, observed, levels,
     _finished(coalesce(issued, quantiles), protocol, floor) as quantiles,
@@ -119,16 +119,3 @@ select
     list_resize([]::integer[], len(levels), coalesce(n_history, 0)) as n_history,
     list_resize([]::utinyint[], len(levels), status) as statuses
 from _auto_issued;
-
--- One row per quantile after `auto`, the default method: it moves each forecast towards the recent
--- observations, and blends its spread with the size of the model's recent errors. Pass
--- floor := null for signed data, and ceiling := 1 for proportions that come near 1.
-create or replace macro auto(
-    forecasts, protocol := 'realtime', cv_init_training := null, floor := 0, ceiling := null,
-    versions := null, calendar := 'targets'
-) as table
-with _auto_prepared as (from _prepared(forecasts, protocol, cv_init_training)),
-
-_auto_adjusted as (from _auto('_auto_prepared', floor, versions, calendar, ceiling := ceiling))
-
-from _unpack('_auto_adjusted');

@@ -21,6 +21,13 @@ where if(
         'The methods give different quantile levels for ', model, ', ', location, ', ', target,
         ' on ', forecast_date, '. Filter them all to the same levels.'
     ))
+) and (
+    select if(
+        count(distinct method) > 1,
+        error('An ensemble starts from one method''s forecasts. Filter to one, or keep original.'),
+        true
+    )
+    from query_table(prepared)
 );
 
 -- One row per forecast that has members, with the time of the fit that gives its weights: once

@@ -8,12 +8,6 @@ with _tracking_given as (
             chr(31), model, method, location, target, stratum, horizon, hash(levels)
         )) as series
     from _realtime_only(prepared, variant)
-    where case
-        when step <= 0 or not isfinite(step::double) then error(concat(
-            'step must be a positive number, got ', step, '. Leave it out to let it follow the errors.'
-        ))
-        else true
-    end
 ),
 
 _tracking_keyed as (
@@ -86,31 +80,3 @@ select
     ) as n_history,
     statuses
 from _tracking_judged;
-
--- One row per quantile after quantile tracking: each interval widens by a step after a miss and
--- narrows a little after a hit, so that its long-run coverage is the nominal one.
-create or replace macro quantile_tracking(
-    forecasts, protocol := 'realtime', cv_init_training := null, step := null, floor := 0,
-    versions := null, calendar := 'targets'
-) as table
-with _tracking_prepared as (from _prepared(forecasts, protocol, cv_init_training)),
-
-_tracking_adjusted as (
-    from _tracking('_tracking_prepared', 'quantile_tracking', step, floor, versions, calendar)
-)
-
-from _unpack('_tracking_adjusted');
-
--- One row per quantile after multi-level quantile tracking (MultiQT): each level has an offset that
--- moves a step towards each outcome, and the shifted quantiles are projected so that none cross.
-create or replace macro multiqt(
-    forecasts, protocol := 'realtime', cv_init_training := null, step := null, floor := 0,
-    versions := null, calendar := 'targets'
-) as table
-with _tracking_prepared as (from _prepared(forecasts, protocol, cv_init_training)),
-
-_tracking_adjusted as (
-    from _tracking('_tracking_prepared', 'multiqt', step, floor, versions, calendar)
-)
-
-from _unpack('_tracking_adjusted');

@@ -55,32 +55,39 @@ group by target, forecast_date;
 -- One row per forecast that has all the required levels, cut down to those, in the tasks that have
 -- at least min_members such forecasts.
 create or replace macro _eligible_members(packed, quantile_levels, min_members) as table
-with _eligible_level_sets as (
+with _eligible_given as (select distinct model, target, forecast_date, levels from query_table(packed)),
+
+_eligible_level_sets as (
     select
         *,
-        list_transform(required_levels, lambda t: list_position(levels, t)) as places
-    from (select distinct target, forecast_date, levels from query_table(packed))
-    join _required_levels(packed, quantile_levels) using (target, forecast_date)
+        list_transform(required_levels, lambda t: list_position(levels, t)) as places,
+        levels = required_levels as is_exact
+    from (select distinct target, forecast_date, levels from _eligible_given)
+    join _required_levels('_eligible_given', quantile_levels) using (target, forecast_date)
     where list_has_all(levels, required_levels)
 ),
 
-_eligible_all as (
-    select forecast.* replace (required_levels as levels, list_select(quantiles, places) as quantiles)
+_eligible_all as not materialized (
+    select forecast.* replace (
+        required_levels as levels,
+        if(is_exact, quantiles, list_select(quantiles, places)) as quantiles
+    )
     from query_table(packed) as forecast
     join _eligible_level_sets using (target, forecast_date, levels)
 )
 
 select * from _eligible_all
-semi join (
+anti join (
     select location, target, stratum, horizon, forecast_date, target_end_date
     from _eligible_all
+    where min_members > 1
     group by all
-    having count(*) >= min_members
+    having count(*) < min_members
 ) using (location, target, stratum, horizon, forecast_date, target_end_date);
 
 -- One row per task and member: the packed forecasts that an ensemble combines, with their weights.
 create or replace macro _weighted_members(packed, weights, quantile_levels, min_members) as table
-with _members_weighted as (select * from _with_weights(packed, weights) where weight > 0)
+with _members_weighted as not materialized (from _with_weights(packed, weights) where weight > 0)
 
 from _eligible_members('_members_weighted', quantile_levels, min_members);
 
@@ -88,17 +95,19 @@ from _eligible_members('_members_weighted', quantile_levels, min_members);
 -- are left out for that.
 create or replace macro _left_out_members(packed, weights, quantile_levels) as table
 with _left_all as (
-    select model, target, forecast_date, levels, weight from _with_weights(packed, weights)
+    select model, target, forecast_date, levels, sign(weight) as weight, count(*) as n
+    from _with_weights(packed, weights)
+    group by all
 ),
 
 _left_weighted as (select * from _left_all where weight > 0)
 
-select model, 'weight' as lacking, count(*) as n_forecasts
+select model, 'weight' as lacking, sum(n)::bigint as n_forecasts
 from _left_all
 where weight is null
 group by model
 union all
-select model, 'quantile level', count(*)
+select model, 'quantile level', sum(n)::bigint
 from _left_weighted
 join _required_levels('_left_weighted', quantile_levels) using (target, forecast_date)
 where not list_has_all(levels, required_levels)

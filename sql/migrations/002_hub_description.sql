@@ -1,4 +1,5 @@
 -- Format 2 remembers a hub's description: its calendar, its value rules and its submissions' names.
+-- It also keeps track of stale results round by round.
 
 alter table runs add column caveat varchar;
 
@@ -76,3 +77,24 @@ by_fact as (
 select 'facts', coalesce(json_group_object(fact, by_target), '{}') from by_fact;
 
 delete from _postfc.load_settings where setting in ('periods', 'cutoff_offsets');
+
+drop table _postfc.ensemble_inputs;
+
+create table _postfc.made_from (
+    run_id integer not null,
+    model varchar not null,
+    target varchar not null,
+    forecast_date date not null,
+    digest ubigint,
+    is_stale boolean not null
+);
+
+-- What these results were made from is not known, so the next change makes them all stale.
+insert into _postfc.made_from
+select distinct run_id, model, target, forecast_date, 0, is_stale
+from (
+    select run_id, model, target, forecast_date from _postfc.adjusted
+    union all
+    select run_id, model, target, forecast_date from _postfc.forecasts
+)
+join runs using (run_id);

@@ -10,7 +10,8 @@ with _pack_lists as (
     select
         model, method, location, target, stratum, horizon, forecast_date, target_end_date, protocol,
         any_value(split) as split,
-        any_value(observed)::double as observed,
+        min(observed)::double as least_observed,
+        max(observed)::double as most_observed,
         -- Sorting afterwards is several times faster than list(... order by ...).
         list(quantile_level::double) as unsorted_levels,
         list(predicted::double) as unsorted_quantiles
@@ -30,7 +31,13 @@ _pack_orders as (
 
 select
     model, method, location, target, stratum, horizon, forecast_date, target_end_date,
-    protocol, split, observed, levels,
+    protocol, split,
+    if(least_observed < most_observed, error(concat(
+        'The forecast by ', model, ' for ', location, ', ', target, ', horizon ', horizon, ', on ',
+        forecast_date, ' has the observations ', least_observed, ' and ', most_observed,
+        '. Give all of its rows the same one.'
+    )), least_observed) as observed,
+    levels,
     case
         when has_repeats then error(concat(
             'A quantile level is missing or repeated in the forecast by ', model, ' (', method,

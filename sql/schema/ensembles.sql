@@ -14,9 +14,3 @@ create table if not exists _postfc.model_weights (
     theta double,
     run_id integer not null
 );
-
--- One row per run of an ensemble of models, by which a change in its members is noticed.
-create table if not exists _postfc.ensemble_inputs (
-    run_id integer not null,
-    members_digest ubigint
-);

@@ -16,9 +16,10 @@ select
     model, method, location, target, stratum, horizon, forecast_date, target_end_date,
     quantile_level, parameter, value, n_history,
     _status_names()[status] as status,
-    protocol, is_stale
+    protocol, coalesce(is_stale, false) as is_stale
 from per_level
-join runs using (run_id)
+join (select run_id, protocol from runs) using (run_id)
+left join _postfc.stale_rounds using (model, method, target, forecast_date)
 where status != _status('median');
 
 -- One row per series, fit, interval and method: its weight in the stored method `ensemble`.

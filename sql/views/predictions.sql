@@ -18,11 +18,11 @@ select
     protocol,
     _split(target_end_date, last_training_date) as split,
     observed, levels, quantiles,
-    coalesce(runs.is_stale, false) as is_stale
+    coalesce(is_stale, false) as is_stale
 from every_method
 cross join design
 left join main.observations using (location, target, stratum, target_end_date)
-left join (select run_id, is_stale from main.runs) as runs using (run_id);
+left join _postfc.stale_rounds using (model, method, target, forecast_date);
 
 -- One row per quantile, for the original forecasts and every stored method.
 create or replace view predictions as

@@ -1,12 +1,10 @@
--- One row per model, method, target and round that holds a stale result.
+-- One row per model, method, target and round whose result is stale or is yet to be made.
 create or replace view _postfc.stale_rounds as
-select distinct model, method, target, forecast_date, true as is_stale
-from (
-    select model, 'original' as method, target, forecast_date, run_id from _postfc.forecasts
-    union all
-    select model, method, target, forecast_date, run_id from _postfc.adjusted
-)
-semi join (select run_id from main.runs where is_stale) using (run_id);
+select distinct
+    model, if(command = 'adjust', name, 'original') as method, target, forecast_date, made.is_stale
+from _postfc.made_from as made
+join main.runs using (run_id)
+where made.is_stale;
 
 -- One row: the protocol and the end of the training split that all stored results share.
 create or replace view _postfc.score_design as

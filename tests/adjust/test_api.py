@@ -3,7 +3,7 @@ import pytest
 from ibis import _
 
 import postfc_sql as pf
-from postfc_sql._adjust.methods import COMBINATIONS, METHODS
+from postfc_sql._catalogue.methods import COMBINATIONS, METHODS
 from postfc_sql._ibis.macros import call_macro
 from tests.adjust.hubs import by_forecast, random_hub
 from tests.builders import forecast, rows, table

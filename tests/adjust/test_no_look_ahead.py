@@ -9,7 +9,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import postfc_sql as pf
-from postfc_sql._adjust.methods import COMBINATIONS, METHODS
+from postfc_sql._catalogue.methods import COMBINATIONS, METHODS
 from tests.adjust.hubs import by_forecast, random_hub
 from tests.builders import FIRST_MONDAY, table
 

@@ -57,7 +57,8 @@ def test_storing_in_batches_equals_the_lazy_result_with_versions(loaded, monkeyp
     assert {row["method"] for row in rows(comparison)} == {"original", *METHODS}
 
     pf.adjust(loaded, "cqr", final_observations=True)
-    assert stored(loaded)["cqr"] == by_forecast(pf.update_predictions(original, "cqr"))["cqr"]
+    from_finals = pf.update_predictions(original, "cqr", final_observations=True)
+    assert stored(loaded)["cqr"] == by_forecast(from_finals)["cqr"]
     assert stored(loaded)["cqr"] != expected["cqr"]
 
 
@@ -162,7 +163,7 @@ def test_the_command_explains_mistakes_and_changes_nothing(db, postfc):
     for options, message in [
         (["--methods", "cqrr"], "Did you mean 'cqr'"),
         (["--models", "c"], "no model 'c'"),
-        (["--floor", "low"], "expected a number or none"),
+        (["--floor", "low"], "floor must be a finite number"),
         (["--horizons", "one"], "expected numbers"),
         (["--round", "newest"], "no round 'newest'"),
         (["--methods", "cqr", "--cv-init-training", "0.001"], "leaves none of the"),

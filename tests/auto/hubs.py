@@ -147,7 +147,7 @@ def details(con, method, forecasts, *, wanted="true", versions=None, step=None):
     """The packed row that is stored for each forecast where `wanted` holds, by key."""
     names = _context(con, forecasts, versions, 0).values()
     call = (
-        macro_call("_auto", "given", 0, *names)
+        macro_call("_auto", "given", "auto", 0, None, *names)
         if method == "auto"
         else macro_call("_tracking", "given", method, step, 0, *names)
     )

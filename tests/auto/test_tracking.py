@@ -143,5 +143,5 @@ def test_says_what_it_did(shared_con):
 
 @pytest.mark.parametrize("step", [0, -1, float("inf"), float("nan")])
 def test_refuses_a_step_that_is_not_positive(shared_con, step):
-    with pytest.raises(duckdb.Error, match="step must be a positive number"):
+    with pytest.raises(duckdb.Error, match="step must be a finite number above 0"):
         adjust(shared_con, "multiqt", steady([1, 2]), step=step)

@@ -8,11 +8,11 @@ import pytest
 
 from docs.generate import parameters, public_macros
 from postfc_sql import PostfcError
-from postfc_sql._adjust.options import Options
+from postfc_sql._catalogue.ensembles import ENSEMBLES, MEMBER_OPTIONS
+from postfc_sql._catalogue.methods import Options
 from postfc_sql._dbt.macros import install_macros
 from postfc_sql._dbt.project import project_dir
 from postfc_sql._dbt.settings import checked_var
-from postfc_sql._ensemble.options import MEMBER_OPTIONS, METHOD_OPTIONS
 
 
 def checked(name, value):
@@ -35,10 +35,10 @@ def test_an_ensemble_may_be_just_its_method():
 
 def test_the_macros_take_every_option_that_a_var_may_hold():
     taken = {macro.name: {p.split()[0] for p in parameters(macro)} for macro in public_macros()}
-    assert set(Options.__dataclass_fields__) <= taken["update_predictions"]
-    for method, options in METHOD_OPTIONS.items():
+    assert set(Options()) <= taken["update_predictions"]
+    for method, declared in ENSEMBLES.items():
         [ensemble] = checked("postfc_ensembles", method)["sql"]
-        assert {*MEMBER_OPTIONS, *options} <= taken[ensemble["macro"]]
+        assert {o.name for o in (*MEMBER_OPTIONS, *declared.options)} <= taken[ensemble["macro"]]
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import postfc_sql as pf
-from postfc_sql._ensemble.options import METHOD_OPTIONS, TRAINED
+from postfc_sql._catalogue.ensembles import ENSEMBLES as DECLARED
+from postfc_sql._catalogue.ensembles import TRAINED
 from tests.ensemble.hubs import (
     CUTOFF_OFFSETS,
     ENSEMBLES,
@@ -82,7 +83,7 @@ def worlds(request, shared_con):
 
 
 def test_every_registered_method_is_covered():
-    assert ENSEMBLES.keys() == METHOD_OPTIONS.keys()
+    assert ENSEMBLES.keys() == DECLARED.keys()
 
 
 @pytest.mark.parametrize("variant", VARIANTS)

@@ -164,21 +164,24 @@ def test_the_macros_need_neither_python_nor_our_tables(shared_con):
     [
         ({"method": "medain"}, "Did you mean 'median'"),
         ({"models": ["a", "z"]}, "no model 'z'"),
-        ({"models": []}, "at least one model"),
+        ({"models": []}, "models must be at least one"),
         ({"exclude_models": "z"}, "no model 'z'"),
         ({"exclude_models": ["a", "b"]}, "No model is left"),
         ({"member_method": "cqr"}, "no method 'cqr'"),
         ({"name": " "}, "not blank"),
         ({"name": "a", "models": ["a", "b"]}, "its own member"),
         ({"min_members": 0}, "min_members must be a whole number"),
-        ({"quantile_levels": [50]}, "levels from 0 to 1"),
+        ({"quantile_levels": [50]}, "number from 0 to 1"),
         ({"weights": {"a": 1, "z": 1}}, "no model 'z'"),
         ({"weights": {"a": 1, "b": -1}}, "weight of 'b' is -1"),
         ({"weights": {"a": 0, "b": 0}}, "No model is left"),
         ({"weights": [1, 2]}, "each member's weight"),
-        ({"weights": ibis.memtable({"model": ["a"], "w": [1]})}, "lacks the column weight"),
+        ({"weights": ibis.memtable({"model": ["a"], "w": [1]})}, "the columns model and weight"),
         ({"weights": ibis.memtable({"model": ["a", "a"], "weight": [1, 2]})}, "more than once"),
-        ({"weights": ibis.memtable({"model": ["a", "b"], "weight": [1, None]})}, "b is missing"),
+        (
+            {"weights": ibis.memtable({"model": ["a", "b"], "weight": [1, None]})},
+            "weight of 'b' is None",
+        ),
         (
             {
                 "weights": ibis.memtable(

@@ -236,11 +236,11 @@ def test_the_weights_are_a_table_that_simple_ensemble_takes(one_is_right):
     [
         ("stacking_ensemble", {"loss": "absolute"}, "no loss 'absolute'"),
         ("stacking_ensemble", {"n_best": 3}, "belongs to top_skill"),
-        ("stacking_weights", {"min_coverage": 50}, "share from 0 to 1"),
+        ("stacking_weights", {"min_coverage": 50}, "number from 0 to 1"),
         ("stacking_weights", {"fit_by": "locaton"}, "Did you mean 'location'"),
         ("top_skill_ensemble", {"weights": {"a": 1}}, "no effect on top_skill"),
         ("top_skill_ensemble", {"window": 3}, "Did you mean 'window_weeks'"),
-        ("top_skill_weights", {"theta": [1, -1]}, "numbers of 0 or more"),
+        ("top_skill_weights", {"theta": [1, -1]}, "number of 0 or more"),
         ("top_skill_weights", {"max_weight": 0}, "above 0"),
     ],
 )

@@ -51,7 +51,7 @@ def test_results_go_stale_only_when_the_data_changes(loader, hub):
     submit("t-a", "2024-01-06", median=11, hub="moved")
     assert loader("moved").stale == ["cqr"]
     assert "postfc refresh" in loader.warnings[-1]
-    assert loader.column("select distinct is_stale from predictions where method = 'cqr'") == [True]
+    assert loader.column("select distinct model from predictions where is_stale") == ["t-a"]
 
 
 def test_a_failed_load_changes_nothing(loader, hub):

@@ -86,7 +86,7 @@ class Trials:
     def scored(self, hub, method, has_versions):
         given, versions = self.prepared(hub), "'versions'" if has_versions else "null"
         call = (
-            f"_auto({given}, 0, {versions}, 'targets')"
+            f"_auto({given}, 'auto', 0, null, {versions}, 'targets')"
             if method == "auto"
             else f"_tracking({given}, '{method}', null, 0, {versions}, 'targets')"
         )

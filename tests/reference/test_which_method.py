@@ -3,13 +3,13 @@
 import pytest
 
 from benchmarks.methods import DATA_SETS, PAGE, measure, rewritten
-from postfc_sql._adjust.methods import COMBINATIONS, METHODS
-from postfc_sql._ensemble.options import METHOD_OPTIONS
+from postfc_sql._catalogue.ensembles import ENSEMBLES
+from postfc_sql._catalogue.methods import COMBINATIONS, METHODS
 
 
 def test_the_page_has_a_row_for_every_method_and_ensemble():
     page = PAGE.read_text(encoding="utf-8")
-    for name in (*METHODS, *COMBINATIONS, *METHOD_OPTIONS):
+    for name in (*METHODS, *COMBINATIONS, *ENSEMBLES):
         assert f"\n| `{name}` | " in page, f"{name} is missing. Run `make methods-table`."
 
 

@@ -1,7 +1,7 @@
 """Puts forecasts straight into a database's storage."""
 
-from postfc_sql._database.runs import record_run
 from postfc_sql._ibis.macros import view_of
+from postfc_sql._store.runs import record_run
 
 KEYS = "model, location, target, stratum, horizon, forecast_date, target_end_date"
 
@@ -21,7 +21,7 @@ def store(con, forecasts):
     for (method,) in db.sql(
         f"select distinct method from {name} where method != 'original'"
     ).fetchall():
-        run_id = record_run(db, "adjust", method, {})
+        run_id = record_run(db, "adjust", method, {"methods": [method]}).run_id
         db.execute(f"""
             insert into _postfc.adjusted by name
             select {KEYS}, method, levels, quantiles, {run_id} as run_id from _pack('{name}')

@@ -154,7 +154,11 @@ def test_the_baseline_can_be_chosen(con):
 
 @pytest.mark.parametrize("view", VIEWS)
 def test_stale_methods_are_marked(con, view):
-    con.con.execute("update runs set is_stale = true where name = 'wide'")
+    con.con.execute("""
+        insert into _postfc.made_from
+        select distinct run_id, model, target, forecast_date, 0, true from _postfc.adjusted
+        where method = 'wide'
+    """)
     found = con.con.execute(f"select distinct method, is_stale from {view} order by 1").fetchall()
     assert found == [("original", False), ("same", False), ("wide", True)]
 

@@ -9,7 +9,7 @@ import pytest
 
 import postfc_sql as pf
 from benchmarks.spark_cluster import two_executors
-from postfc_sql._adjust.methods import COMBINATIONS, METHODS
+from postfc_sql._catalogue.methods import COMBINATIONS, METHODS
 from postfc_sql._spark.jobs import INPUT, Job
 from tests.processes import needs_extra
 from tests.spark.hubs import QUOTED, assert_same

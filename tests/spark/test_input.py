@@ -9,9 +9,9 @@ import pyarrow as pa
 import pytest
 
 from postfc_sql import PostfcError
-from postfc_sql._adjust.options import Options
+from postfc_sql._catalogue.ensembles import options_of
+from postfc_sql._catalogue.methods import Options
 from postfc_sql._compare.settings import Comparison
-from postfc_sql._ensemble.options import options_of
 from postfc_sql._spark import adjusting, ensembles, jobs, relations, scoring
 from postfc_sql._spark.frames import GROUP, balanced_groups
 from tests.builders import SCHEMA, forecast
@@ -35,7 +35,7 @@ def score(forecasts):
 
 
 def adjust(forecasts, protocol="realtime", filters=None, **more):
-    options = Options(protocol)
+    options = Options(protocol=protocol)
     return adjusting.update_predictions(forecasts, "cqr", options, filters=filters or {}, **more)
 
 

@@ -7,10 +7,9 @@ import pyarrow.compute as pc
 import pytest
 
 import postfc_sql as pf
-from postfc_sql._adjust.methods import COMBINATIONS, METHODS
-from postfc_sql._adjust.options import Options
+from postfc_sql._catalogue.ensembles import options_of
+from postfc_sql._catalogue.methods import COMBINATIONS, METHODS, Options
 from postfc_sql._compare.settings import Comparison
-from postfc_sql._ensemble.options import options_of
 from postfc_sql._spark import adjusting, ensembles, scoring
 from tests.spark.hubs import QUOTED, assert_same
 from tests.spark.parts import Parts

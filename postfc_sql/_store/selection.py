@@ -1,4 +1,4 @@
-"""Which of the stored forecasts a command adjusts."""
+"""Which of the stored forecasts a command works on."""
 
 import datetime
 from collections.abc import Mapping
@@ -6,25 +6,24 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import literal
+from postfc_sql._database.quoting import among
 from postfc_sql._errors import PostfcError, require_known
 
+FILTERS = {"models": "model", "locations": "location", "targets": "target", "horizons": "horizon"}
 
-def selected(db: DuckDBPyConnection, filters: Mapping[str, list[Any]]) -> str:
-    """Return the condition for filters such as `models`, whose values must all be stored."""
-    conditions = ["true"]
+
+def require_selected(db: DuckDBPyConnection, filters: Mapping[str, list[Any]]) -> None:
+    """Refuse a filter that names a value which no stored forecast has."""
     for option, values in filters.items():
-        column = option.removesuffix("s")
         if not values:
             raise PostfcError(f"{option} is empty. Name some, or leave it out to take them all.")
-        present = db.execute(f"select distinct {column} from _postfc.forecasts").fetchall()
-        require_known(column, values, [value for (value,) in present])
-        conditions.append(is_one_of(column, values))
-    return " and ".join(conditions)
+        present = db.execute(f"select distinct {FILTERS[option]} from _postfc.forecasts").fetchall()
+        require_known(FILTERS[option], values, [value for (value,) in present])
 
 
-def is_one_of(column: str, values: list[Any]) -> str:
-    return f"{column} in ({', '.join(map(literal, values))})"
+def selection_of(settings: Mapping[str, Any]) -> str:
+    """Return the condition for the filters among the settings."""
+    return " and ".join(among(column, settings.get(name)) for name, column in FILTERS.items())
 
 
 def chosen_round(db: DuckDBPyConnection, selection: str, asked: object) -> datetime.date:
