@@ -104,26 +104,13 @@ def _importance(database: "DuckDBPyConnection", settings: dict[str, Any]) -> Any
 def _summary(database: "DuckDBPyConnection", name: str) -> tuple[str, Any]:
     """Return a sentence about the ensemble, and each member's rounds and weight by target."""
     from postfc_sql._database.quoting import literal
+    from postfc_sql._database.statements import statement
 
     [(n_forecasts, n_rounds)] = database.execute(
         "select count(*), count(distinct forecast_date) from _postfc.forecasts "
         f"where model = {literal(name)}"
     ).fetchall()
-    members = database.execute(f"""
-        with rounds as (
-            select
-                target, model, forecast_date,
-                sum(weight) / sum(sum(weight)) over (partition by target, forecast_date) as weight,
-                forecast_date = max(forecast_date) over (partition by target) as is_latest
-            from model_weights
-            where ensemble = {literal(name)}
-            group by target, model, forecast_date
-        )
-        select
-            target, model, count(*) as n_rounds, avg(weight) as mean_weight,
-            max(weight) filter (is_latest) as latest_weight
-        from rounds
-        group by target, model
-        order by target, round(mean_weight, 9) desc, model
-    """).to_arrow_table()
+    members = database.execute(
+        statement("summaries.member_weights", ensemble=name)
+    ).to_arrow_table()
     return f"Stored the model {name}. Forecasts: {n_forecasts:,}. Rounds: {n_rounds:,}.", members

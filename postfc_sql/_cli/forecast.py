@@ -4,17 +4,6 @@ import typer
 
 from postfc_sql._cli.forecasting import forecast_with, with_forecaster_options
 
-_MEDIANS_AND_INTERVALS = """
-    select
-        location, stratum, horizon, forecast_date, target_end_date,
-        quantiles[list_position(levels, 0.5)] as median,
-        quantiles[list_position(levels, 0.05)] as lower_90,
-        quantiles[list_position(levels, 0.95)] as upper_90
-    from _postfc.forecasts
-    where {stored}
-    order by all
-"""
-
 
 @with_forecaster_options
 def forecast(
@@ -32,4 +21,4 @@ def forecast(
 
     Prints each median and 90% interval. `postfc export` writes the submission.
     """
-    forecast_with({"forecast_dates": [round]}, _MEDIANS_AND_INTERVALS, **options)
+    forecast_with({"forecast_dates": [round]}, "summaries.medians_and_intervals", **options)

@@ -111,7 +111,9 @@ def forecast_with(
     ] = None,
     output_format: OutputFormat = Format.table,
 ) -> None:
-    """Run the forecaster over `rounds`, and print the SQL `result` for the rows it stored."""
+    """Run the forecaster over `rounds`, and print the statement `result` for what it stored."""
+    from postfc_sql._database.quoting import Sql
+    from postfc_sql._database.statements import statement
     from postfc_sql._forecast.canned import canned
     from postfc_sql._forecast.store import store_backtest
 
@@ -142,7 +144,7 @@ def forecast_with(
         stored = store_backtest(
             database, progress=progress, forecaster=workflow, name=model, **timing
         )
-        printed = database.execute(result.replace("{stored}", stored.condition)).to_arrow_table()
+        printed = database.execute(statement(result, stored=Sql(stored.condition))).to_arrow_table()
     first, last = stored.rounds[0], stored.rounds[-1]
     span = (
         f"the round {last}" if first == last else f"{len(stored.rounds)} rounds, {first} to {last}"

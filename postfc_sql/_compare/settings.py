@@ -6,6 +6,7 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
+from postfc_sql._catalogue.scores import SCORES
 from postfc_sql._database.quoting import identifier, literal, macro_call
 from postfc_sql._errors import PostfcError, require_known, warn
 from postfc_sql._scores.settings import SPLITS, require_count, require_probability
@@ -32,8 +33,9 @@ class Comparison:
             raise PostfcError(
                 f"Cannot compare by {self.compare} and group by it too. Take it out of `by`."
             )
-        if self.metric == "bias" or "coverage" in self.metric:
-            flaw = "has a sign" if self.metric == "bias" else "is not better when lower"
+        # Other tables have coverages too, such as quantile_coverage.
+        declared = SCORES.get("interval_coverage_50" if "coverage" in self.metric else self.metric)
+        if flaw := declared and declared.flaw:
             raise PostfcError(
                 f"Cannot take ratios of {self.metric}, which {flaw}. Compare wis or ae_median."
             )

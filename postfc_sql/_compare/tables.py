@@ -5,13 +5,12 @@ from dataclasses import replace
 
 from duckdb import DuckDBPyConnection
 
+from postfc_sql._catalogue.scores import RANKED
 from postfc_sql._compare.settings import Comparison, change_options
 from postfc_sql._database.quoting import macro_call
 from postfc_sql._errors import PostfcError, require_known
 from postfc_sql._scores.selection import GROUP_COLUMNS, PACKED, SCORES, Selection
 from postfc_sql._scores.tables import LEVEL_COLUMNS, default_baseline
-
-_METRICS = ("wis", "dispersion", "overprediction", "underprediction", "ae_median")
 
 
 def ranking_query(
@@ -23,7 +22,7 @@ def ranking_query(
 ) -> str:
     """Return the query that calls one of the macros for relative skill."""
     require_known("column", comparison.by, GROUP_COLUMNS)
-    require_known("score", [comparison.metric], _METRICS)
+    require_known("score", [comparison.metric], RANKED)
     if (
         comparison.compare == "model"
         and selection.methods is None

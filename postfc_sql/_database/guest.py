@@ -59,7 +59,8 @@ def _has_table(db: DuckDBPyConnection, name: str) -> bool:
 def _require_free_names(db: DuckDBPyConnection) -> None:
     rows = db.execute(
         "select lower(function_name) from duckdb_functions() "
-        "where not internal and database_name in (current_database(), 'temp')"
+        "where not internal and database_name in (current_database(), 'temp') "
+        "and schema_name in ('main', current_schema())"
     ).fetchall()
     own = {name for (name,) in rows}
     if INSTALLED in own:

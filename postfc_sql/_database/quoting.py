@@ -8,11 +8,17 @@ from os import PathLike, fspath
 from postfc_sql._errors import PostfcError
 
 
+class Sql(str):
+    """Text that is SQL already, and so is not quoted."""
+
+
 def identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
 def literal(value: object) -> str:
+    if isinstance(value, Sql):
+        return value
     if value is None:
         return "null"
     if isinstance(value, bool):
@@ -40,11 +46,11 @@ def literal(value: object) -> str:
     )
 
 
-def among(column: str, values: Collection[object] | None) -> str:
+def among(column: str, values: Collection[object] | None) -> Sql:
     """Return the condition that `column` is one of `values`. None allows every value."""
     if values is None:
-        return "true"
-    return f"{column} in ({', '.join(map(literal, values))})" if values else "false"
+        return Sql("true")
+    return Sql(f"{column} in ({', '.join(map(literal, values))})" if values else "false")
 
 
 def macro_call(macro: str, /, *arguments: object, **options: object) -> str:

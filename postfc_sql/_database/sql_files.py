@@ -43,7 +43,7 @@ def definitions() -> tuple[Definition, ...]:
     found = [
         definition
         for path in sorted(shipped_folder("sql").rglob("*.sql"))
-        if path.parent.name != "migrations"
+        if path.parent.name not in ("migrations", "statements")
         for definition in _parse(path.read_text(encoding="utf-8"))
     ]
     of_kind = {

@@ -7,6 +7,8 @@ from typing import Any
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
+from postfc_sql._database.quoting import Sql
+from postfc_sql._database.statements import statement
 from postfc_sql._export.folder import Folder
 from postfc_sql._export.layout import stratum_values
 from postfc_sql._hubs.choices import PERIOD_NAMES
@@ -19,16 +21,7 @@ _LONGEST_ID, _LONGEST_NAME = 30, 100
 
 
 def write_hub(db: DuckDBPyConnection, packed: str, folder: Folder, suffix: str) -> None:
-    targets = db.execute(f"""
-        with level_sets as (select distinct target, levels from {packed})
-        select
-            target, coalesce(period_days, 7), coalesce(cutoff_offset_days, 0),
-            list(distinct forecast_date), list(distinct horizon), list(distinct target_end_date),
-            list(distinct location), list(distinct stratum),
-            (select list_distinct(flatten(list(levels))) from level_sets where target = task.target)
-        from {packed} as task left join targets using (target)
-        group by target, period_days, cutoff_offset_days order by target
-    """).fetchall()
+    targets = db.execute(statement("export.tasks_by_target", packed=Sql(packed))).fetchall()
     # A round has one deadline for all its targets, so postfc.toml holds those that are later.
     offset = min(target[2] for target in targets)
     tasks = [_task(*target) for target in targets]

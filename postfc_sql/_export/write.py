@@ -8,7 +8,8 @@ from pathlib import Path, PurePosixPath
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import literal
+from postfc_sql._database.quoting import Sql, literal
+from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, as_list, require_known, warn
 from postfc_sql._export import layout
 from postfc_sql._export.folder import FORMATS, safe_name, writing_into
@@ -198,15 +199,9 @@ def _warn_of_context(db: DuckDBPyConnection, chosen: str, *, is_stored: bool) ->
 
 def _warn_if_behind(db: DuckDBPyConnection, chosen: str) -> None:
     """Keep a forgotten `adjust` or `refresh` from passing last week's round off as the newest."""
-    for model, method, newest in db.execute(f"""
-        with due as (
-            select model, forecast_date from _postfc.forecasts
-            union select model, forecast_date from _postfc.stale_rounds
-        )
-        select model, method, max(forecast_date)
-        from (select model, method, max(forecast_date) as made from {chosen} group by all)
-        join due using (model) where forecast_date > made group by all order by all limit 1
-    """).fetchall():
+    for model, method, newest in db.execute(
+        statement("export.newer_round", chosen=Sql(chosen))
+    ).fetchall():
         warn(
             f"This export is stale: the round {newest} of {model} has no {method} forecasts yet. "
             "Run `postfc adjust --round latest` or `postfc refresh`, and export again."

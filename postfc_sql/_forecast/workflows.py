@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     import ibis
 
     from postfc_sql._forecast.fitting import FittedWorkflow
-    from postfc_sql._forecast.results import Result, backtest_table
+    from postfc_sql._forecast.results import Result
 
 
 class Workflow(Recipe):
@@ -69,5 +69,7 @@ class Workflow(Recipe):
 
         This stores nothing, and returns the points, coefficients and skipped forecasts as well.
         """
+        from postfc_sql._forecast.results import backtest_table
+
         timing = Timing(horizons, start, end, every_days, forecast_dates, window_days)
         return backtest_table(observations, self, timing, name, calendar)

@@ -4,6 +4,8 @@ import ibis
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.guest import has_stored_tables, stored_name
+from postfc_sql._database.quoting import Sql
+from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, warn
 from postfc_sql._ibis.backend import connection_of
 from postfc_sql._ibis.macros import require_columns, viewing
@@ -41,13 +43,9 @@ def _has_stored_outcomes(db: DuckDBPyConnection, forecasts: str) -> bool:
         "from observation_versions union all from _postfc.stand_ins limit 1"
     ).fetchall():
         return False
-    [(n_other,)] = db.execute(f"""
-        select count_if(given.observed is distinct from stored.observed)
-        from (
-            select distinct location, target, stratum, target_end_date, observed from {forecasts}
-        ) as given
-        left join observations as stored using (location, target, stratum, target_end_date)
-    """).fetchall()
+    [(n_other,)] = db.execute(
+        statement("results.other_observations", forecasts=Sql(forecasts))
+    ).fetchall()
     if n_other:
         warn(
             "The table's observations are not those of its database, so the stored versions were "

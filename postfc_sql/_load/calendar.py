@@ -5,7 +5,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from postfc_sql._database.quoting import literal
+from postfc_sql._database.quoting import Sql, literal
+from postfc_sql._database.statements import statement
 from postfc_sql._hubs.description import Description
 from postfc_sql._load.staging import Staging, among
 from postfc_sql._tables.findings import Finding
@@ -26,14 +27,7 @@ def stage_calendar(
     is_daily = among(i for i, source in staging.sources.items() if source.role == "daily truth")
     staging.make(
         "observed_days",
-        f"""
-        select target, day as target_end_date
-        from (
-            select distinct source_id, target, target_end_date as written from _staged_observations
-        )
-        join _staged_dates using (source_id, written) where not {is_daily}
-        union select target, target_end_date from observations
-        """,
+        statement("load_calendar.observed_days", is_daily=is_daily),
     )
     staging.make("periods", "from _load_periods('_staged_timings', '_staged_observed_days')")
     fitted = dict(staging.rows("select target, period_days from _staged_periods")) | dict(stored)
@@ -52,12 +46,7 @@ def stage_calendar(
     staging.make("votes", "from _load_votes('_staged_timings', '_staged_stated')")
     staging.make(
         "calendar",
-        f"""
-        with votes as (
-            from _staged_votes union all by name from _postfc.source_calendars where not {replaced}
-        )
-        from _load_calendar('_staged_stated', 'votes', '_staged_observed_days')
-        """,
+        statement("load_calendar.calendar", replaced=Sql(replaced)),
     )
     rules = staging.rows("select target, period_days, miss, end_day from _staged_calendar")
     return {f"horizons of {target}": rule for target, *rule in rules} | _name_shifts(
@@ -76,12 +65,9 @@ def _name_shifts(staging: Staging, replaced: str) -> dict[str, int]:
     staging.put("named", pa.table(columns))
     staging.make(
         "names",
-        f"""
-        with stored as (
-            select found_in, name_shift_days from _postfc.sources where not {replaced}
-        )
-        from _load_names('_staged_timings', '_staged_named', 'stored', {_LEAST_FILES_OF_A_CUSTOM})
-        """,
+        statement(
+            "load_calendar.names", replaced=Sql(replaced), least_files=_LEAST_FILES_OF_A_CUSTOM
+        ),
     )
     shifts = staging.rows("select distinct found_in, usual_shift from _staged_names")
     return {f"names in {place}": shift for place, shift in shifts}
@@ -89,20 +75,13 @@ def _name_shifts(staging: Staging, replaced: str) -> dict[str, int]:
 
 def stage_horizon_strata(staging: Staging, known: Mapping[str, Any]) -> dict[str, bool]:
     """Put the horizon into the stratum of targets whose outcome depends on it."""
-    found = staging.values("""
-        select distinct target from _staged_observations where horizon is not null and is_configured
-        group by source_id, target, location, stratum, target_end_date, as_of
-        having min(observed) < max(observed) and count(distinct horizon) = count(*)
-    """)
+    found = staging.values(statement("load_calendar.observed_by_horizon"))
     earlier = [name.removeprefix(_BY_HORIZON) for name in known if name.startswith(_BY_HORIZON)]
     if targets := sorted({*filter(None, found), *earlier}):
         for table in ("_staged_pieces", "_staged_observations"):
-            staging.db.execute(f"""
-                update {table}
-                set stratum = concat_ws(';', nullif(stratum, ''), 'horizon=' || horizon)
-                where list_contains({literal(targets)}, target) and not _is_blank(horizon)
-                    and not regexp_matches(coalesce(stratum, ''), '(^|;)horizon=')
-            """)
+            staging.db.execute(
+                statement("load_calendar.add_horizon_to_stratum", table=Sql(table), targets=targets)
+            )
     return {_BY_HORIZON + target: True for target in targets}
 
 

@@ -12,6 +12,7 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from postfc_sql import __version__
+from postfc_sql._database.statements import statement
 from postfc_sql._hubs.source import RANK_NAMED, Source
 from postfc_sql._load.discovery import Found
 from postfc_sql._load.options import Options
@@ -33,15 +34,9 @@ class Ledger:
 
     def __init__(self, db: DuckDBPyConnection, found: Found, options: Options) -> None:
         self.db, self.sources = db, found.sources
-        # Rows that were skipped as invalid must stop a load that does not skip them.
-        stored = db.execute(f"""
-            select source_id, role, path, found_in, if(
-                {options.skip_invalid} or is_left_out or source_id not in (
-                    select source_id from _postfc.findings
-                    where severity = 'error' and source_id is not null
-                ), signature, null
-            ) from _postfc.sources
-        """).fetchall()
+        stored = db.execute(
+            statement("load_sources.stored", skip_invalid=options.skip_invalid)
+        ).fetchall()
         ids = {(role, path): source_id for source_id, role, path, *_ in stored if path}
         self._stored = {row[0]: row[-1] for row in stored}
         self._stamps: dict[int, str] = {}
@@ -93,15 +88,9 @@ class Ledger:
         if not self._stored:
             return []
         sharing = set(
-            staging.values(f"""
-                select source_id from _postfc.source_rounds semi join (
-                    select model, forecast_date
-                    from _load_timing('_staged_keys', '_staged_calendar')
-                    union
-                    select model, forecast_date from _postfc.source_rounds
-                    where {among([*staging.sources, *self.gone])}
-                ) using (model, forecast_date)
-            """)
+            staging.values(
+                statement("load_sources.peers", changed=among([*staging.sources, *self.gone]))
+            )
         )
         return [s for s in self.sources if s.source_id in sharing - staging.sources.keys()]
 
@@ -131,20 +120,8 @@ class Ledger:
         ]
         if rows:
             staging.put("ledger", pa.Table.from_pylist(rows))
-            self.db.execute("""
-                insert into _postfc.sources by name
-                from _staged_ledger
-                left join (select source_id, name_shift_days from _staged_names) using (source_id)
-            """)
-        self.db.execute("""
-            insert into _postfc.source_rounds
-            select distinct source_id, model, forecast_date from _staged_rounds
-            where forecast_date is not null;
-            insert into _postfc.source_calendars by name from _staged_votes;
-            insert into _postfc.source_observations by name from _staged_outcomes;
-            insert into _postfc.findings by name
-            select * replace (sum(n_rows) as n_rows) from _staged_findings group by all
-        """)
+            self.db.execute(statement("load_sources.record_sources"))
+        self.db.execute(statement("load_sources.record_contents"))
         # Naming an unchanged table again must not undo observations that were loaded over it.
         names_observations = any(
             s.rank == RANK_NAMED and s.role in ("observations", "daily truth") for s in self.sources

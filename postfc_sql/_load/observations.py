@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import literal, macro_call
+from postfc_sql._database.quoting import Sql, literal, macro_call
+from postfc_sql._database.statements import statement
 from postfc_sql._hubs.description import Description
 from postfc_sql._hubs.source import (
     RANK_BESIDE_FORECASTS,
@@ -37,61 +38,23 @@ def check_observations(staging: Staging, named: Sequence[Source], description: D
     )
     _date_triangles(staging, description)
     is_beside_forecasts = _of_role(staging, "forecasts")
-    # Beside forecasts, as_of might date the data behind them, and would let a method look ahead.
-    staging.db.execute(f"""
-        update _staged_timed_outcomes set fault = ['as_of before its period', format(
-            'The observation of {{}} cannot have been known on {{}}. If as_of does not date the '
-            || 'observations, ignore it with --column as_of=', target_end_date, as_of
-        )]
-        where {is_beside_forecasts} and as_of < target_end_date and fault is null
-    """)
-    # A hub's target data holds the outcomes of its peak targets too.
+    staging.db.execute(
+        statement("load_observations.fault_early_versions", is_beside_forecasts=is_beside_forecasts)
+    )
     in_hub = [
         i for i, s in staging.sources.items() if s.role == "observations" and s.rank != RANK_NAMED
     ]
-    undated = (
-        "from _staged_timed_outcomes "
-        f"where {among(in_hub)} and fault is null and target_end_date is null"
+    staging.report(statement("load_observations.pass_over_undated", in_hub=among(in_hub)))
+    staging.report(statement("load_observations.faults", is_beside_forecasts=is_beside_forecasts))
+    reports = statement(
+        "load_observations.latest_reports",
+        oracles=[i for i, s in staging.sources.items() if s.rank == RANK_ORACLE and not s.kind],
+        snapshots=[i for i, source in staging.sources.items() if source.kind == "snapshot"],
+        appended=[] if staging.options.strict else in_hub,
+        left_out=among(staging.leave_out_faulty()),
     )
-    staging.report(f"""
-        select source_id, 'passed over' as severity, 'rows without a date' as rule, '' as detail,
-            count(*) as n_rows
-        {undated} group by source_id;
-        delete {undated}
-    """)
-    # Other faulty keys beside a forecast have been reported with the forecast.
-    staging.report(f"""
-        select source_id, 'error' as severity, first_row,
-            if({is_beside_forecasts}, 0, 1) as n_rows,
-            coalesce(fault[1], 'missing key') as rule,
-            coalesce(fault[2], 'The date is empty.') as detail
-        from _staged_timed_outcomes
-        where (fault is not null or target_end_date is null)
-            and (not {is_beside_forecasts} or contains(fault[2], 'as_of'))
-    """)
-    kinds = {
-        "oracles": [i for i, s in staging.sources.items() if s.rank == RANK_ORACLE and not s.kind],
-        "snapshots": [i for i, source in staging.sources.items() if source.kind == "snapshot"],
-        "appended": [] if staging.options.strict else in_hub,
-    }
-    staging.make(
-        "outcomes",
-        f"""
-        with valid as (
-            from _staged_timed_outcomes
-            where fault is null and target_end_date is not null
-                and not {among(staging.leave_out_faulty())}
-        )
-        from {macro_call("_load_latest_reports", "valid", *kinds.values())}
-        """,
-    )
-    staging.report("""
-        select source_id, 'passed over' as severity, 'versions that a later one replaced' as rule,
-            '' as detail, count(*) as n_rows
-        from _staged_outcomes where is_replaced group by source_id;
-        delete from _staged_outcomes where is_replaced;
-        alter table _staged_outcomes drop column is_replaced
-    """)
+    staging.make("outcomes", reports)
+    staging.report(statement("load_observations.pass_over_replaced"))
     _sum_weeks(staging)
     # The sum of a triangle's row is final only where the hub gives no final value.
     for source_id in staging.values(
@@ -185,11 +148,7 @@ def _sum_weeks(staging: Staging) -> None:
     staging.make(
         "weeks", f"with days as (from _staged_outcomes where {is_daily}) from _load_weeks('days')"
     )
-    staging.report("""
-        select source_id, 'passed over' as severity, 'days of incomplete weeks' as rule,
-            '' as detail, sum(n_days) as n_rows
-        from _staged_weeks where not is_complete group by source_id
-    """)
+    staging.report(statement("load_observations.incomplete_weeks"))
     staging.db.execute(f"""
         update _staged_outcomes set target = 'day ' || target where {is_daily};
         insert into _staged_outcomes select {_COLUMNS}, first_row from _staged_weeks
@@ -209,26 +168,21 @@ def choose_observations(
     if not staging.rows("from _staged_chosen where is_disputed limit 1"):
         disputes = "(select * exclude (n_rows), 0 as load_id from _staged_findings limit 0)"
     staging.make("disputes", f"select *, 0 as n_rows from {disputes}")
-    # Nobody can mend a hub's own truth, and the disputed value is left out either way.
-    staging.db.execute(f"""
-        update _staged_disputes set severity = 'warning', detail = detail || ' It is left out.'
-        where not {staging.options.strict} and source_id in (
-            select source_id from {sources} where role != 'forecasts' and precedence < {RANK_NAMED}
+    staging.db.execute(
+        statement(
+            "load_observations.excuse_hub_disputes",
+            is_strict=staging.options.strict,
+            sources=Sql(sources),
+            rank_named=RANK_NAMED,
         )
-    """)
+    )
 
 
 def store_observations(db: DuckDBPyConnection) -> bool:
     """Replace the final values and the versions by the agreed ones. Return whether they differ."""
     scaled = "from _staged_agreed"
     if db.execute("from _postfc.scaled_populations limit 1").fetchone():
-        # An observed location that nobody forecasts may well have no population.
-        scaled = """
-            with counted as (
-                from _staged_agreed semi join _postfc.scaled_populations using (location)
-            )
-            from per_100k('counted', '_postfc.scaled_populations')
-        """
+        scaled = statement("load_observations.agreed_per_100k")
     db.execute(
         f"create or replace temp table _staged_final as with agreed as ({scaled}) "
         "from _load_final('agreed')"

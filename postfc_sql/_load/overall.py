@@ -1,5 +1,6 @@
 """The findings that take all the sources together to see, which each load looks for again."""
 
+from postfc_sql._database.statements import statement
 from postfc_sql._hubs.choices import BY_TARGET
 from postfc_sql._hubs.description import FILE
 from postfc_sql._load.preparing import Prepared
@@ -23,38 +24,8 @@ def store_overall_findings(load: Prepared) -> None:
     for note in dict.fromkeys(notes):
         staging.note(None, note)
     staging.flush()
-    submitted = "source_id in (select source_id from _postfc.sources where kind = 'submission')"
     staging.make("closings", "from round_cutoffs")
-    staging.db.execute(f"""
-        delete from _postfc.findings where is_overall;
-        insert into _postfc.findings by name
-        with hub_rounds as (
-            from _staged_closings
-            where target in (select target from _postfc.forecasts where {submitted})
-        ),
-        old_rounds as (from _rounds_with_old_data('hub_rounds', 'targets')),
-        warnings as (
-            from _load_mismatches('_postfc.forecasts', 'observations', 'targets', 'exclusions')
-            union all by name
-            from _load_absurd('_postfc.forecasts', 'observations', {_ABSURD_RATIO})
-            union all by name
-            from _load_unscaled('_staged_agreed', '_postfc.scaled_populations')
-            union all by name
-            select 'old observations' as rule, detail from _old_data_warnings('old_rounds')
-        ),
-        assumptions as (
-            select 'final values' as rule, caveat as detail
-            from _stand_in_caveat('_staged_closings') where caveat is not null
-            union all by name
-            from _load_truth_notes('_staged_final', '_staged_agreed')
-        )
-        select * replace (coalesce(n_rows, 0) as n_rows), true as is_overall from (
-            from _staged_findings
-            union all by name select * exclude (load_id) from _staged_disputes
-            union all by name select *, 'warning' as severity from warnings
-            union all by name select *, 'assumed' as severity from assumptions
-        )
-    """)
+    staging.db.execute(statement("load_sources.store_overall_findings", absurd_ratio=_ABSURD_RATIO))
 
 
 def _unknown_targets(load: Prepared) -> list[Finding]:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+from postfc_sql._database.statements import statement
 from postfc_sql._load.staging import Staging
 
-_KEYED = ("pieces", "observations", "exclusions")
 _STORED = (
     *("_postfc.forecasts", "_postfc.adjusted", "_postfc.source_observations"),
     *("_postfc.scaled_populations", "exclusions"),
@@ -36,12 +36,7 @@ class Places:
 
 
 def known_places(staging: Staging, aliases: Mapping[str, str], configured: Iterable[str]) -> Places:
-    listed = staging.rows("""
-        select location, max(location_name) from (
-            select location, location_name from _staged_locations
-            union all select location, location_name from locations
-        ) where location != '' group by location
-    """)
+    listed = staging.rows(statement("load_lists.location_names"))
     stored = (_locations_of(staging, table) for table in ("_postfc.forecasts", "observations"))
     return Places(aliases, frozenset(configured), dict(listed), *stored)
 
@@ -92,14 +87,7 @@ def respell_stored(staging: Staging) -> bool:
 
 def report_codes(staging: Staging) -> None:
     if staging.rows("from _staged_codes"):
-        tables = (f"select source_id, location from _staged_{n}" for n in (*_KEYED, "locations"))
-        staging.report(f"""
-            select source_id, 'assumed' as severity, 'location codes' as rule, 0 as n_rows,
-                'Read the locations ' || _some_of(list(written || ' as ' || code)) || '.' as detail
-            from ({" union ".join(tables)})
-            join _staged_codes on location = written
-            group by source_id
-        """)
+        staging.report(statement("load_lists.respelled"))
 
 
 def _code_among(text: str, alike: set[str], places: Places) -> str:

@@ -5,8 +5,9 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.quoting import literal, macro_call
+from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError
-from postfc_sql._load.forecasts import KEYS, staged_forecasts
+from postfc_sql._load.forecasts import staged_forecasts
 from postfc_sql._load.observations import choose_observations
 from postfc_sql._load.options import Options
 from postfc_sql._load.preparing import STAGED_PROBLEMS, prepared
@@ -34,14 +35,10 @@ def stage_relation(
         tables = [f"_staged_{table}" for table in ("kept", "final", "calendar", "rules")]
         unmatched = f"from {macro_call('_load_mismatches', *tables)}"
         messages += [detail for _, detail in staging.rows(unmatched)]
-        packed = f"""
-            select {KEYS}, method, nullif(protocol, '') as protocol, nullif(split, '') as split,
-                levels, quantiles, observed
-            from {staged_forecasts()}
-            left join (select * exclude (kind, reporting_lag_days) from _staged_final)
-                using (location, target, stratum, target_end_date)
-        """
-        db.execute(f"create temp table {name} as {_rates(packed) if options.per_100k else packed}")
+        packed = statement("load_forecasts.with_observations", staged=staged_forecasts())
+        if options.per_100k:
+            packed = statement("load_scaling.table_per_100k", packed=packed)
+        db.execute(f"create temp table {name} as {packed}")
         has_context = staging.rows(f"from {name} where protocol is not null limit 1")
         return ["protocol", "split"] if has_context else [], messages
 
@@ -56,21 +53,3 @@ def _stage_observations(staging: Staging) -> None:
     choose_observations(staging, "_staged_outcomes", "_staged_ranks", "_staged_kept")
     staging.report("select * exclude (load_id) from _staged_disputes")
     staging.make("final", "from _load_final('_staged_agreed')")
-
-
-def _rates(packed: str) -> str:
-    return f"""
-        with people as (
-            select location, max(population) as population from _staged_places
-            where fault is null group by location
-        )
-        select * exclude (population, stored) replace (
-            list_transform(
-                quantiles, lambda q: _per_100k(q, coalesce(population, stored), location)
-            ) as quantiles,
-            _per_100k(observed, coalesce(population, stored), location) as observed
-        )
-        from ({packed})
-        left join people using (location)
-        left join (select location, population as stored from locations) using (location)
-    """

@@ -1,5 +1,7 @@
 """Keeps stored values per 100,000 people, or as counts, when populations or the choice change."""
 
+from postfc_sql._database.quoting import Sql
+from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError
 from postfc_sql._load.staging import Staging, replace_rows
 
@@ -7,16 +9,8 @@ from postfc_sql._load.staging import Staging, replace_rows
 def rescale(staging: Staging, per_100k: bool) -> bool:
     """Bring the stored forecasts to the wanted scale, and return whether any had to change."""
     if per_100k:
-        [lacking] = staging.values("""
-            select _some_of(list(location)) from (
-                select location from _staged_kept union select location from _postfc.forecasts
-            ) anti join (from locations where population > 0) using (location)
-        """)
-        several = staging.rows("""
-            select location, any_value(stratum)
-            from _staged_places join _staged_kept using (source_id, location)
-            where fault[1] = 'conflicting values' group by location order by location limit 1
-        """)
+        [lacking] = staging.values(statement("load_scaling.without_population"))
+        several = staging.rows(statement("load_scaling.several_populations"))
         for location, stratum in several if lacking else ():
             keys = " and ".join(pair.partition("=")[0] for pair in stratum.split(";"))
             raise PostfcError(
@@ -33,11 +27,7 @@ def rescale(staging: Staging, per_100k: bool) -> bool:
     wanted = f"select location, population from locations where population > 0 and {per_100k}"
     staging.make(
         "factors",
-        f"""
-        select location, coalesce(old.population, 1e5) / coalesce(new.population, 1e5) as factor
-        from _postfc.scaled_populations as old full join ({wanted}) as new using (location)
-        where factor != 1
-        """,
+        statement("load_scaling.factors", wanted=Sql(wanted)),
     )
     replace_rows(staging.db, "_postfc.scaled_populations", wanted)
     if not staging.rows("from _staged_factors limit 1"):
@@ -48,13 +38,3 @@ def rescale(staging: Staging, per_100k: bool) -> bool:
             from _staged_factors as factors where stored.location = factors.location
         """)
     return True
-
-
-def scaled(packed: str) -> str:
-    """Return the query's packed forecasts per 100,000 people."""
-    return f"""(
-        select * exclude (population) replace (
-            list_transform(quantiles, lambda q: _per_100k(q, population, location)) as quantiles
-        )
-        from {packed} join _postfc.scaled_populations using (location)
-    )"""

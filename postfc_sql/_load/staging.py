@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import literal
+from postfc_sql._database.quoting import Sql, literal
+from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, require_known
 from postfc_sql._hubs.source import Source
 from postfc_sql._load.batches import Batch
@@ -117,12 +118,9 @@ class Staging:
         """
         self.flush()
         optional = (i for i, s in self.sources.items() if s.is_optional and i not in self.left_out)
-        faults = self.rows(f"""
-            with faults as (
-                from _staged_findings where {among(optional)} and rule != {literal(but)}
-            )
-            from _load_first_faults('faults')
-        """)
+        faults = self.rows(
+            statement("load_sources.first_faults", optional=among(optional), excepted=but)
+        )
         self.forget([source_id for source_id, *_ in faults])
         for source_id, rule, detail, row, n_faulty in faults:
             source, n_rows = self.sources[source_id], self.n_rows[source_id]
@@ -231,9 +229,9 @@ def _one_ahead(stream: Iterator[Batch], pool: ThreadPoolExecutor) -> Iterator[Ba
         yield batch
 
 
-def among(source_ids: Iterable[int]) -> str:
+def among(source_ids: Iterable[int]) -> Sql:
     listed = ",".join(map(str, [0, *source_ids]))
-    return f"source_id in (select unnest('[{listed}]'::integer[]))"
+    return Sql(f"source_id in (select unnest('[{listed}]'::integer[]))")
 
 
 def replace_rows(db: DuckDBPyConnection, table: str, query: str) -> bool:

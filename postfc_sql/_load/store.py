@@ -6,7 +6,7 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import literal
+from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError
 from postfc_sql._hubs.config_file import write_config_file
 from postfc_sql._load import scaling
@@ -120,10 +120,12 @@ def _store(
 def _store_forecasts(load: Prepared, was_empty: bool) -> tuple[list[datetime.date], int]:
     """Return the rounds that changed, and how many forecasts of other sources were replaced."""
     staging = load.staging
-    arriving = scaling.scaled(staged_forecasts()) if load.settings.per_100k else staged_forecasts()
+    arriving = staged_forecasts()
+    if load.settings.per_100k:
+        arriving = statement("load_scaling.forecasts_per_100k", packed=arriving)
     insert = (
         f"insert into _postfc.forecasts by name select {KEYS}, levels, quantiles, source_id "
-        f"from {arriving}"
+        f"from ({arriving})"
     )
     if was_empty:
         staging.db.execute(insert)
@@ -131,40 +133,20 @@ def _store_forecasts(load: Prepared, was_empty: bool) -> tuple[list[datetime.dat
 
     own = among([*staging.sources, *load.ledger.gone])
     submitted = among(i for i, source in staging.sources.items() if source.is_submission)
-    # A hub's submission stands for its whole round. Any other table replaces only what it holds.
     staging.make(
         "leaving",
-        f"""
-        with loaded as not materialized (
-            select rowid as row_id, source_id, {KEYS} from _postfc.forecasts where run_id is null
-        )
-        select row_id, source_id, forecast_date from loaded where {own}
-        union
-        select row_id, source_id, forecast_date from loaded
-        semi join _staged_kept using ({KEYS})
-        union
-        select row_id, source_id, forecast_date from loaded
-        semi join (from _staged_kept where {submitted}) using (model, forecast_date, target)
-        """,
+        statement("load_forecasts.leaving", keys=KEYS, own=own, submitted=submitted),
     )
     dates = staging.values(
         "select forecast_date from _staged_leaving union select forecast_date from _staged_kept"
     )
     if not dates:
         return [], 0
-    digests = f"""
-        select model, target, forecast_date, sum(hash({KEYS}, levels, quantiles))
-        from _postfc.forecasts where forecast_date in ({", ".join(map(literal, dates))})
-        group by all
-    """
+    digests = statement("load_forecasts.digests", keys=KEYS, dates=dates)
     staging.make("before", digests)
     [n_replaced] = staging.values(f"select count(*) from _staged_leaving where not {own}")
-    staging.db.execute(f"""
-        delete from _postfc.forecasts where rowid in (select row_id from _staged_leaving);
-        update _postfc.sources set signature = null
-        where source_id in (select source_id from _staged_leaving);
-        {insert}
-    """)
+    staging.db.execute(statement("load_forecasts.remove_leaving"))
+    staging.db.execute(insert)
     staging.make("after", digests)
     staging.make(
         "changed",

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
-from postfc_sql._database.quoting import literal
+from postfc_sql._database.quoting import Sql
+from postfc_sql._database.statements import statement
 from postfc_sql._load.staging import Staging
 from postfc_sql._tables.findings import Finding
 
-_KEYS = "model, method, location, target, horizon, forecast_date, target_end_date"
+_KEYS = Sql("model, method, location, target, horizon, forecast_date, target_end_date")
 
 
 def needed_strata(staging: Staging) -> list[str]:
@@ -54,32 +55,18 @@ def report_columns(staging: Staging, found: Sequence[str]) -> None:
 
 
 def _collide(staging: Staging, ids: list[int]) -> bool:
-    return bool(
-        staging.rows(f"""
-            with pieces as not materialized (from _staged_pieces where source_id in {literal(ids)}),
-            split as (
-                select hash({_KEYS}, stratum) as digest from pieces group by all having count(*) > 1
-            )
-            select 1 from (
-                select digest, unnest(levels) as quantile_level
-                from pieces join split on hash({_KEYS}, stratum) = digest
-            ) group by digest, quantile_level having count(*) > 1 limit 1
-        """)
-    )
+    return bool(staging.rows(statement("load_strata.collision", sources=ids, keys=_KEYS)))
 
 
 def _count(staging: Staging, ids: list[int], strata: list[str], *more: str) -> int:
     """Count the distinct keys, as if only these of the staged strata had been read."""
-    unread = literal(["", *(name for name in staging.strata if name not in strata)])
-    return staging.values(f"""
-        select count(*) from (
-            select distinct {", ".join([_KEYS, "pairs", *more])}
-            from (
-                select {_KEYS}, unnest(levels) as quantile_level, list_filter(
-                    string_split(stratum, ';'),
-                    lambda pair: split_part(pair, '=', 1) not in {unread}
-                ) as pairs
-                from _staged_pieces where source_id in {literal(ids)}
-            )
+    unread = ["", *(name for name in staging.strata if name not in strata)]
+    return staging.values(
+        statement(
+            "load_strata.distinct_keys",
+            counted=Sql(", ".join([_KEYS, "pairs", *more])),
+            keys=_KEYS,
+            unread=unread,
+            sources=ids,
         )
-    """)[0]
+    )[0]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
+from postfc_sql._database.statements import statement
 from postfc_sql._hubs.description import Fact
 from postfc_sql._load.staging import among
 
@@ -109,20 +110,11 @@ def stale_warning(summary: LoadSummary) -> str:
 
 def summarise(load: "Prepared", n_replaced: int, stale: list[str]) -> LoadSummary:
     staging, found = load.staging, load.found
-    [(n_forecasts, models, first_round, last_round, n_observations, n_versions)] = staging.rows("""
-        select
-            count(*), list(distinct model), min(forecast_date), max(forecast_date),
-            (select count(*) from observations), (select count(*) from observation_versions)
-        from _postfc.forecasts where run_id is null
-    """)
+    [(n_forecasts, models, first_round, last_round, n_observations, n_versions)] = staging.rows(
+        statement("summaries.loaded")
+    )
     named = among(source.source_id for source in found.sources)
-    problems = staging.db.execute(f"""
-        select source, first_row as source_row, severity, rule, detail,
-            findings.n_rows as n_rows_left_out
-        from _postfc.findings as findings left join _postfc.sources using (source_id)
-        where is_overall or {named}
-        order by list_position(['error', 'warning', 'assumed'], severity), columns(*)
-    """).to_arrow_table()
+    problems = staging.db.execute(statement("summaries.findings", named=named)).to_arrow_table()
     strays = [
         {
             "source": name,

@@ -6,6 +6,7 @@ from typing import Any
 import pyarrow as pa
 
 from postfc_sql._database.quoting import literal
+from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, require_known
 from postfc_sql._hubs.choices import BY_TARGET
 from postfc_sql._hubs.description import DATA, DEFAULT, EVERY, FLAG, Description
@@ -169,10 +170,5 @@ def _store_roles(staging: Staging, description: Description) -> bool:
     return replace_rows(
         staging.db,
         "exclusions",
-        f"""
-        from exclusions where reason is distinct from {literal(_UNRANKED)}
-        union all by name
-        select distinct target, forecast_date, target_end_date, {literal(_UNRANKED)} as reason
-        from _postfc.forecasts where list_contains({literal(horizons)}, horizon)
-        """,
+        statement("load_lists.exclusions_with_unranked", reason=_UNRANKED, horizons=horizons),
     )

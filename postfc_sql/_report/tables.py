@@ -10,7 +10,8 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import identifier, literal
+from postfc_sql._database.quoting import identifier
+from postfc_sql._database.statements import statement
 from postfc_sql._report.wording import counted
 
 Row = dict[str, Any]
@@ -75,22 +76,7 @@ def gather(db: DuckDBPyConnection) -> Contents:
 def _facts(db: DuckDBPyConnection) -> Row:
     [facts] = _rows(
         db,
-        """
-        select
-            protocol,
-            (select last_training_date from _postfc.adjustment_design where n_training > 0)
-                as last_training_date,
-            nullif(current_database(), 'memory') as name,
-            exists (from postfc_metadata where key = 'simulated') as is_simulated,
-            exists (from _postfc.scaled_populations) as is_per_100k,
-            (select list(distinct name order by name) from runs where is_stale) as stale,
-            (from _stand_in_caveat('round_cutoffs')) as caveat,
-            (select count(observed) from observations) as n_observations,
-            (select count(distinct as_of) from observation_versions) as n_versions,
-            (select count(distinct location) from _postfc.forecasts) as n_locations,
-            (select list(distinct model) from _postfc.forecasts) as models
-        from _postfc.score_design
-        """,
+        statement("report.facts"),
     )
     return facts | {"models": sorted(facts["models"] or [], key=str.casefold)}
 
@@ -98,14 +84,7 @@ def _facts(db: DuckDBPyConnection) -> Row:
 def _choose_locations(db: DuckDBPyConnection, n_methods: int) -> tuple[list[Row], list[str]]:
     """Fill `_report_shown` with the locations that get a view of their own, the largest first."""
     most_series = MOST_LOCATION_NUMBERS // (_NUMBERS_PER_SERIES + _NUMBERS_PER_METHOD * n_methods)
-    db.execute(
-        f"""
-        create temp table _report_shown as
-        select *, count(*) over () as n_locations from _report_locations
-        window largest as (order by size desc, location)
-        qualify sum(n_series) over largest <= {most_series} or row_number() over largest = 1
-        """
-    )
+    db.execute(statement("report.choose_locations", most_series=most_series))
     shown = _rows(db, "from _report_shown order by size desc, location")
     if not shown or len(shown) == shown[0]["n_locations"]:
         return shown, []
@@ -120,13 +99,7 @@ def _choose_horizons(db: DuckDBPyConnection) -> list[str]:
     """Fill `_report_horizons` with what the chart of intervals over time has room for."""
     sizes = _rows(
         db,
-        """
-        select target, horizon, forecast_date, sum(if(method = 'original', 3, 2)) as n_numbers
-        from _postfc.predictions
-        semi join _report_shown using (location)
-        group by all
-        order by forecast_date desc
-        """,
+        statement("report.series_sizes"),
     )
     turns = _turns(sizes)
     kept = [row for row in sizes if turns[row["target"], row["horizon"]] == 0]
@@ -137,14 +110,7 @@ def _choose_horizons(db: DuckDBPyConnection) -> list[str]:
         kept += more
     first_round = _first_affordable_round(kept)
     wanted = sorted({(row["target"], str(row["horizon"])) for row in kept})
-    db.execute(
-        f"""
-        create temp table _report_horizons as
-        select target, horizon, interval_range, {literal(first_round)}::date as first_round
-        from (select target, interval_range, unnest(horizons) as horizon from _report_targets)
-        where list_contains({literal(wanted)}::varchar[][], [target, horizon::varchar])
-        """
-    )
+    db.execute(statement("report.choose_horizons", first_round=first_round, wanted=wanted))
     limits = ["only some horizons"] * (len(wanted) < len(turns))
     if any(row["forecast_date"] < first_round for row in kept):
         limits.append(f"only the rounds from {first_round} on")

@@ -65,7 +65,7 @@ class Selection:
     def _condition(self, db: DuckDBPyConnection) -> str:
         if db.execute("from _postfc.forecasts limit 1").fetchone() is None:
             raise PostfcError("There are no forecasts. Load some with `postfc load`.")
-        conditions = []
+        conditions: list[str] = []
         for column in ("model", "method", "location", "target", "horizon"):
             if (values := getattr(self, f"{column}s")) is not None:
                 stored = db.execute(f"select distinct {column} from _postfc.predictions").fetchall()

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import among, literal
+from postfc_sql._database.quoting import Sql, among, literal
+from postfc_sql._database.statements import statement
 from postfc_sql._errors import require_known
 
 _OBSERVATION_KEYS = "location, target, stratum, target_end_date"
@@ -48,40 +49,25 @@ def set_baseline(db: DuckDBPyConnection, model: str) -> None:
 
 def _rescore(db: DuckDBPyConnection, chosen: str) -> None:
     db.execute(f"delete from _postfc.scores where {chosen}")
-    packed = f"with chosen as (from _postfc.predictions where {chosen})"
-    db.execute(f"""
-        insert into _postfc.scores by name {packed}
-        select
-            model, method, location, target, stratum, horizon, forecast_date, target_end_date,
-            columns(lambda name: _is_metric(name)), problem, hash(levels) as level_set, sides
-        from _score('chosen')
-    """)
+    db.execute(statement("scores.insert", chosen=Sql(chosen)))
     # One round of one model is enough to read a new set of levels from.
-    examples = db.execute("""
-        select unnest(any_value({'model': model, 'forecast_date': forecast_date}))
-        from _postfc.scores anti join _postfc.level_sets using (level_set) group by level_set
-    """).fetchall()
+    examples = db.execute(statement("scores.new_level_sets")).fetchall()
     if examples:
         models, dates = (sorted(set(values)) for values in zip(*examples, strict=True))
-        db.execute(f"""
-            insert into _postfc.level_sets {packed}
-            select hash(levels) as level_set, any_value(levels) from chosen
-            where {among("model", models)} and {among("forecast_date", dates)}
-            group by all
-            having level_set not in (select level_set from _postfc.level_sets)
-        """)
+        db.execute(
+            statement(
+                "scores.record_level_sets",
+                models=among("model", models),
+                rounds=among("forecast_date", dates),
+                chosen=Sql(chosen),
+            )
+        )
 
 
 def _rescore_revised(db: DuckDBPyConnection, *, unless: str) -> set[datetime.date]:
     """Score again the forecasts whose observation has changed, and return their rounds."""
     current = f"select {_OBSERVATION_KEYS}, observed from observations where observed is not null"
-    db.execute(f"""
-        create or replace temp table _revised as
-        select {_OBSERVATION_KEYS}
-        from ({current}) as current
-        full join _postfc.scored_observations as scored using ({_OBSERVATION_KEYS})
-        where current.observed is distinct from scored.observed
-    """)
+    db.execute(statement("scores.find_revised"))
     rounds: set[datetime.date] = set()
     if db.execute("from _revised limit 1").fetchone():
         revised = (
@@ -105,14 +91,7 @@ def _mark_exclusions(db: DuckDBPyConnection) -> set[datetime.date]:
         "select 1 from exclusions union all select 1 from _postfc.scores where is_excluded limit 1"
     ).fetchone():
         return set()
-    db.execute("""
-        create or replace temp table _flipped as
-        with stored as (
-            select rowid as row_id, * rename (is_excluded as was_excluded) from _postfc.scores
-        )
-        select row_id, forecast_date from _mark_exclusions('stored', 'exclusions')
-        where is_excluded != was_excluded
-    """)
+    db.execute(statement("scores.find_flipped"))
     db.execute(
         "update _postfc.scores set is_excluded = not is_excluded "
         "where rowid in (select row_id from _flipped)"
@@ -130,14 +109,11 @@ def _sum_again(
     for batch in _batches(db, needed, rounds):
         for table in _SUMS:
             db.execute(f"delete from _postfc.{table} where {wanted} and {batch}")
-            db.execute(f"""
-                insert into _postfc.{table} by name
-                with chosen as not materialized (
-                    from _postfc.scores
-                    where {needed} and {batch} and wis is not null and not is_excluded
+            db.execute(
+                statement(
+                    "scores.sum", table=Sql(table), needed=needed, batch=Sql(batch), wanted=wanted
                 )
-                from _stored_{table}('chosen') where {wanted}
-            """)
+            )
 
 
 def _batches(db: DuckDBPyConnection, needed: str, rounds: set[datetime.date]) -> Iterator[str]:

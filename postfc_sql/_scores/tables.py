@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import among, literal, macro_call
+from postfc_sql._database.quoting import among, macro_call
 from postfc_sql._errors import PostfcError, require_known, warn
 from postfc_sql._scores.selection import FORECASTS, GROUP_COLUMNS, PACKED, SCORES, Selection
 
@@ -124,16 +124,8 @@ def _rank(db: DuckDBPyConnection, groups: list[str], baseline: str | None) -> No
         models = [model for (model,) in db.execute(scored).fetchall()]
         require_known("model with scores named", [baseline], models)
     baseline = baseline or default_baseline(db)
-    within = [*groups, "scale"]
-    db.execute(f"""
-        create or replace temp table _ranks as
-        with sums as (from {macro_call("_sums_against_originals", SCORES, within)}),
-        ratios as (
-            select *, {literal(baseline)}::varchar as baseline
-            from {macro_call("_ratios_against_originals", "sums", within)}
-        )
-        select * exclude (scale) from {macro_call("_standings", "ratios", within)}
-    """)
+    standings = macro_call("standings", SCORES, groups, baseline)
+    db.execute(f"create or replace temp table _ranks as select * exclude (scale) from {standings}")
     if (
         baseline
         and db.execute("from _ranks where scaled_relative_skill is null limit 1").fetchone()

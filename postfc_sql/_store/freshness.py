@@ -18,6 +18,7 @@ from duckdb import DuckDBPyConnection
 from postfc_sql._catalogue.ensembles import TRAINED
 from postfc_sql._catalogue.methods import COMBINATIONS, METHODS
 from postfc_sql._database.quoting import among
+from postfc_sql._database.statements import statement
 from postfc_sql._store.inputs import Digests, Inputs, Published, Round
 from postfc_sql._store.runs import Run, drop_unused_runs, stored_runs
 
@@ -36,13 +37,9 @@ class Freshness:
             self._runs_named[run.command == "adjust", run.name].append(run)
         # By run and model. None marks a round of which nothing is made.
         self._made: dict[int, dict[str, dict[Round, int | None]]] = defaultdict(dict)
-        # A run that was marked stale by hand is made again whole.
-        for run_id, model, target, day, digest in db.execute("""
-            select run_id, model, target, forecast_date, if(
-                runs.is_stale and not bool_or(made.is_stale) over (partition by run_id), 0, digest
-            )
-            from _postfc.made_from as made join runs using (run_id)
-        """).fetchall():
+        for run_id, model, target, day, digest in db.execute(
+            statement("results.made_from")
+        ).fetchall():
             self._made[run_id].setdefault(model, {})[Round(target, day)] = digest
         self._later = {run.run_id: self.later_runs(run) for run in self.runs}
         self._loaded_pasts: dict[str, _Past] = {}
@@ -227,11 +224,11 @@ class Freshness:
 def note_new_runs(db: DuckDBPyConnection, runs: list[Run]) -> None:
     """Record the inputs of runs that were just stored, and mark the results that they outdate."""
     # From here on, these are the models that an adjustment has found.
-    db.execute(f"""
-        insert into _postfc.made_from
-        select distinct run_id, model, target, forecast_date, null, false from _postfc.adjusted
-        where {among("run_id", [run.run_id for run in runs])}
-    """)
+    db.execute(
+        statement(
+            "results.note_adjusted_models", runs=among("run_id", [run.run_id for run in runs])
+        )
+    )
     drop_unused_runs(db)
     freshness = Freshness(db)
     for run in runs:

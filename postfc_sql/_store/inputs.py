@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from duckdb import DuckDBPyConnection
 
+from postfc_sql._database.statements import statement
+
 
 class Round(NamedTuple):
     target: str
@@ -33,13 +35,7 @@ class Inputs:
     @cached_property
     def forecasts(self) -> dict[str, Digests]:
         """By loaded model."""
-        self.db.execute("""
-            insert into _postfc.loaded_digests
-            select *, hash(uuid()) from (
-                select model, target, forecast_date from _postfc.forecasts where run_id is null
-                except select model, target, forecast_date from _postfc.loaded_digests
-            )
-        """)
+        self.db.execute(statement("results.draw_loaded_digests"))
         found: dict[str, Digests] = defaultdict(dict)
         for model, target, day, digest in self._rows("from _postfc.loaded_digests"):
             found[model][Round(target, day)] = digest
@@ -47,15 +43,7 @@ class Inputs:
 
     @cached_property
     def published(self) -> dict[Round, Published]:
-        rows = self._rows("""
-            with rounds as (
-                select target, forecast_date from _postfc.forecasts
-                union select settings ->> '$.forecaster.target',
-                    unnest((settings -> '$.forecast_dates')::date[])
-                from runs where command = 'backtest'
-            )
-            from _published_digests('rounds', 'known_versions', 'observations', 'target_calendar')
-        """)
+        rows = self._rows(statement("results.published_digests"))
         return {Round(target, day): Published(*digests) for target, day, *digests in rows}
 
     @cached_property
@@ -69,24 +57,12 @@ class Inputs:
     @cached_property
     def hindsight(self) -> object:
         """What the protocol paper sees beside the forecasts: every outcome, date and the split."""
-        return self._rows("""
-            select
-                (select sum(hash(o)) from observations as o),
-                (select sum(distinct hash(target_end_date))
-                 from _postfc.forecasts where run_id is null),
-                *
-            from _postfc.adjustment_design
-        """)
+        return self._rows(statement("results.hindsight"))
 
     @cached_property
     def of_backtests(self) -> object:
         """What a backtest reads beside observations."""
-        return self._rows("""
-            select
-                (select sum(hash(location, population)) from locations),
-                (select sum(hash(target, horizon_shift)) from _postfc.target_facts
-                 where horizon_shift != 0)
-        """)
+        return self._rows(statement("results.backtest_inputs"))
 
     def _rows(self, query: str) -> list[tuple]:
         return self.db.execute(query).fetchall()

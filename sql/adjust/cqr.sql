@@ -1,109 +1,40 @@
--- One row per fit and level that has a margin. Symmetric cqr has them at the lower levels only.
-create or replace macro _cqr_margins(
-    folds, variant, half_life, fit_scale, versions, targets, margin_rule
-) as table
-with _margins_levels as (
-    select
-        fit_series, fit_block, usable_from, usable_until, outcome_period, observed,
-        unnest(levels) as level,
-        unnest(quantiles) as predicted,
-        unnest(list_transform(levels, lambda t: quantiles[list_position(levels, _mirror(t))]))
-            as partner
-    from _history(folds, versions, targets)
-),
+-- Conformalized quantile regression, in its three variants. Each past forecast of a series gives a
+-- miss, a high quantile of the misses is the margin (conformal_margin.sql), and the margin moves
+-- the new forecast. conformal_fits.sql finds each fit's past forecasts and calls these.
 
-_margins_ends as (
-    select
-        *,
-        to_scale(observed, fit_scale) as y,
-        to_scale(predicted, fit_scale) as q,
-        to_scale(partner, fit_scale) as other_end
-    from _margins_levels
-),
+-- The level whose misses give a level its margin. In cqr, both ends of an interval share one.
+create or replace macro _cqr_source_level(variant, level) as
+if(variant = 'cqr', least(level, _mirror(level)), level);
 
--- One sort per series and level serves all of its fits.
-_margins_pasts as (
-    select
-        fit_series, fit_block, level,
-        list_sort(list({
-            'score': case variant
-                when 'cqr' then greatest(q - y, y - other_end)
-                when 'cqr_asymmetric' then if(level < 0.5, q - y, y - q)
-                when 'cqr_multiplicative' then if(level < 0.5 and q <= 0, 0, y / q)
-            end,
-            'usable_from': usable_from,
-            'usable_until': usable_until,
-            'period': if(half_life is null, null, outcome_period)
-        })) as past
-    from _margins_ends
-    where other_end is not null and if(variant = 'cqr', level < 0.5, level != 0.5)
-    group by all
-),
+-- How far the observation fell outside a past interval, seen from its end at `level`. A difference
+-- is negative if it fell inside.
+create or replace macro _cqr_miss(variant, level, this_end, other_end, observed) as
+case variant
+    when 'cqr' then greatest(this_end - observed, observed - other_end)
+    when 'cqr_asymmetric' then if(level < 0.5, this_end - observed, observed - this_end)
+    when 'cqr_multiplicative' then if(level < 0.5 and this_end <= 0, 0, observed / this_end)
+end;
 
-_margins_times as (
-    select
-        fit_series, _fit_block(fit_time, window_days) as fit_block,
-        list(distinct fit_time) as fit_times
-    from query_table(folds)
-    where is_wanted
-    group by all
-),
+-- Each end moves outwards by its margin, or is multiplied by its ratio.
+create or replace macro _cqr_moved(variant, level, predicted, margin) as
+if(variant = 'cqr_multiplicative', predicted * margin, predicted + sign(level - 0.5) * margin);
 
-_margins_known as (
-    select
-        fit_series, level, fit_time,
-        list_filter(past, lambda p: p.usable_from <= fit_time and fit_time < p.usable_until) as known
-    from (
-        select fit_series, level, past, unnest(fit_times) as fit_time
-        from _margins_pasts join _margins_times using (fit_series, fit_block)
-    )
-),
+-- The rest is for cqr_multiplicative, whose ratios can explode.
 
-_margins_scores as (
-    select
-        fit_series, level, fit_time,
-        list_transform(known, lambda p: p.score) as scores,
-        if(half_life is null, null, list_transform(known, lambda p: p.period)) as periods
-    from _margins_known
-),
+-- Above this, the square of a ratio would overflow.
+create or replace macro _greatest_usable_ratio() as 1e100;
 
-_margins_spreads as (
-    select
-        *,
-        list_max(periods) as newest_period,
-        -- NULL unless every ratio is usable. NaN and infinity sort last.
-        case when variant = 'cqr_multiplicative' and scores[1] >= 0 and scores[-1] < 1e100
-            then coalesce(nullif(list_stddev_samp(scores), 0), 1)
-        end as spread
-    from _margins_scores
-),
+-- Under realtime, a ratio at most multiplies or divides a quantile by this.
+create or replace macro _greatest_applied_ratio() as 2;
 
-_margins_weighted as (
-    select
-        fit_series, level, fit_time,
-        if(
-            variant = 'cqr_multiplicative',
-            list_transform(scores, lambda ratio: pow(ratio, 1 / spread)),
-            scores
-        ) as scores,
-        list_transform(periods, lambda p: pow(2, (p - newest_period) / half_life)) as weights
-    from _margins_spreads
-),
+-- The standard deviation of sorted ratios, or NULL unless all are usable. NaN and infinity sort last.
+create or replace macro _ratio_spread(ratios) as
+case when ratios[1] >= 0 and ratios[-1] < _greatest_usable_ratio()
+    then coalesce(nullif(list_stddev_samp(ratios), 0), 1)
+end;
 
-_margins_totals as (
-    select *, coalesce(list_sum(weights), len(scores)) as total_weight from _margins_weighted
-)
-
-select
-    fit_series, fit_time, level,
-    len(scores)::integer as n_history,
-    if(
-        half_life is null,
-        _conformal_margin(scores, level, margin_rule),
-        _weighted_margin(scores, weights, _conformal_rank(level, total_weight) / 1000000)
-    ) as margin,
-    _conformal_rank(level, total_weight) > 1000000 * total_weight as is_capped
-from _margins_totals;
+-- A past ratio, drawn towards 1 the more that the ratios vary.
+create or replace macro _damped_ratio(ratio, spread) as pow(ratio, 1 / spread);
 
 -- One row per fit and level that has a ratio. The two ratios of an interval are scaled to have
 -- the product 1, and are NULL unless both are finite.
@@ -126,106 +57,10 @@ select * exclude (geometric_mean, is_finite) replace (
 )
 from _ratios_paired;
 
--- A ratio of cqr_multiplicative, which can explode, so under realtime it at most halves or doubles.
+-- The ratio that is applied.
 create or replace macro _bounded_ratio(ratio, protocol) as
-if(protocol = 'paper' or ratio is null, ratio, least(greatest(ratio, 0.5), 2));
-
--- One row per wanted forecast, packed, adjusted by the CQR method `variant`.
-create or replace macro _cqr(
-    prepared, variant, min_history, "window", half_life, pool_locations, fit_scale, floor,
-    versions, targets, margin_rule
-) as table
-with _cqr_folds as (from _folds(prepared, pool_locations, "window", targets)),
-
-_cqr_raw as not materialized (
-    from _cqr_margins('_cqr_folds', variant, half_life, fit_scale, versions, targets, margin_rule)
-),
-
-_cqr_fits as (
-    select
-        fit_series, fit_time,
-        list(level) as fitted_levels,
-        list(margin) as margins,
-        list(n_history) as counts,
-        list(is_capped) as caps
-    from (
-        from _cqr_raw where variant != 'cqr_multiplicative'
-        union all
-        from _cqr_ratios('_cqr_raw') where variant = 'cqr_multiplicative'
-    )
-    group by all
-),
-
--- For each level, the level whose margin it takes. NULL for the median and for unpaired levels.
-_cqr_level_sets as (
-    select
-        levels,
-        list_transform(levels, lambda t: case
-            when t = 0.5 or not list_contains(levels, _mirror(t)) then null
-            when variant = 'cqr' then least(t, _mirror(t))
-            else t
-        end) as sources
-    from (select distinct levels from _cqr_folds)
-),
-
-_cqr_matched as (
-    select
-        *,
-        list_transform(sources, lambda t: case
-            when t is not null then coalesce(list_position(fitted_levels, t), 0)
-        end) as slots
-    from _cqr_folds
-    left join _cqr_level_sets using (levels)
-    left join _cqr_fits using (fit_series, fit_time)
-    where is_wanted
-),
-
-_cqr_aligned as (
-    select
-        *,
-        _least_history(protocol, min_history) as least_history,
-        list_transform(slots, lambda slot: coalesce(counts[slot], 0)) as n_history
-    from _cqr_matched
-),
-
-_cqr_fitted as (
-    select
-        *,
-        list_transform(slots, lambda slot, i: case
-            when n_history[i] < least_history then null
-            when variant = 'cqr_multiplicative' then _bounded_ratio(margins[slot], protocol)
-            else margins[slot]
-        end) as fitted,
-        list_transform(slots, lambda slot, i: case
-            when slot is null then if(levels[i] = 0.5, _status('median'), _status('unpaired'))
-            when n_history[i] < least_history then _status('short_history')
-            when margins[slot] is null then _status('not_finite')
-            when variant = 'cqr_multiplicative'
-                and margins[slot] != _bounded_ratio(margins[slot], protocol) then _status('bounded')
-            when caps[slot] then _status('capped')
-            else _status('adjusted')
-        end) as statuses
-    from _cqr_aligned
-)
-
-select
-    model, _method_after(method, variant) as method,
-    location, target, stratum, horizon, forecast_date, target_end_date,
-    protocol, split, observed, levels,
-    _finished(
-        list_transform(quantiles, lambda q, i: coalesce(
-            _from_scale(
-                if(
-                    variant = 'cqr_multiplicative',
-                    to_scale(q, fit_scale) * fitted[i],
-                    to_scale(q, fit_scale) + sign(levels[i] - 0.5) * fitted[i]
-                ),
-                fit_scale
-            ),
-            q
-        )),
-        protocol, floor
-    ) as quantiles,
-    if(variant = 'cqr_multiplicative', 'ratio', 'margin') as parameter,
-    fitted, n_history, statuses
-from _cqr_fitted;
+if(
+    protocol = 'paper' or ratio is null,
+    ratio,
+    least(greatest(ratio, 1 / _greatest_applied_ratio()), _greatest_applied_ratio())
+);

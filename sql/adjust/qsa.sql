@@ -1,3 +1,8 @@
+-- Quantile spread adjustment scales a quantile's distance from the median. _solvers/spread.py finds
+-- the factor with the least past WIS.
+create or replace macro _qsa_moved(predicted, median, factor) as
+median + factor * (predicted - median);
+
 -- One row per wanted forecast, packed, adjusted by the QSA method `variant`. The UDF gets one row
 -- per series and finds the factors of all its fits from one sort.
 create or replace macro _qsa(
@@ -62,26 +67,24 @@ _qsa_matched as (
     from _qsa_folds
     left join _qsa_fits using (fit_series, fit_time, levels)
     where is_wanted
+),
+
+_qsa_adjusted as (
+    select
+        *,
+        -- A factor of 1 leaves the value exactly as it is.
+        list_transform(quantiles, lambda q, i: coalesce(
+            _from_scale(_qsa_moved(to_scale(q, fit_scale), median, nullif(fitted[i], 1)), fit_scale), q
+        )) as issued,
+        list_transform(levels, lambda t, i: case
+            when median is null then _status('no_median')
+            when t = 0.5 then _status('median')
+            when n_history[i] is null then _status('unpaired')
+            when fitted[i] is null then _status('short_history')
+            when fitted[i] in (lower_bound, upper_bound) then _status('bounded')
+            else _status('adjusted')
+        end) as statuses
+    from _qsa_matched
 )
 
-select
-    model, _method_after(method, variant) as method,
-    location, target, stratum, horizon, forecast_date, target_end_date,
-    protocol, split, observed, levels,
-    _finished(
-        list_transform(quantiles, lambda q, i: coalesce(
-            _from_scale(median + nullif(fitted[i], 1) * (to_scale(q, fit_scale) - median), fit_scale), q
-        )),
-        protocol, floor
-    ) as quantiles,
-    'factor' as parameter,
-    fitted, n_history,
-    list_transform(levels, lambda t, i: case
-        when median is null then _status('no_median')
-        when t = 0.5 then _status('median')
-        when n_history[i] is null then _status('unpaired')
-        when fitted[i] is null then _status('short_history')
-        when fitted[i] in (lower_bound, upper_bound) then _status('bounded')
-        else _status('adjusted')
-    end) as statuses
-from _qsa_matched;
+from _method_result('_qsa_adjusted', variant, 'factor', floor);

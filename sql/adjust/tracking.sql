@@ -63,20 +63,17 @@ _tracking_judged as (
     from _tracking_keyed
     join _tracking_issued using (series, place)
     where is_wanted
+),
+
+_tracking_adjusted as (
+    select
+        *,
+        list_transform(
+            quantiles, lambda q, i: if(statuses[i] = _status('adjusted'), issued[i] - q, null)
+        ) as fitted,
+        list_transform(statuses, lambda status: if(status = _status('adjusted'), n_known, 0))
+            as n_history
+    from _tracking_judged
 )
 
-select
-    model, _method_after(method, variant) as method,
-    location, target, stratum, horizon, forecast_date, target_end_date,
-    protocol, split, observed, levels,
-    _finished(issued, protocol, floor) as quantiles,
-    'offset' as parameter,
-    list_transform(
-        _tracking_judged.quantiles,
-        lambda q, i: if(statuses[i] = _status('adjusted'), issued[i] - q, null)
-    ) as fitted,
-    list_transform(
-        statuses, lambda status: if(status = _status('adjusted'), n_known, 0)
-    ) as n_history,
-    statuses
-from _tracking_judged;
+from _method_result('_tracking_adjusted', variant, 'offset', floor);

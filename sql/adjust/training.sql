@@ -31,10 +31,21 @@ select
     end as last_training_date
 from _design_size;
 
+-- One row per forecast date in the relation `rounds`, and none without one.
+create or replace macro _listed_rounds(rounds) as table
+with _listed_none as (select null::date as forecast_date where false)
+
+select distinct forecast_date from query_table(coalesce(rounds, '_listed_none'));
+
+-- The rows whose forecast date is in the relation `rounds`, or all without one.
+create or replace macro _in_rounds(relation, rounds) as table
+select * from query_table(relation)
+where rounds is null or forecast_date in (from _listed_rounds(rounds));
+
 -- One row per forecast to adjust, packed and labelled: what every method starts from. Where the
 -- relation has original forecasts, those are the ones. A method need only return rows that are
 -- is_wanted; the others are there as history.
-create or replace macro _prepared(forecasts, protocol, cv_init_training) as table
+create or replace macro _prepared(forecasts, protocol, cv_init_training, rounds := null) as table
 with _prepared_all as (from _pack(forecasts)),
 
 _prepared_checked as (from _one_protocol('_prepared_all')),
@@ -58,7 +69,7 @@ select
     protocol::varchar as protocol,
     _split(target_end_date, last_training_date) as split,
     n_training,
-    true as is_wanted
+    rounds is null or forecast_date in (from _listed_rounds(rounds)) as is_wanted
 from _prepared_chosen, _training_design('_prepared_chosen', protocol, cv_init_training);
 
 -- One row per quantile of the training split.

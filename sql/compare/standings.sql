@@ -54,3 +54,25 @@ select
         0
     ) as scaled_relative_skill
 from _standings_unscaled;
+
+-- One row per group, scale, model and method: its relative skill against every model's original
+-- forecasts, and that over the skill of the baseline's. With by := ['target'], these are the skills
+-- of the view leaderboard. relative_skill ranks models within each method instead.
+create or replace macro standings(scores, "by" := [], baseline := null) as table
+with _ranked_scores as not materialized (from _checked_scores(scores)),
+
+_ranked_sums as (from _sums_against_originals('_ranked_scores', _grouping("by", ['scale']))),
+
+_ranked_ratios as (
+    select *, baseline::varchar as baseline
+    from _ratios_against_originals('_ranked_sums', _grouping("by", ['scale']))
+    qualify case
+        when baseline is null then true
+        when not bool_or(model = baseline and method = 'original') over () then error(concat(
+            'The baseline ''', baseline, ''' has no scores. Check its spelling.'
+        ))
+        else true
+    end
+)
+
+from _standings('_ranked_ratios', _grouping("by", ['scale']));

@@ -126,7 +126,9 @@ with _members_chosen as (
 
 _members_packed as (from _pack('_members_chosen')),
 
-_members_checked as (from _one_protocol('_members_packed'))
+_members_checked as (
+    from _one_protocol('_members_packed') where _valid_ensemble_min_members(min_members)
+)
 
 from _weighted_members('_members_checked', weights, quantile_levels, min_members);
 

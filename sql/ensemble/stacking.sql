@@ -2,7 +2,11 @@
 create or replace macro _stacking_weights(
     members, loss, min_coverage, fit_by, window_weeks, min_history, only_round, versions, calendar
 ) as table
-with _stack_tasks as (from _training_tasks(members, fit_by)),
+with _stack_tasks as (
+    from _training_tasks(members, fit_by)
+    where _valid_ensemble_min_coverage(min_coverage)
+        and _valid_ensemble_window_weeks(window_weeks) and _valid_ensemble_min_history(min_history)
+),
 
 _stack_members as (from _training_members(members, '_stack_tasks')),
 

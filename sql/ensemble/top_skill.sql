@@ -23,7 +23,11 @@ from relative_skill('_lesson_scores', "by" := ['fit_id']);
 create or replace macro _top_skill_weights(
     members, n_best, theta, max_weight, fit_by, window_weeks, min_history, only_round, versions, calendar
 ) as table
-with _top_tasks as (from _training_tasks(members, fit_by)),
+with _top_tasks as (
+    from _training_tasks(members, fit_by)
+    where _valid_ensemble_n_best(n_best) and _valid_ensemble_max_weight(max_weight)
+        and _valid_ensemble_window_weeks(window_weeks) and _valid_ensemble_min_history(min_history)
+),
 
 _top_members as (from _training_members(members, '_top_tasks')),
 

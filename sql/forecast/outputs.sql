@@ -49,7 +49,7 @@ create or replace macro _result_forecasts(
 with _result_final as (
     select
         location, stratum, target_end_date,
-        arg_max_null(observed, coalesce(as_of, 'infinity')) as observed
+        _final_value(observed, as_of) as observed
     from _observation_rows(observations)
     where target = outcome
         and target_end_date in (select target_end_date from query_table(results))

@@ -26,10 +26,11 @@ create or replace macro _snapshots_of_spans(spans, rounds, window_days, known_ah
 select forecast_date, location, target, stratum, target_end_date, observed
 from query_table(spans)
 join query_table(rounds)
-    on cutoff >= greatest(
-        as_of, if(list_contains(known_ahead::varchar[], target), as_of, target_end_date)
-    )
-    and cutoff < least(replaced_on, target_end_date + window_days::integer + 1, date '9999-12-31');
+    on _stood_at(
+        cutoff,
+        greatest(as_of, if(list_contains(known_ahead::varchar[], target), as_of, target_end_date)),
+        least(replaced_on, target_end_date + window_days::integer + 1)
+    );
 
 -- One row per observation or version, with stratum and as_of filled in where there are none.
 create or replace macro _observation_rows(observations) as table
@@ -54,7 +55,8 @@ with _dated_rows as not materialized (from _observation_rows(versions))
 select * from _dated_rows where as_of is not null
 union all
 select undated.* replace (
-    target_end_date + coalesce(given.reporting_lag_days, stored.reporting_lag_days, 1) as as_of
+    _known_after_lag(target_end_date, coalesce(given.reporting_lag_days, stored.reporting_lag_days))
+        as as_of
 )
 from _dated_rows as undated
 anti join (select distinct location, target from _dated_rows where as_of is not null)

@@ -204,7 +204,7 @@ with _final_ends as (
 ),
 
 _final_candidates as (
-    select given.*, coalesce(as_of, date '9999-12-31') as known_on
+    select given.*
     from query_table(agreed) as given
     left join (select location, target, location_ends_on from _final_ends) using (location, target)
     left join (select distinct target, target_ends_on from _final_ends) using (target)
@@ -214,8 +214,8 @@ _final_candidates as (
 
 select
     location, target, stratum, target_end_date,
-    arg_max_null(observed, known_on) as observed,
-    arg_max_null(if(is_secondary, kind, null), known_on) as kind,
-    arg_max_null(reporting_lag_days, known_on) as reporting_lag_days
+    _final_value(observed, as_of) as observed,
+    _final_value(if(is_secondary, kind, null), as_of) as kind,
+    _final_value(reporting_lag_days, as_of) as reporting_lag_days
 from _final_candidates
 group by location, target, stratum, target_end_date;

@@ -134,10 +134,10 @@ end;
 -- null for signed data, and ceiling := 1 for proportions that come near 1.
 create or replace macro auto(
     forecasts, protocol := 'realtime', cv_init_training := null, floor := 0, ceiling := null,
-    versions := null, calendar := 'targets'
+    versions := null, calendar := 'targets', rounds := null
 ) as table
 with _auto_prepared as (
-    from _prepared(forecasts, protocol, cv_init_training)
+    from _prepared(forecasts, protocol, cv_init_training, rounds)
     where
         _valid_protocol(protocol) and _valid_cv_init_training(cv_init_training) and
         _valid_floor(floor) and _valid_ceiling(ceiling)
@@ -156,10 +156,10 @@ from _unpack('_auto_adjusted');
 create or replace macro cqr(
     forecasts, protocol := 'realtime', cv_init_training := null, min_history := 4, "window" := null,
     half_life := null, pool_locations := false, fit_scale := 'natural', floor := 0,
-    versions := null, calendar := 'targets', margin_rule := 'interpolated'
+    versions := null, calendar := 'targets', margin_rule := 'interpolated', rounds := null
 ) as table
 with _cqr_prepared as (
-    from _prepared(forecasts, protocol, cv_init_training)
+    from _prepared(forecasts, protocol, cv_init_training, rounds)
     where
         _valid_protocol(protocol) and _valid_cv_init_training(cv_init_training) and
         _valid_min_history(min_history) and _valid_window("window") and _valid_half_life(half_life)
@@ -179,10 +179,10 @@ from _unpack('_cqr_adjusted');
 create or replace macro cqr_asymmetric(
     forecasts, protocol := 'realtime', cv_init_training := null, min_history := 4, "window" := null,
     half_life := null, pool_locations := false, fit_scale := 'natural', floor := 0,
-    versions := null, calendar := 'targets', margin_rule := 'interpolated'
+    versions := null, calendar := 'targets', margin_rule := 'interpolated', rounds := null
 ) as table
 with _cqr_asymmetric_prepared as (
-    from _prepared(forecasts, protocol, cv_init_training)
+    from _prepared(forecasts, protocol, cv_init_training, rounds)
     where
         _valid_protocol(protocol) and _valid_cv_init_training(cv_init_training) and
         _valid_min_history(min_history) and _valid_window("window") and _valid_half_life(half_life)
@@ -202,10 +202,10 @@ from _unpack('_cqr_asymmetric_adjusted');
 create or replace macro cqr_multiplicative(
     forecasts, protocol := 'realtime', cv_init_training := null, min_history := 4, "window" := null,
     half_life := null, pool_locations := false, fit_scale := 'natural', floor := 0,
-    versions := null, calendar := 'targets', margin_rule := 'interpolated'
+    versions := null, calendar := 'targets', margin_rule := 'interpolated', rounds := null
 ) as table
 with _cqr_multiplicative_prepared as (
-    from _prepared(forecasts, protocol, cv_init_training)
+    from _prepared(forecasts, protocol, cv_init_training, rounds)
     where
         _valid_protocol(protocol) and _valid_cv_init_training(cv_init_training) and
         _valid_min_history(min_history) and _valid_window("window") and _valid_half_life(half_life)
@@ -226,10 +226,11 @@ from _unpack('_cqr_multiplicative_adjusted');
 create or replace macro qsa_uniform(
     forecasts, protocol := 'realtime', cv_init_training := null, min_history := 4, "window" := null,
     half_life := null, pool_locations := false, fit_scale := 'natural', floor := 0,
-    versions := null, calendar := 'targets', lower_bound := 0, upper_bound := 5, penalty := 0
+    versions := null, calendar := 'targets', lower_bound := 0, upper_bound := 5, penalty := 0,
+    rounds := null
 ) as table
 with _qsa_uniform_prepared as (
-    from _prepared(forecasts, protocol, cv_init_training)
+    from _prepared(forecasts, protocol, cv_init_training, rounds)
     where
         _valid_protocol(protocol) and _valid_cv_init_training(cv_init_training) and
         _valid_min_history(min_history) and _valid_window("window") and _valid_half_life(half_life)
@@ -251,10 +252,11 @@ from _unpack('_qsa_uniform_adjusted');
 create or replace macro qsa_flexible_symmetric(
     forecasts, protocol := 'realtime', cv_init_training := null, min_history := 4, "window" := null,
     half_life := null, pool_locations := false, fit_scale := 'natural', floor := 0,
-    versions := null, calendar := 'targets', lower_bound := 0, upper_bound := 5, penalty := 0
+    versions := null, calendar := 'targets', lower_bound := 0, upper_bound := 5, penalty := 0,
+    rounds := null
 ) as table
 with _qsa_flexible_symmetric_prepared as (
-    from _prepared(forecasts, protocol, cv_init_training)
+    from _prepared(forecasts, protocol, cv_init_training, rounds)
     where
         _valid_protocol(protocol) and _valid_cv_init_training(cv_init_training) and
         _valid_min_history(min_history) and _valid_window("window") and _valid_half_life(half_life)
@@ -277,10 +279,11 @@ from _unpack('_qsa_flexible_symmetric_adjusted');
 create or replace macro qsa_flexible(
     forecasts, protocol := 'realtime', cv_init_training := null, min_history := 4, "window" := null,
     half_life := null, pool_locations := false, fit_scale := 'natural', floor := 0,
-    versions := null, calendar := 'targets', lower_bound := 0, upper_bound := 5, penalty := 0
+    versions := null, calendar := 'targets', lower_bound := 0, upper_bound := 5, penalty := 0,
+    rounds := null
 ) as table
 with _qsa_flexible_prepared as (
-    from _prepared(forecasts, protocol, cv_init_training)
+    from _prepared(forecasts, protocol, cv_init_training, rounds)
     where
         _valid_protocol(protocol) and _valid_cv_init_training(cv_init_training) and
         _valid_min_history(min_history) and _valid_window("window") and _valid_half_life(half_life)
@@ -302,10 +305,10 @@ from _unpack('_qsa_flexible_adjusted');
 -- UDFs.
 create or replace macro quantile_tracking(
     forecasts, protocol := 'realtime', cv_init_training := null, step := null, floor := 0,
-    versions := null, calendar := 'targets'
+    versions := null, calendar := 'targets', rounds := null
 ) as table
 with _quantile_tracking_prepared as (
-    from _prepared(forecasts, protocol, cv_init_training)
+    from _prepared(forecasts, protocol, cv_init_training, rounds)
     where
         _valid_protocol(protocol) and _valid_cv_init_training(cv_init_training) and
         _valid_step(step) and _valid_floor(floor)
@@ -324,10 +327,10 @@ from _unpack('_quantile_tracking_adjusted');
 -- Needs the Python UDFs.
 create or replace macro multiqt(
     forecasts, protocol := 'realtime', cv_init_training := null, step := null, floor := 0,
-    versions := null, calendar := 'targets'
+    versions := null, calendar := 'targets', rounds := null
 ) as table
 with _multiqt_prepared as (
-    from _prepared(forecasts, protocol, cv_init_training)
+    from _prepared(forecasts, protocol, cv_init_training, rounds)
     where
         _valid_protocol(protocol) and _valid_cv_init_training(cv_init_training) and
         _valid_step(step) and _valid_floor(floor)
@@ -348,15 +351,20 @@ concat(
     coalesce('''' || replace(value::varchar, '''', '''''') || '''::' || typeof(value), 'null')
 );
 
+-- The rounds in which the methods must run. `ensemble` learns from what they gave in all of them.
+create or replace macro _rounds_of_members(methods, rounds) as
+if(list_contains(methods, 'ensemble'), null, rounds);
+
 -- One row per quantile of the original forecasts and of each of `methods`, stacked. Each option
 -- goes to the methods that have it. The query is put together as text, so that methods which are
--- not listed cost nothing and need no UDF.
+-- not listed cost nothing and need no UDF. `rounds`, here and in each method's own macro, names a
+-- relation with the values of forecast_date to return. The others are still learned from.
 create or replace macro update_predictions(
     forecasts, methods := ['auto'], protocol := 'realtime', cv_init_training := null,
     min_history := 4, "window" := null, half_life := null, pool_locations := false,
     fit_scale := 'natural', floor := 0, ceiling := null, margin_rule := 'interpolated',
     lower_bound := 0, upper_bound := 5, penalty := 0, refit_every := 8, step := null,
-    versions := null, calendar := 'targets'
+    versions := null, calendar := 'targets', rounds := null
 ) as table
 with _updated_prepared as (
     from _prepared(forecasts, protocol, cv_init_training)
@@ -371,11 +379,14 @@ with _updated_prepared as (
 
 _updated_given as (from _unpack('_updated_prepared')),
 
+_updated_originals as (from _in_rounds('_updated_given', _rounds_of_members(methods, rounds))),
+
 _updated_methods as (
     from query(list_reduce(
         list_transform(
             list_filter(list_distinct(methods), lambda m: m not in ('ensemble', 'ensemble_mean')),
-            lambda m: ' union all from ' || m || '(''_updated_given''' || case
+            lambda m: ' union all from ' || m || '(''_updated_given'''
+            || _named_argument('rounds', _rounds_of_members(methods, rounds)) || case
                 when m in ['auto'] then concat(
                     _named_argument('protocol', protocol),
                     _named_argument('cv_init_training', cv_init_training),
@@ -417,7 +428,7 @@ _updated_methods as (
             end || ')'
         ),
         lambda so_far, more: so_far || more,
-        'from _updated_given'
+        'from _updated_originals'
     ))
 ),
 
@@ -431,10 +442,12 @@ _updated_weighed as (
         ),
         'from _updated_methods'
     ))
-)
+),
+
+_updated_wanted as (from _in_rounds('_updated_weighed', rounds))
 
 from query(if(
     list_contains(methods, 'ensemble_mean'),
-    'from add_ensemble_mean(''_updated_weighed'')',
-    'from _updated_weighed'
+    'from add_ensemble_mean(''_updated_wanted'')',
+    'from _updated_wanted'
 ));

@@ -44,6 +44,18 @@ case
     )
 end;
 
+-- The day from which a value with no date of its own counts as known.
+create or replace macro _known_after_lag(target_end_date, reporting_lag_days) as
+target_end_date + coalesce(reporting_lag_days, 1);
+
+-- Whether a version was the published one when a round closed.
+create or replace macro _stood_at(cutoff, known_from, known_until) as
+cutoff >= known_from and cutoff < coalesce(known_until, date '9999-12-31');
+
+-- An aggregate: the final one of an observation's values. That is the undated one, else the latest.
+create or replace macro _final_value(value, as_of) as
+arg_max_null(value, coalesce(as_of, date '9999-12-31'));
+
 -- One row per version of an observation, and the day on which the next one replaced it.
 create or replace macro _version_spans(versions) as table
 with _spans_none as (
@@ -54,7 +66,7 @@ with _spans_none as (
 )
 
 select
-    location, target, stratum, target_end_date, as_of,
+    columns('^(location|target|stratum|target_end_date|as_of|is_stand_in)$'),
     lead(as_of) over (partition by location, target, stratum, target_end_date order by as_of)
         as replaced_on,
     observed::double as observed
@@ -83,7 +95,7 @@ _known_rounds as (
         _known_values.* exclude (known_from, known_until),
         -- At negative horizons the outcome is older than the forecast, which must be past too.
         greatest(forecast_date + 1, _first_round_to_know(
-            coalesce(known_from, target_end_date + coalesce(calendar.reporting_lag_days, 1)),
+            coalesce(known_from, _known_after_lag(target_end_date, calendar.reporting_lag_days)),
             coalesce(calendar.cutoff_offset_days, 0), calendar.cutoffs
         )) as usable_from,
         coalesce(

@@ -1,28 +1,3 @@
--- One row per forecast and method that has an observation: its scores on the natural scale.
-create table if not exists _postfc.scores (
-    model varchar not null,
-    method varchar not null,
-    location varchar not null,
-    target varchar not null,
-    stratum varchar not null,
-    horizon integer not null,
-    forecast_date date not null,
-    target_end_date date not null,
-    wis double,
-    dispersion double,
-    overprediction double,
-    underprediction double,
-    bias double,
-    ae_median double,
-    interval_coverage_50 integer,
-    interval_coverage_90 integer,
-    interval_coverage_95 integer,
-    problem varchar,
-    level_set ubigint not null,
-    sides varchar,
-    is_excluded boolean not null default false
-);
-
 -- One row per set of quantile levels that a scored forecast has had.
 create table if not exists _postfc.level_sets (
     level_set ubigint not null,

@@ -141,8 +141,7 @@ with _rows_counted as (
 select
     model, method, location, target, stratum, horizon, forecast_date, target_end_date,
     protocol, split, scale::varchar as scale,
-    wis, dispersion, overprediction, underprediction, bias, ae_median,
-    interval_coverage_50, interval_coverage_90, interval_coverage_95, problem, n_clipped
+    columns(_score_names()), problem, n_clipped
 from _score('_rows_counted', scale, count_median_twice);
 
 -- One row per forecast that has an observation: its weighted interval score with the three parts,

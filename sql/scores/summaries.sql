@@ -6,10 +6,8 @@ select null::varchar as scale where false;
 
 -- Whether a column holds one of the scores that `score`, `score_intervals` or `score_levels` give.
 create or replace macro _is_metric(name) as
-name in (
-    'wis', 'dispersion', 'overprediction', 'underprediction', 'bias', 'ae_median',
-    'interval_score', 'quantile_score', 'quantile_coverage'
-)
+name in _score_names()
+or name in ('interval_score', 'quantile_score', 'quantile_coverage')
 or starts_with(name, 'interval_coverage');
 
 -- One row per group and scale: the mean of each score. n_forecasts counts the rows that have a WIS,

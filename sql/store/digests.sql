@@ -9,7 +9,7 @@ with _published_arrivals as (
     group by all
     union all
     select
-        target, target_end_date + reporting_lag_days as as_of, true,
+        target, _known_after_lag(target_end_date, reporting_lag_days) as as_of, true,
         sum(hash(location, stratum, target_end_date, reporting_lag_days, observed))
     from query_table(finals)
     join query_table(calendar) using (target)
@@ -37,3 +37,47 @@ select
 from _published_closings
 left join _published_arrivals on as_of <= cutoff
 group by target, forecast_date, timing;
+
+-- One row per forecast date: a digest of the forecasts up to that round, and of the observations
+-- that had been published when it closed. While it stays the same, so does all that a method or an
+-- ensemble gives for the round under the protocol realtime.
+create or replace macro round_digests(forecasts, versions := null, calendar := 'targets') as table
+with _digests_rounds as (
+    select
+        target, forecast_date,
+        sum(hash(
+            model, method, location, target, stratum, horizon, forecast_date, target_end_date,
+            quantile_level, predicted
+        )) as digest
+    from query_table(forecasts)
+    group by all
+),
+
+_digests_calendar as (
+    select
+        target, period_days, cutoffs,
+        coalesce(cutoff_offset_days, 0) as cutoff_offset_days,
+        reporting_lag_days
+    from (select distinct target from _digests_rounds)
+    left join _target_calendar(calendar) using (target)
+),
+
+_digests_observations as (
+    select location, target, stratum, target_end_date, as_of, observed from _version_spans(versions)
+    union all by name
+    select distinct location, target, stratum, target_end_date, observed from query_table(forecasts)
+    where observed is not null
+),
+
+_digests_versions as (from _dated_versions('_digests_observations', calendar)),
+
+_digests_none as (from _digests_versions where false)
+
+select forecast_date, (hash(so_far, sum(of_versions)) >> 1)::bigint as digest
+from _published_digests('_digests_rounds', '_digests_versions', '_digests_none', '_digests_calendar')
+join (
+    select forecast_date, sum(sum(digest)) over (order by forecast_date) as so_far
+    from _digests_rounds
+    group by forecast_date
+) using (forecast_date)
+group by forecast_date, so_far;

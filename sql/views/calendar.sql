@@ -22,7 +22,7 @@ from dated
 union all
 select
     location, target, stratum, target_end_date,
-    target_end_date + coalesce(reporting_lag_days, 1), observed, true
+    _known_after_lag(target_end_date, reporting_lag_days), observed, true
 from main.observations
 anti join dated using (location, target)
 left join _postfc.target_facts using (target);
@@ -37,18 +37,9 @@ with closings as (
     join main.target_calendar using (target)
 ),
 
-spans as (
-    select
-        *,
-        lead(as_of, 1, date '9999-12-31') over (
-            partition by location, target, stratum, target_end_date order by as_of
-        ) as replaced_on
-    from main.known_versions
-),
-
 periods as (
     select distinct target, target_end_date, is_stand_in, as_of, replaced_on
-    from spans
+    from _version_spans('main.known_versions')
     where observed is not null
 )
 
@@ -59,6 +50,5 @@ select
 from closings
 left join periods
     on periods.target = closings.target
-    and cutoff >= greatest(as_of, target_end_date)
-    and cutoff < replaced_on
+    and _stood_at(cutoff, greatest(as_of, target_end_date), replaced_on)
 group by all;

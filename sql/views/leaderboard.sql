@@ -47,8 +47,8 @@ with means as (
 
 select
     target, model, method, n_forecasts, wis, relative_skill, scaled_relative_skill,
-    interval_coverage_50, interval_coverage_90, interval_coverage_95,
-    dispersion, overprediction, underprediction, bias, ae_median,
+    columns(lambda name: _is_metric(name) and contains(name, 'coverage')),
+    columns(lambda name: _is_metric(name) and not contains(name, 'coverage') and name != 'wis'),
     n_unscored, n_rivals, baseline, protocol, is_stale
 from means
 join _postfc.skills using (target, model, method)

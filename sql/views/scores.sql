@@ -30,9 +30,7 @@ create or replace view scores as
 select
     model, method, location, target, stratum, horizon, forecast_date, target_end_date,
     protocol, split, scale,
-    wis, dispersion, overprediction, underprediction, bias, ae_median,
-    interval_coverage_50, interval_coverage_90, interval_coverage_95,
-    problem, is_excluded, is_stale
+    columns(_score_names()), problem, is_excluded, is_stale
 from _postfc.scores_in_context;
 
 -- One row per target, method and split, and with no target one for all targets together: the

@@ -11,9 +11,10 @@ from postfc_sql._database.quoting import macro_call
 from tests.builders import forecast, table
 
 
-def test_the_public_macros_are_up_to_date():
-    is_current = public_macros.FILE.read_text() == public_macros.public_macros()
-    assert is_current, f"Run `python -m {public_macros.__name__}`."
+def test_the_generated_sql_is_up_to_date():
+    files = public_macros.generated_files()
+    outdated = [file.name for file, text in files.items() if file.read_text() != text]
+    assert not outdated, f"Run `python -m {public_macros.__name__}`."
 
 
 @pytest.mark.parametrize(
@@ -51,3 +52,22 @@ def test_sql_refuses_what_python_does(con, method, options, message):
     for call in calls:
         with pytest.raises(duckdb.InvalidInputException, match=message):
             con.con.execute(f"from {call}").fetchall()
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("simple_ensemble", {"min_members": 0}, "min_members must be a whole number of 1 or more"),
+        ("top_skill_ensemble", {"n_best": 0}, "n_best must be a whole number"),
+        ("top_skill_weights", {"max_weight": 2}, "max_weight must be a finite number above 0"),
+        ("stacking_ensemble", {"window_weeks": -1}, "window_weeks must be a whole number"),
+        ("stacking_weights", {"min_coverage": 50}, "min_coverage must be a finite number from 0"),
+        ("stacking_weights", {"min_history": 0}, "min_history must be a whole number"),
+    ],
+)
+def test_sql_refuses_the_ensemble_options_that_python_does(con, name, options, message):
+    forecasts = con.create_table("mine", table(con, forecast({0.25: 1, 0.5: 2, 0.75: 3})))
+    with pytest.raises(pf.PostfcError, match=message):
+        getattr(pf, name)(forecasts, **options)
+    with pytest.raises(duckdb.InvalidInputException, match=message):
+        con.con.execute(f"from {macro_call(name, 'mine', **options)}").fetchall()

@@ -12,8 +12,10 @@ from tests.release.sample_file import SATURDAYS, write_hub
 from tests.release.surface import lost, surface
 
 HERE = Path(__file__).parent
+# A migration adds a column last. Only in private tables, which are read by name, may that show.
 SCHEMA = """
-    select schema_name, table_name, column_index, column_name, data_type, is_nullable, comment
+    select schema_name, table_name, column_name, if(schema_name = 'main', column_index, 0),
+        data_type, is_nullable, comment
     from duckdb_columns() where not internal order by all
 """
 pytestmark = pytest.mark.filterwarnings("ignore::postfc_sql.PostfcWarning")

@@ -1,0 +1,54 @@
+-- One row: how many of a table's observations differ from the stored ones.
+-- name: other_observations
+select count_if(given.observed is distinct from stored.observed)
+from (
+    select distinct location, target, stratum, target_end_date, observed from $forecasts
+) as given
+left join observations as stored using (location, target, stratum, target_end_date);
+
+-- One row per run, model, target and round. A run that was marked stale by hand matches nothing.
+-- name: made_from
+select run_id, model, target, forecast_date, if(
+    runs.is_stale and not bool_or(made.is_stale) over (partition by run_id), 0, digest
+)
+from _postfc.made_from as made join runs using (run_id);
+
+-- Records which models these runs have found to adjust.
+-- name: note_adjusted_models
+insert into _postfc.made_from
+select distinct run_id, model, target, forecast_date, null, false from _postfc.adjusted
+where $runs;
+
+-- Gives each loaded model, target and round that has no digest a new one.
+-- name: draw_loaded_digests
+insert into _postfc.loaded_digests
+select *, hash(uuid()) from (
+    select model, target, forecast_date from _postfc.forecasts where run_id is null
+    except select model, target, forecast_date from _postfc.loaded_digests
+);
+
+-- One row per target and round that is forecast or backtested: digests of what it could know.
+-- name: published_digests
+with rounds as (
+    select target, forecast_date from _postfc.forecasts
+    union select settings ->> '/forecaster/target',
+        unnest((settings -> '/forecast_dates')::date[])
+    from runs where command = 'backtest'
+)
+from _published_digests('rounds', 'known_versions', 'observations', 'target_calendar');
+
+-- One row: what the protocol paper sees beside the forecasts.
+-- name: hindsight
+select
+    (select sum(hash(o)) from observations as o),
+    (select sum(distinct hash(target_end_date))
+     from _postfc.forecasts where run_id is null),
+    *
+from _postfc.adjustment_design;
+
+-- One row: what a backtest reads beside observations.
+-- name: backtest_inputs
+select
+    (select sum(hash(location, population)) from locations),
+    (select sum(hash(target, horizon_shift)) from _postfc.target_facts
+     where horizon_shift != 0);

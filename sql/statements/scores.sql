@@ -1,0 +1,48 @@
+-- Scores the chosen forecasts into the file.
+-- name: insert
+insert into _postfc.scores by name
+with chosen as (from _postfc.predictions where $chosen)
+select
+    model, method, location, target, stratum, horizon, forecast_date, target_end_date,
+    columns(lambda name: _is_metric(name)), problem, hash(levels) as level_set, sides
+from _score('chosen');
+
+-- One row per set of levels that is not yet recorded: a model and round that have it.
+-- name: new_level_sets
+select unnest(any_value({'model': model, 'forecast_date': forecast_date}))
+from _postfc.scores anti join _postfc.level_sets using (level_set) group by level_set;
+
+-- Records the new sets of levels that these models and rounds have.
+-- name: record_level_sets
+insert into _postfc.level_sets
+with chosen as (from _postfc.predictions where $chosen)
+select hash(levels) as level_set, any_value(levels) from chosen
+where $models and $rounds
+group by all
+having level_set not in (select level_set from _postfc.level_sets);
+
+-- One row per observation that differs from the one that the stored scores saw.
+-- name: find_revised
+create or replace temp table _revised as
+select location, target, stratum, target_end_date
+from (from observations where observed is not null) as current
+full join _postfc.scored_observations as scored using (location, target, stratum, target_end_date)
+where current.observed is distinct from scored.observed;
+
+-- One row per stored score whose is_excluded no longer agrees with the rules.
+-- name: find_flipped
+create or replace temp table _flipped as
+with stored as (
+    select rowid as row_id, * rename (is_excluded as was_excluded) from _postfc.scores
+)
+select row_id, forecast_date from _mark_exclusions('stored', 'exclusions')
+where is_excluded != was_excluded;
+
+-- Stores the sums behind the rankings, for the wanted methods in a batch of rounds.
+-- name: sum
+insert into _postfc.$table by name
+with chosen as not materialized (
+    from _postfc.scores
+    where $needed and $batch and wis is not null and not is_excluded
+)
+from _stored_$table('chosen') where $wanted;
