@@ -7,5 +7,21 @@ completed as (
     select null as method, null as stratum, null as observed where false
 ),
 
-packed as (select * from _pack('completed'))
+listed as (
+    select
+        model, method, location, target, stratum, horizon, forecast_date, target_end_date,
+        max(observed) as observed,
+        list(round(quantile_level::double, 6)) as levels,
+        list(predicted::double) as quantiles
+    from completed
+    where predicted is not null
+    group by all
+),
+
+packed as (
+    select * replace (
+        list_sort(levels) as levels, list_select(quantiles, list_grade_up(levels)) as quantiles
+    )
+    from listed
+)
 {%- endmacro %}

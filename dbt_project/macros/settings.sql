@@ -16,6 +16,15 @@
     {{ return(answer['sql']) }}
 {% endmacro %}
 
+{# The schema in which the plugin has stored the macros. #}
+{% macro macro_schema() %}
+    {% set found = run_query(
+        "select schema_name from duckdb_functions() where function_name = '_postfc_installed' "
+        ~ "and database_name = current_database()"
+    ) if execute else [] %}
+    {{ return(adapter.quote(found[0][0]) if found else 'main') }}
+{% endmacro %}
+
 {% macro adjust_settings() %}
     {{ return(postfc_sql.checked_var('postfc_adjust', {}) or {'options': {}}) }}
 {% endmacro %}

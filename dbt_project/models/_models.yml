@@ -56,6 +56,9 @@ anchors:
   - &scaled_relative_skill
     name: scaled_relative_skill
     description: relative_skill over that of the var postfc_baseline. NULL without it.
+  - &round_digest
+    name: round_digest
+    description: Stands for all that the round was made from. A run makes it again if that changes.
 
 models:
   - name: stg_postfc__forecasts
@@ -195,6 +198,7 @@ models:
       - *quantile_level
       - *predicted
       - *observed
+      - *round_digest
     data_tests:
       - postfc_sql.unique_key:
           name: postfc_ensemble_forecasts_unique_key
@@ -249,6 +253,7 @@ models:
       - *observed
       - *protocol
       - *split
+      - *round_digest
     data_tests:
       - postfc_sql.unique_key:
           name: postfc_adjusted_forecasts_unique_key
@@ -312,6 +317,7 @@ models:
         description: How many negative values the log or sqrt scale raised to 0.
       - name: is_excluded
         description: True if an exclusion leaves the forecast out of the summaries.
+      - *round_digest
     data_tests:
       - postfc_sql.unique_key:
           name: postfc_scores_unique_key
@@ -344,6 +350,34 @@ models:
           name: postfc_mean_scores_unique_key
           arguments:
             columns: [target, model, method]
+
+  - name: postfc_leaderboard
+    description: >-
+      One row per target, model and method, with its mean scores and its skill against every model's
+      original forecasts, as in the view leaderboard.
+    columns:
+      - *target
+      - *model
+      - *method
+      - *scale
+      - *n_forecasts
+      - {name: n_unscored, description: "How many more forecasts have an observation but no WIS."}
+      - *wis
+      - *dispersion
+      - *overprediction
+      - *underprediction
+      - *bias
+      - *ae_median
+      - *interval_coverage_50
+      - *interval_coverage_90
+      - *interval_coverage_95
+      - *protocol
+      - name: relative_skill
+        description: >-
+          The geometric mean of the WIS ratios against every model's original forecasts. Lower is
+          better.
+      - *scaled_relative_skill
+      - {name: n_rivals, description: "How many other models share a task with this one."}
 
   - name: postfc_coverage
     description: >-

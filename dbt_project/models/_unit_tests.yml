@@ -10,7 +10,7 @@ unit_tests:
   - name: postfc_scores_split_wis_into_its_parts
     description: With the 50% interval [7, 13], the median 10 and the observation 16, WIS is (1.5 + 3 + 3) / 1.5.
     model: postfc_scores
-    overrides: {vars: {postfc_scale: natural}}
+    overrides: {vars: {postfc_scale: natural}, macros: {is_incremental: false}}
     given:
       - input: ref('postfc_adjusted_forecasts')
         rows:
@@ -73,7 +73,9 @@ unit_tests:
       Week 1 has no history. Its outcome needed three times the spread, so QSA, a UDF, triples
       the spread of week 2.
     model: postfc_adjusted_forecasts
-    overrides: {vars: {postfc_adjust: {methods: [qsa_uniform], min_history: 1}}}
+    overrides:
+      vars: {postfc_adjust: {methods: [qsa_uniform], min_history: 1}}
+      macros: {is_incremental: false}
     given:
       - input: ref('int_postfc__originals')
         format: sql

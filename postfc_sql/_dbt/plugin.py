@@ -24,9 +24,13 @@ _CHECK = "_postfc_checked_var"
 class Plugin(BasePlugin):
     """Makes every macro, and the UDFs behind some of them, available to dbt's models.
 
-    Name it in the profile, as `plugins: [{module: postfc_sql.dbt}]`. The macros are stored in the
-    target database. A macro of yours with the same name is refused, never replaced.
+    Name it in the profile, as `plugins: [{module: postfc_sql.dbt, config: {schema: postfc}}]`. The
+    macros are stored in that schema of the target database, or without one in `main`. A macro of
+    yours with the same name is refused, never replaced.
     """
+
+    def initialize(self, plugin_config: dict[str, Any]) -> None:
+        self._schema = plugin_config.get("schema", "main")
 
     def update_connection_config(self, creds: Any, config: dict[str, Any]) -> None:
         self._config = config
@@ -52,7 +56,7 @@ class Plugin(BasePlugin):
             if is_ours:
                 prepare(conn, str(file))
             else:
-                install_macros(conn)
+                install_macros(conn, self._schema)
             if _has(conn, "duckdb_functions()", "function_name", _CHECK):
                 return
             register_udfs(owner)

@@ -4,10 +4,12 @@ import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from postfc_sql import __version__
 from postfc_sql._catalogue.ensembles import AVERAGES, ENSEMBLES, TRAINED, options_of
 from postfc_sql._catalogue.methods import SETTINGS, Options, checked_methods
 from postfc_sql._catalogue.options import is_number
 from postfc_sql._database.quoting import literal
+from postfc_sql._database.sql_files import fingerprint
 from postfc_sql._errors import PostfcError, as_list, require_known
 
 _ADJUST_SCOPE = ("methods", "models", "final_observations")
@@ -31,6 +33,7 @@ def _adjust(value: object) -> dict[str, Any]:
         "options": _literals({"methods": methods} | options.changed),
         "models": None if models is None else literal(_names(models, "models")),
         "final_observations": _switch(given.get("final_observations", False)),
+        "is_paper": options["protocol"] == "paper",
         "has_weights": "ensemble" in methods,
     }
 
@@ -105,4 +108,6 @@ def _literals(options: Mapping[str, object]) -> dict[str, str]:
 _CHECKS: dict[str, Callable[[object], object]] = {
     "postfc_adjust": _adjust,
     "postfc_ensembles": _ensembles,
+    # Not a setting, but a mart's rounds depend on it too.
+    "postfc_release": lambda _: f"{__version__} {fingerprint()}",
 }

@@ -38,6 +38,11 @@ COUNTERPARTS = {
         "method, split",
         "n_forecasts, wis, dispersion, wis_original, relative_change, protocol",
     ),
+    "postfc_leaderboard": (
+        "leaderboard",
+        "target, model, method",
+        "n_forecasts, wis, relative_skill, scaled_relative_skill, n_rivals",
+    ),
     # The views rank every method against the original forecasts, and the marts within a method.
     "postfc_relative_skill where method = 'original'": (
         "leaderboard where method = 'original'",

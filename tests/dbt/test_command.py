@@ -124,7 +124,7 @@ def test_the_models_open_in_a_plain_client_after_the_file_is_renamed(built, tmp_
     names = fetch(
         renamed, "select table_name from information_schema.tables where table_schema = 'dbt'"
     )
-    assert len(names) == 15
+    assert len(names) == 16
     for (name,) in names:
         assert fetch(renamed, f"from dbt.{name} limit 1"), name
 

@@ -78,14 +78,35 @@ def test_the_macros_of_another_release_are_replaced():
         assert db.execute("select to_scale(9, 'sqrt')").fetchall() == [(3,)]
 
 
-def test_the_private_macros_that_the_project_calls_are_installed():
+def test_the_project_calls_no_private_macro():
     models = "".join(path.read_text() for path in project_dir().rglob("*.sql"))
-    called = set(re.findall(r"\b(_\w+)\(", models)) - {"_postfc_checked_var"}
+    assert set(re.findall(r"\b(_\w+)\(", models)) == {"_postfc_checked_var"}
+
+
+def test_macros_move_to_a_schema_of_their_own_and_work_there():
+    listing = "select schema_name, function_name from duckdb_functions() where not internal"
     with duckdb.connect() as db:
         install_macros(db)
-        installed = db.execute("select function_name from duckdb_functions()").fetchall()
-    assert called
-    assert called <= {name for (name,) in installed}
+        install_macros(db, "postfc")
+        db.execute("create macro score(x) as x + 1")
+        install_macros(db, "postfc")
+        assert [name for place, name in db.sql(listing).fetchall() if place == "main"] == ["score"]
+        db.execute("""
+            create table mine as select
+                'a' as model, 'original' as method, 'X' as location, 'cases' as target,
+                '' as stratum, 1 as horizon, date '2021-01-04' as forecast_date,
+                date '2021-01-09' as target_end_date, 0.5 as quantile_level, 9 as predicted,
+                16 as observed;
+            create table adjusted as
+            from postfc.update_predictions('mine', ['cqr', 'ensemble_mean'], calendar := null)
+        """)
+        assert db.sql("select wis from postfc.score('adjusted')").fetchall() == [(7,)] * 3
+
+
+@pytest.mark.parametrize("schema", ["My macros", "memory", 8])
+def test_a_schema_that_would_be_misread_is_refused(schema):
+    with duckdb.connect() as db, pytest.raises(PostfcError, match="plugin's schema"):
+        install_macros(db, schema)
 
 
 def test_the_command_says_how_to_get_dbt(postfc, monkeypatch, tmp_path):

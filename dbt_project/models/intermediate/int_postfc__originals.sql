@@ -1,5 +1,5 @@
 {% if var('postfc_score_ensembles', false) -%}
-with ensembles as (select * from {{ ref('postfc_ensemble_forecasts') }})
+with ensembles as (select * exclude (round_digest) from {{ ref('postfc_ensemble_forecasts') }})
 
 -- An ensemble takes the place of the one that `postfc ensemble` stored under its name.
 select * from {{ ref('int_postfc__submitted') }} anti join ensembles using (model)

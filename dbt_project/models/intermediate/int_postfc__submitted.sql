@@ -1,7 +1,8 @@
 with latest_versions as (
-    select location, target, stratum, target_end_date, arg_max_null(observed, as_of) as observed
-    from {{ ref('stg_postfc__observation_versions') }}
-    group by all
+    select location, target, stratum, target_end_date, observed
+    from {{ postfc_sql.macro_schema() }}.snapshot(
+        {{ postfc_sql.text(ref('stg_postfc__observation_versions')) }}, date '9999-01-01'
+    )
 )
 
 select

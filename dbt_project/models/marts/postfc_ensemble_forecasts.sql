@@ -1,9 +1,32 @@
+{% do postfc_sql.by_round() -%}
+{% set postfc = postfc_sql.macro_schema() -%}
 {% set ensembles = postfc_sql.checked_var('postfc_ensembles', ['median']) -%}
+{% set is_final = ensembles | selectattr('final_observations') | list -%}
 {% set runs = source('postfc', 'runs') if var('postfc_inputs', none) is none else none -%}
-{# Only trained ensembles read these, and dbt must see that while it parses. -#}
-{% do postfc_sql.known_when() -%}
 
 with submitted as not materialized (select * from {{ ref('int_postfc__submitted') }}),
+
+outcomes as (
+    select
+        forecast_date,
+        sum(hash(model, location, target, stratum, target_end_date, observed)) as outcomes
+    from submitted
+    group by forecast_date
+),
+
+digests as (
+    select forecast_date, hash(versioned.digest, outcomes {{- ', final.digest' if is_final }}) as digest
+    from {{ postfc }}.round_digests('submitted', {{ postfc_sql.known_when() }}) as versioned
+    {%- if is_final %}
+    join {{ postfc }}.round_digests('submitted', {{ postfc_sql.known_when(true) }}) as final
+        using (forecast_date)
+    {%- endif %}
+    join outcomes using (forecast_date)
+),
+
+{{ postfc_sql.changed_rounds(ensembles) }},
+
+to_combine as not materialized (from submitted semi join changed using (forecast_date)),
 
 {% for ensemble in ensembles -%}
 {% do postfc_sql.require_models(ensemble.named_models, ref('stg_postfc__forecasts'), 'postfc_ensembles') -%}
@@ -11,8 +34,9 @@ with submitted as not materialized (select * from {{ ref('int_postfc__submitted'
 weights_{{ loop.index }} as (select unnest({{ ensemble.weights }}, recursive := true)),
 {% endif -%}
 ensemble_{{ loop.index }} as (
-    select * exclude (protocol, split) from {{ ensemble.macro }}(
-        'submitted', {{ postfc_sql.named_arguments(ensemble.options) }}
+    select * exclude (protocol, split) from {{ postfc }}.{{ ensemble.macro }}(
+        '{{ "submitted" if ensemble.is_trained else "to_combine" }}',
+        {{ postfc_sql.named_arguments(ensemble.options) }}
         {% if ensemble.weights %}weights := 'weights_{{ loop.index }}',{% endif %}
         {% if ensemble.is_trained %}{{ postfc_sql.known_when(ensemble.final_observations) }},{% endif %}
         runs := {{ postfc_sql.text(runs) }}
@@ -28,10 +52,14 @@ ensembles as (
 
 loaded as (
     select distinct model from {{ ref('stg_postfc__forecasts') }}
-    anti join _stored_ensembles({{ postfc_sql.text(runs) }}) using (model)
+    {%- if runs %}
+    where model not in (select name from {{ runs }} where command = 'ensemble')
+    {%- endif %}
 )
 
-select * from ensembles
+select ensembles.*, round_digest
+from ensembles
+join changed using (forecast_date)
 where if(
     model in (select model from loaded),
     error(concat(
@@ -40,3 +68,4 @@ where if(
     )),
     true
 )
+{{ postfc_sql.emptied_rounds() }}

@@ -2,7 +2,7 @@
 
 with chosen as ({{ postfc_sql.forecasts_to_adjust(settings) }})
 
-select * from cv_folds(
+select * from {{ postfc_sql.macro_schema() }}.cv_folds(
     'chosen',
     {{ postfc_sql.named_arguments(
         settings.options, only=['protocol', 'cv_init_training', 'window', 'pool_locations']

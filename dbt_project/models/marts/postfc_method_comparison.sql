@@ -1,21 +1,19 @@
-with compared as (select * from {{ ref('postfc_scores') }} where not is_excluded),
+{% set postfc = postfc_sql.macro_schema() -%}
+
+with compared as (select * from {{ ref('postfc_scores') }} where not is_excluded and wis is not null),
 
 paired as (
-    select *, wis as wis_original from compared where method = 'original' and wis is not null
-    union all by name
-    select * from _beside_original('compared')
+    from compared
+    semi join (from compared where method = 'original')
+        using (model, location, target, stratum, horizon, forecast_date, target_end_date)
 )
 
 select
-    method,
-    split,
-    count(*) as n_forecasts,
-    favg(paired.wis) as wis,
-    favg(paired.dispersion) as dispersion,
-    favg(paired.wis_original) as wis_original,
-    _relative_change(fsum(paired.wis), fsum(paired.wis_original)) as relative_change,
-    scale,
-    protocol
-from paired
-group by method, split, scale, protocol
+    method, split, means.n_forecasts, means.wis, dispersion,
+    coalesce(wis_original, means.wis) as wis_original,
+    if(method = 'original', 0, relative_change) as relative_change,
+    scale, means.protocol
+from {{ postfc }}.summarise_scores('paired', "by" := ['method', 'split']) as means
+left join {{ postfc }}.relative_change('paired', "by" := ['split'], split := 'all')
+    using (method, split, scale)
 order by split desc, method != 'original', method

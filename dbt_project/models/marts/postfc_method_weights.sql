@@ -6,7 +6,7 @@ with adjusted as (
     {%- elif settings.models %} where list_contains({{ settings.models }}, model){% endif %}
 )
 
-select * from ensemble_weights(
+select * from {{ postfc_sql.macro_schema() }}.ensemble_weights(
     'adjusted',
     {{ postfc_sql.named_arguments(settings.options, only=['refit_every', 'window']) }}
     {{ postfc_sql.known_when(settings.final_observations) }}

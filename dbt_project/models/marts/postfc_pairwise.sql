@@ -1,5 +1,5 @@
 with compared as (select * from {{ ref('postfc_scores') }} where not is_excluded)
 
-select * from pairwise_comparisons(
+select * from {{ postfc_sql.macro_schema() }}.pairwise_comparisons(
     'compared', "by" := ['target'], baseline := {{ postfc_sql.text(var('postfc_baseline', none)) }}
 )

@@ -2,5 +2,6 @@
 {% test paired_levels(model) %}
 with {{ postfc_sql.packed_forecasts(model) }}
 
-select * from packed where not list_has_all(levels, list_transform(levels, lambda t: _mirror(t)))
+select * from packed
+where not list_has_all(levels, list_transform(levels, lambda t: round(1 - t, 6)))
 {% endtest %}
