@@ -97,6 +97,11 @@ def output_types(chunk: Chunk, binding: Binding) -> tuple[np.ndarray, list[str]]
     return encoded.indices.to_numpy(), kinds
 
 
+def text_codes(table: pa.Table, names: Sequence[str]) -> list[np.ndarray]:
+    """Return each column as numbers that are equal where its cells are."""
+    return [as_text(table[name]).dictionary_encode().indices.to_numpy() for name in names]
+
+
 def run_starts(
     table: pa.Table, names: Sequence[str], breaks: np.ndarray | None = None
 ) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from postfc_sql._load.batches import FORECAST_KEYS, Batch, output_types, run_starts
+from postfc_sql._load.batches import FORECAST_KEYS, Batch, output_types, run_starts, text_codes
 from postfc_sql._load.binding import Binding
 from postfc_sql._tables.cells import NumberReader, Numbers, as_text
 from postfc_sql._tables.chunks import Chunk
@@ -18,10 +18,7 @@ _TAKEN_ON = "snapshot_date"
 def add_observations(batch: Batch, chunk: Chunk, binding: Binding, numbers: NumberReader) -> None:
     is_beside_forecasts = batch.source.role == "forecasts"
     if is_beside_forecasts:
-        is_start = np.zeros(len(chunk.rows), bool)
-        keys = binding.key_columns([*FORECAST_KEYS, "as_of", "observed"])
-        is_start[run_starts(chunk.table, keys)] = True
-        chunk = chunk.where(is_start)
+        chunk = _without_repeats(chunk, binding)
     else:
         chunk = _without_probabilities(batch, chunk, binding)
         batch.reporting_lag_days = _shortest_delay(chunk, binding)
@@ -42,6 +39,19 @@ def add_observations(batch: Batch, chunk: Chunk, binding: Binding, numbers: Numb
             place = keyed.column_names.index("target")
             tables[i] = tables[i].set_column(place, "target", pa.repeat(target, len(tables[i])))
     batch.tables["observations"] = pa.concat_tables(tables)
+
+
+def _without_repeats(chunk: Chunk, binding: Binding) -> Chunk:
+    """Keep one of the many rows of forecasts that give the same observation."""
+    starts = run_starts(chunk.table, binding.key_columns([*FORECAST_KEYS, "as_of", "observed"]))
+    if len(starts) > len(chunk.rows) / 2:
+        names = binding.key_columns([*_KEYS, "observed"])
+        codes = np.array(text_codes(chunk.table, names))
+        order = np.lexsort(codes)
+        starts = order[np.append(True, np.diff(codes[:, order]).any(axis=0))]
+    is_kept = np.zeros(len(chunk.rows), bool)
+    is_kept[starts] = True
+    return chunk.where(is_kept)
 
 
 def _with_values(

@@ -7,11 +7,11 @@ spares DuckDB from grouping every row, and leaves it a twentieth of the keys to 
 import numpy as np
 import pyarrow as pa
 
-from postfc_sql._load.batches import FORECAST_KEYS, Batch, output_types, run_starts
+from postfc_sql._load.batches import FORECAST_KEYS, Batch, output_types, run_starts, text_codes
 from postfc_sql._load.binding import OUTPUT_TYPES, Binding
 from postfc_sql._load.outcomes import add_observations
 from postfc_sql._tables import limits
-from postfc_sql._tables.cells import NumberReader, Numbers, as_text
+from postfc_sql._tables.cells import NumberReader, Numbers
 from postfc_sql._tables.chunks import Chunk
 from postfc_sql._tables.findings import Finding, quoted
 
@@ -92,13 +92,9 @@ def _valid_quantiles(
 
 def _in_empty_forecasts(chunk: Chunk, binding: Binding, is_missing: np.ndarray) -> np.ndarray:
     """Mark the rows of forecasts that have no value at any level."""
-    _, forecast = np.unique(_key_codes(chunk.table, binding), axis=1, return_inverse=True)
+    codes = text_codes(chunk.table, binding.key_columns(FORECAST_KEYS))
+    _, forecast = np.unique(codes, axis=1, return_inverse=True)
     return np.bincount(forecast, ~is_missing)[forecast] == 0
-
-
-def _key_codes(table: pa.Table, binding: Binding) -> list[np.ndarray]:
-    names = binding.key_columns(FORECAST_KEYS)
-    return [as_text(table[name]).dictionary_encode().indices.to_numpy() for name in names]
 
 
 def _packed(
@@ -108,7 +104,7 @@ def _packed(
     table, rows = chunk.table, chunk.rows
     starts = run_starts(table, names, levels[1:] <= levels[:-1])
     if len(starts) > len(rows) / 2:
-        order = np.lexsort([levels, *_key_codes(table, binding)])
+        order = np.lexsort([levels, *text_codes(table, names)])
         table, rows = table.select(names).take(order), rows[order]
         levels, values = levels[order], values[order]
         starts = run_starts(table, names, levels[1:] <= levels[:-1])
