@@ -111,13 +111,16 @@ def relative_skill(
     metric: str = "wis",
     baseline: str | None = None,
     include_baseline: bool = True,
+    skip_zeros: bool = True,
 ) -> DataFrame:
     """Rank models fairly although they forecast different tasks. Lower is better.
 
     With a baseline, the call reads the scores to check it, and caches their partial sums.
     """
     comparison = Comparison(compare, as_list(by), metric, baseline, include_baseline)
-    return _df(scoring.compared("relative_skill", frame_of(scores), comparison))
+    return _df(
+        scoring.compared("relative_skill", frame_of(scores), comparison, skip_zeros=skip_zeros)
+    )
 
 
 def pairwise_comparisons(

@@ -71,7 +71,7 @@ def relative_change(scores: Frame, by: object, split: str, margins: bool, averag
     return changes.apply(_SORT, [])
 
 
-def compared(macro: str, scores: Frame, comparison: Comparison) -> Frame:
+def compared(macro: str, scores: Frame, comparison: Comparison, **more: object) -> Frame:
     """Return the result of relative_skill or pairwise_comparisons, from each part's pair sums."""
     compare, metric = comparison.compare, comparison.metric
     require_columns(scores, KEY_COLUMNS, "score table", " Start from score().")
@@ -81,7 +81,7 @@ def compared(macro: str, scores: Frame, comparison: Comparison) -> Frame:
     sums = score_relation(scores, KEY_COLUMNS, [*by, metric]).apply(add_up, BY_TASK)
 
     call = macro_call(
-        f"_{macro}", "_task_sums", compare, comparison.baseline, comparison.include_baseline
+        f"_{macro}", "_task_sums", compare, comparison.baseline, comparison.include_baseline, **more
     )
     # A part that has only unadjusted originals knows no protocol.
     labelled = f"select * replace (({_PROTOCOL}) as protocol) from {INPUT}"

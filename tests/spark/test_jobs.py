@@ -85,6 +85,14 @@ def test_comparisons_from_partial_sums(scores, local, macro, comparison):
     assert_same(scoring.compared(macro, Parts(scores), comparison).table, expected.to_pyarrow())
 
 
+def test_a_perfect_score_can_be_kept_in(scores):
+    wis = pc.if_else(pc.equal(scores["model"], QUOTED), 0.0, scores["wis"])
+    scores = scores.set_column(scores.column_names.index("wis"), "wis", wis)
+    comparison = Comparison("model", [], "wis", None, True)
+    found = scoring.compared("relative_skill", Parts(scores), comparison, skip_zeros=False).table
+    assert set(found["relative_skill"].to_pylist()) == {0, float("inf")}
+
+
 def test_a_part_without_a_protocol_joins_the_others(scores, local):
     protocol = pc.if_else(pc.equal(scores["method"], "cqr"), "realtime", None)
     scores = scores.set_column(scores.column_names.index("protocol"), "protocol", protocol)
