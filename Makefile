@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest
 
-.PHONY: demo test test-slow test-integration lint bench methods-table
+.PHONY: demo test test-slow test-integration lint bench trials
 
 demo: $(VENV)/.installed
 	$(BIN)/postfc demo
@@ -26,8 +26,8 @@ lint: $(VENV)/.installed-lint
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
-methods-table: $(VENV)/.installed
-	$(BIN)/python -m benchmarks.methods
+trials: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.methods $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -114,6 +114,12 @@ def opened(
                 session.db.rollback()
 
 
+def set_constants(db: DuckDBPyConnection, constants: Mapping[str, float]) -> None:
+    """Replace the macros of these names."""
+    for name, value in constants.items():
+        db.execute(f"create or replace macro {name}() as {float(value)!r}::double")
+
+
 def _load(db: DuckDBPyConnection, data_set: DataSet, data: Path) -> None:
     def of_trials(table: str) -> object:
         file, targets = data_set.file(data, table), among("target", list(data_set.trials))

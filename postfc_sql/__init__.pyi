@@ -33,6 +33,7 @@ from ._compare.selecting import complete_forecasts as complete_forecasts
 from ._compare.selecting import drop_exclusions as drop_exclusions
 from ._compare.selecting import eligibility as eligibility
 from ._compare.selecting import eligible_scores as eligible_scores
+from ._ensemble.functions import auto_ensemble as auto_ensemble
 from ._ensemble.functions import ensemble as ensemble
 from ._ensemble.functions import linear_pool as linear_pool
 from ._ensemble.functions import model_importance as model_importance

@@ -31,7 +31,7 @@
 
 {# The arguments that tell a macro what was known when. #}
 {% macro known_when(final_observations=false) -%}
-    {% set versions = ref('postfc_sql', 'stg_postfc__observation_versions') -%}
+    {% set versions = ref('postfc_sql', 'int_postfc__known_versions') -%}
     versions := {{ postfc_sql.text(none if final_observations else versions) }},
     calendar := {{ postfc_sql.text(ref('postfc_sql', 'stg_postfc__targets')) }}
 {%- endmacro %}

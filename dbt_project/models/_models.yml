@@ -150,6 +150,11 @@ models:
       - *forecast_date
       - *target_end_date
 
+  - name: int_postfc__known_versions
+    description: >-
+      One row per value that the methods may learn from: the dated versions, and for a series that
+      has none its observations, with no as_of.
+
   - name: int_postfc__submitted
     description: >-
       One row per submitted quantile, with its final observation. That is taken from the

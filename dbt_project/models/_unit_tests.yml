@@ -85,7 +85,11 @@ unit_tests:
               1 as horizon, forecast_date::date as forecast_date, forecast_date::date + 5 as target_end_date,
               unnest([0.25, 0.5, 0.75]) as quantile_level, unnest([8, 10, 12]) as predicted, observed
           from (values ('2021-01-04', 16), ('2021-01-11', 99)) as weeks (forecast_date, observed)
-      - {input: ref('stg_postfc__observation_versions'), rows: []}
+      - input: ref('int_postfc__known_versions')
+        format: sql
+        rows: >-
+          select '' as location, '' as target, '' as stratum, null::date as target_end_date,
+          null::date as as_of, null::double as observed where false
       - {input: ref('stg_postfc__targets'), rows: []}
     expect:
       format: csv

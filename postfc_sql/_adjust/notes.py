@@ -9,7 +9,7 @@ from postfc_sql._errors import PostfcError, warn
 
 # A few negative counts are corrections of earlier reports, not a sign of signed data.
 _SIGNED_SHARE = 0.02
-_MOVE_EVERY_LEVEL = {"auto", "multiqt", "ensemble_mean"}
+_MOVE_EVERY_LEVEL = {"auto", "blend", "multiqt", "ensemble_mean"}
 
 
 def warn_about(

@@ -6,16 +6,25 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._adjust.batches import Job, prepared, store_in_batches
-from postfc_sql._adjust.bounds import Bounded, bounded_groups
 from postfc_sql._adjust.notes import warn_about
 from postfc_sql._catalogue.methods import COMBINATIONS, SETTINGS, Options, checked_methods
 from postfc_sql._database.quoting import among, literal, macro_call
+from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, as_list, warn
 from postfc_sql._hubs.left_out import require_newest_loaded
 from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
+from postfc_sql._store.bounds import Bounded, bounded_groups
 from postfc_sql._store.freshness import Freshness, Rounds, note_new_runs
-from postfc_sql._store.runs import Run, in_rounds, note_stand_ins, record_run, stored_runs
+from postfc_sql._store.runs import (
+    Run,
+    delete_rounds,
+    in_rounds,
+    note_remade,
+    note_stand_ins,
+    record_run,
+    stored_runs,
+)
 from postfc_sql._store.selection import FILTERS, chosen_round, require_selected, selection_of
 
 
@@ -69,6 +78,8 @@ def store_adjustments(
     if removed:
         refresh_scores(db, removed)
     refresh_scores(db, names, models=filters.get("models"), forecast_dates=days)
+    if "auto" in names:
+        _remake_older_auto(db, progress)
     return names
 
 
@@ -91,6 +102,28 @@ def remake_adjustment(
             together = {other.name for other in freshness.runs if other.text == run.text}
             job.has_every_member = not run.day and together == set(run.settings["methods"])
         store_in_batches(db, job, progress)
+
+
+def _remake_older_auto(db: DuckDBPyConnection, progress: Progress) -> None:
+    """In a file of format 1, auto had the formula of blend. One name must not hold both."""
+    older = {run_id for (run_id,) in db.execute(statement("results.older_auto")).fetchall()}
+    if not older:
+        return
+    freshness = Freshness(db)
+    for run in (run for run in freshness.runs if run.run_id in older):
+        again, gone = freshness.to_remake(run, waits=False)
+        for rounds in filter(None, (again, gone)):
+            delete_rounds(db, run, rounds)
+            freshness.note_made(run, rounds)
+        if again:
+            remake_adjustment(db, freshness, run, again, progress)
+        note_remade(db, run)
+    freshness.save()
+    refresh_scores(db, ["auto"])
+    warn(
+        "The other stored results of auto were made again, as its formula has changed. "
+        "For their earlier values, use the method blend."
+    )
 
 
 def renew_design(db: DuckDBPyConnection) -> None:
@@ -122,7 +155,7 @@ def _job(runs: list[Run], group: Bounded, selection: str, wanted: str) -> Job:
         None if settings.get("final_observations") else "known_versions",
         f"{selection} and {group.targets}",
         f"{wanted} and {group.rounds}",
-        # The option is for auto alone, and a target's own ceiling for every method.
+        # The option is for auto and blend, and a target's own ceiling for every method.
         None if "ceiling" in settings else group.ceiling,
     )
 

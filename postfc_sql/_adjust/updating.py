@@ -53,7 +53,7 @@ def update_predictions(
     it; the methods run when the result is used.
 
     Args:
-        methods: Any of auto, cqr, cqr_asymmetric, cqr_multiplicative, qsa_uniform,
+        methods: Any of auto, blend, cqr, cqr_asymmetric, cqr_multiplicative, qsa_uniform,
             qsa_flexible_symmetric, qsa_flexible, quantile_tracking and multiqt. ensemble and
             ensemble_mean combine the others listed.
         models, locations, targets, horizons: Keep only these, as output and as history.
@@ -67,7 +67,7 @@ def update_predictions(
         pool_locations: CQR and QSA make one fit for all of a model's locations.
         fit_scale: CQR and QSA work on the natural, log or sqrt scale.
         floor: The least value to return, or None for signed data.
-        ceiling: The greatest value that auto returns, such as 1 for proportions.
+        ceiling: The greatest value that auto and blend return, such as 1 for proportions.
         margin_rule: CQR takes the interpolated quantile of past scores, or the textbook rank.
         lower_bound, upper_bound: The limits of QSA's factors.
         penalty: Pulls the factors of the flexible QSA methods towards their mean.

@@ -53,6 +53,13 @@ _STACKING = (
     Option("loss", "wis", Choice(("wis", "squared")), "stacking: what to minimise."),
     Option("min_coverage", 0.5, Number(0, 1), "stacking: share of past tasks a member needs."),
 )
+_BOUNDS = (
+    Option(
+        "floor", 0, Number(), "auto: the least value to give. Default: the target's own.",
+        none="none",
+    ),
+    Option("ceiling", None, Number(), "auto: the greatest value. Default: the target's own."),
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -62,7 +69,7 @@ class Ensemble:
     options: tuple[Option, ...]
     # How members are combined: their `mean`, their `median`, or the `mixture` of them.
     average: str
-    # The private macro that learns weights from earlier rounds. It takes `options` in order.
+    # The private macro that learns weights from earlier rounds.
     weights_macro: str = ""
 
 
@@ -76,6 +83,7 @@ ENSEMBLES = {
     "stacking": Ensemble(
         "stacking_ensemble", (*_STACKING, *_TRAINING), "mean", "_stacking_weights"
     ),
+    "auto": Ensemble("auto_ensemble", _BOUNDS, "mean", "_auto_member_weights"),
 }
 AVERAGES = ("mean", "median")
 TRAINED = tuple(name for name, ensemble in ENSEMBLES.items() if ensemble.weights_macro)

@@ -48,7 +48,7 @@ OPTIONS = (
     ),
     Option(
         "ceiling", None, Number(),
-        "auto: the greatest value to give. Default: the target's own, for every method.",
+        "auto, blend: the greatest value to give. Default: the target's own, for every method.",
     ),
     Option(
         "margin_rule", "interpolated", Choice(("interpolated", "rank")),
@@ -93,9 +93,18 @@ _TRACKING = ("step", "floor", *_KNOWN)
 METHODS = {
     "auto": Method(
         "_auto",
-        "`auto`, the default method: it moves each forecast towards the recent observations, and "
-        "blends its spread with the size of the model's recent errors. Pass floor := null for "
-        "signed data, and ceiling := 1 for proportions that come near 1.",
+        "`auto`, the default method: it mixes each forecast with a reference forecast made from "
+        "the observations, as far as the model's record justifies. Pass versions, so that it "
+        "knows past seasons, floor := null for signed data, and ceiling := 1 for proportions.",
+        ("floor", "ceiling", *_KNOWN),
+        ("realtime",),
+        pools_locations=True,
+        is_lean=True,
+    ),
+    "blend": Method(
+        "_blend",
+        "`blend`: it moves each forecast towards the recent observations, and blends its spread "
+        "with the size of the model's recent errors.",
         ("floor", "ceiling", *_KNOWN),
         ("realtime",),
         pools_locations=True,

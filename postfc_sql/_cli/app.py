@@ -1,5 +1,6 @@
 """Assembles the commands, and turns errors and warnings into plain messages."""
 
+import io
 import os
 import sys
 import warnings
@@ -51,6 +52,9 @@ def _postfc(
 def main(arguments: list[str] | None = None) -> None:
     # The solvers are parallel across groups; threads inside BLAS would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A name that the terminal's encoding lacks is shown escaped.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("default", PostfcWarning)
         warnings.showwarning = _show_warning

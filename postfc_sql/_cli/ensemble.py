@@ -43,7 +43,7 @@ def ensemble(
     ] = None,
     final_observations: Annotated[
         bool,
-        Option("--final-observations", help="top_skill, stacking: ignore the loaded versions."),
+        Option("--final-observations", help="Trained ensembles: ignore the loaded versions."),
     ] = False,
     importance: Annotated[
         bool,

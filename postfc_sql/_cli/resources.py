@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 Threads = Annotated[int | None, typer.Option(min=1, help="Threads to use. Default: all cores.")]
 MemoryLimit = Annotated[
-    str | None, typer.Option(metavar="SIZE", help="Memory for DuckDB before it spills, like 4GB.")
+    str | None, typer.Option(metavar="SIZE", help="Spill to disk past this memory, like 4GB.")
 ]
 
 _limits: dict[str, Any] = {}

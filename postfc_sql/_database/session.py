@@ -23,6 +23,8 @@ from postfc_sql._errors import PostfcError
 from postfc_sql._udfs import register_udfs, remove_udfs
 
 _DUCKDB_MAGIC = slice(8, 12), b"DUCK"
+# DuckDB does not count what Python and Arrow hold, so a large limit leaves room for that.
+_BESIDE_DUCKDB, _LEAST_SHARED_LIMIT = 900_000_000, 2**31
 
 
 @dataclass(frozen=True)
@@ -176,6 +178,11 @@ def _limit(db: duckdb.DuckDBPyConnection, resources: Resources) -> None:
             raise PostfcError(
                 f"Cannot read the memory limit {resources.memory_limit!r}. Write it like 4GB."
             ) from error
+        [(limit,)] = db.execute(
+            "select coalesce(try(parse_formatted_bytes(current_setting('memory_limit'))), 0)"
+        ).fetchall()
+        if limit > _LEAST_SHARED_LIMIT:
+            db.execute(f"set memory_limit = '{max(limit - _BESIDE_DUCKDB, _LEAST_SHARED_LIMIT)}B'")
 
 
 def _release(key: tuple[Path | None, object]) -> None:

@@ -10,6 +10,8 @@ from postfc_sql._database.guest import stored_name
 from postfc_sql._ensemble.members import (
     candidates_call,
     check_members,
+    of_teams,
+    require_teams,
     select_rows,
     warn_of_left_out,
     weight_rows,
@@ -76,6 +78,30 @@ def linear_pool(forecasts: ibis.Table, *, weights: Weights = None, **members: An
     return _call(
         "linear_pool", forecasts, options_of("linear_pool", members | {"weights": weights})
     )
+
+
+def auto_ensemble(
+    forecasts: ibis.Table,
+    *,
+    floor: float | None = 0,
+    ceiling: float | None = None,
+    versions: ibis.Table | None = None,
+    calendar: ibis.Table | None = None,
+    final_observations: bool = False,
+    **members: Any,
+) -> ibis.Table:
+    """Return a new model: the recommended ensemble, which is robust, weighted and calibrated.
+
+    Each member is kept near the members' median and weighted by its record. Their mean is then
+    adjusted by the method `auto`. Models that are named like a hub's own ensembles or baseline are
+    left out, unless `models` names them.
+
+    Args:
+        floor, ceiling, versions, calendar, final_observations: As in `update_predictions`.
+        **members: `name` and the options that choose members, as in `simple_ensemble`.
+    """
+    given = dict(locals())
+    return _call_trained("auto", "ensemble", **given.pop("members"), **given)
 
 
 def top_skill_ensemble(forecasts: ibis.Table, **options: Any) -> ibis.Table:
@@ -195,7 +221,7 @@ def ensemble(
     `versions` and `calendar`, and replaces an earlier ensemble of the same name.
 
     Args:
-        method: median, mean, linear_pool, top_skill or stacking.
+        method: auto, median, mean, linear_pool, top_skill or stacking.
         round: Make only this forecast date, or "latest", and keep the ensemble's other rounds.
         final_observations: Learn from final observations even where versions are loaded.
     """
@@ -234,8 +260,11 @@ def _call(macro: str, forecasts: ibis.Table, options: dict[str, Any]) -> ibis.Ta
         options = options | {"runs": stored_name(db, "runs")}
         viewed = options | {"weights": view}
         check_members(db, relation, viewed)
-        packed = f"with _chosen as (from {candidates_call(relation, viewed)}) from _pack('_chosen')"
-        warn_of_left_out(db, packed, viewed)
+        chosen = f"from {candidates_call(relation, viewed)}"
+        if macro == "auto_ensemble":
+            chosen = of_teams(relation, viewed)
+            require_teams(db, relation, viewed)
+        warn_of_left_out(db, f"with _chosen as ({chosen}) from _pack('_chosen')", viewed)
     return call_macro(
         macro, forecasts, **options | ({} if weights is None else {"weights": weights})
     )

@@ -9,7 +9,7 @@ from duckdb import DuckDBPyConnection
 from postfc_sql._catalogue.ensembles import WEIGHT_KEYS
 from postfc_sql._catalogue.options import is_number
 from postfc_sql._database.quoting import identifier, literal, macro_call
-from postfc_sql._errors import PostfcError, require_known, warn
+from postfc_sql._errors import PostfcError, as_list, require_known, warn
 from postfc_sql._tables.readers import as_arrow
 
 _MOST_NAMES_SHOWN = 5
@@ -115,6 +115,33 @@ def candidates_call(relation: str, options: Mapping[str, Any]) -> str:
     chosen_by = ("name", "weights", "models", "exclude_models", "member_method")
     runs = options.get("runs", "runs")
     return macro_call("_candidate_forecasts", relation, *map(options.get, chosen_by), runs)
+
+
+def of_teams(relation: str, options: Mapping[str, Any]) -> str:
+    """Return a query for the candidates, without the models that are named like a hub's own."""
+    teams = macro_call("_without_hub_models", relation, options["models"])
+    return (
+        f"with _teams as not materialized (from {teams}) from {candidates_call('_teams', options)}"
+    )
+
+
+def require_teams(db: DuckDBPyConnection, relation: str, options: Mapping[str, Any]) -> None:
+    def has_rows(query: str) -> bool:
+        return db.execute(f"{query} limit 1").fetchone() is not None
+
+    if not has_rows(of_teams(relation, options)) and has_rows(f"from {relation}"):
+        raise PostfcError(
+            "Every model is named like a hub's own ensemble or baseline, which the ensemble auto "
+            "leaves out. To combine them all the same, name them in models."
+        )
+
+
+def with_hub_baseline(db: DuckDBPyConnection, given: dict[str, Any]) -> dict[str, Any]:
+    """Add the baseline that the hub's description names to the models that are left out."""
+    stated = db.execute("select value from postfc_metadata where key = 'hub_baseline'").fetchone()
+    if not stated or given.get("models") is not None:
+        return given
+    return given | {"exclude_models": [*as_list(given.get("exclude_models") or []), *stated]}
 
 
 def warn_of_left_out(db: DuckDBPyConnection, packed: str, options: Mapping[str, Any]) -> None:

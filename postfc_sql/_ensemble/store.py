@@ -6,18 +6,23 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._catalogue.ensembles import ENSEMBLES, OPTIONS, TRAINED, options_of
-from postfc_sql._database.quoting import among, literal, macro_call
+from postfc_sql._database.quoting import Sql, among, literal, macro_call
+from postfc_sql._database.statements import statement
 from postfc_sql._ensemble.members import (
     candidates_call,
     check_members,
+    of_teams,
+    require_teams,
     select_rows,
     some_of,
     warn_of_left_out,
     weight_rows,
+    with_hub_baseline,
 )
 from postfc_sql._errors import PostfcError, warn
 from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
+from postfc_sql._store.bounds import bounded_groups
 from postfc_sql._store.freshness import Freshness, Rounds, note_new_runs
 from postfc_sql._store.runs import Run, in_rounds, note_stand_ins, record_run, store_model
 from postfc_sql._store.selection import chosen_round
@@ -38,6 +43,8 @@ def store_ensemble(
     """Store and score the ensemble, in place of an earlier one of its name. Return that name."""
     if given.get("weights") is not None:
         given["weights"] = weight_rows(given["weights"])
+    if method == "auto":
+        given = with_hub_baseline(db, given)
     options = options_of(method, given)
     if final_observations and method not in TRAINED:
         raise PostfcError(f"{method} learns from no observations. Leave final_observations out.")
@@ -46,7 +53,7 @@ def store_ensemble(
     if db.execute("from _postfc.forecasts limit 1").fetchone() is None:
         raise PostfcError("There are no forecasts to combine. Load some first.")
     settings = {"method": method} | {option: options[option] for option in given}
-    options = _with_candidates(db, options, is_checked=True)
+    options = _with_candidates(db, method, options, is_checked=True)
     of_members = f"forecast_date in (select forecast_date from {_CANDIDATES})"
     day = None if round is None else chosen_round(db, of_members, round)
     scope = {"round": day, "final_observations": final_observations}
@@ -82,7 +89,7 @@ def remake_ensemble(
     present = db.execute("select distinct model from _postfc.forecasts").fetchall()
     if absent := named - {model for (model,) in present}:
         warn(f"{run.name} is now made without {some_of(absent)}, which is no longer loaded.")
-    options = _with_candidates(db, options, is_checked=False)
+    options = _with_candidates(db, run.settings["method"], options, is_checked=False)
     _combine(db, run, options, in_rounds(rounds, literal(run.name)), progress)
     _drop_steps(db)
 
@@ -103,7 +110,7 @@ def _require_free_name(db: DuckDBPyConnection, name: str) -> None:
 
 
 def _with_candidates(
-    db: DuckDBPyConnection, options: dict[str, Any], *, is_checked: bool
+    db: DuckDBPyConnection, method: str, options: dict[str, Any], *, is_checked: bool
 ) -> dict[str, Any]:
     """Create a view of the forecasts that may be members. Return the options as SQL takes them."""
     if options.get("weights"):
@@ -111,8 +118,12 @@ def _with_candidates(
         options = options | {"weights": _GIVEN}
     if is_checked:
         check_members(db, "_postfc.predictions", options)
-    candidates = candidates_call("_postfc.predictions", options)
-    db.execute(f"create or replace temp view {_CANDIDATES} as from {candidates}")
+    candidates = f"from {candidates_call('_postfc.predictions', options)}"
+    if method == "auto":
+        candidates = of_teams("_postfc.predictions", options)
+        if is_checked:
+            require_teams(db, "_postfc.predictions", options)
+    db.execute(f"create or replace temp view {_CANDIDATES} as {candidates}")
     if db.execute(
         f"from {_CANDIDATES} where protocol = 'paper' and method != 'original'"
     ).fetchone():
@@ -140,14 +151,40 @@ def _combine(
     )
     db.execute(f"create or replace temp view {_WANTED} as from {_MEMBERS} where {wanted}")
     progress("Fitting weights" if method in TRAINED else "Weighing members", 1, 4)
-    _create(db, _WEIGHTS, _weights_call(db, run, options))
-    progress("Combining", 2, 4)
-    _create(db, _COMBINED, _combining_call(method, options))
+    if method == "auto":
+        _combine_within_bounds(db, run, wanted)
+    else:
+        _create(db, _WEIGHTS, _weights_call(db, run, options))
+        progress("Combining", 2, 4)
+        _create(db, _COMBINED, _combining_call(method, options))
     store_model(db, run, _COMBINED)
     db.execute(
         f"insert into _postfc.model_weights by name select {literal(run.name)} as ensemble, *, "
         f"{run.run_id} as run_id from {_WEIGHTS} order by target, forecast_date, model"
     )
+
+
+def _combine_within_bounds(db: DuckDBPyConnection, run: Run, wanted: str) -> None:
+    """Make the tables of the ensemble auto, for each floor and ceiling that its targets have."""
+    given = {name: run.settings[name] for name in ("floor", "ceiling") if name in run.settings}
+    for i, group in enumerate(bounded_groups(db, "true", wanted, given)):
+        db.execute(
+            statement(
+                "results.auto_ensemble",
+                members=Sql(f"from {_MEMBERS} where {group.targets}"),
+                floor=group.floor,
+                ceiling=group.ceiling,
+                versions=_versions(run),
+            )
+        )
+        for table in (_WEIGHTS, _COMBINED):
+            into = f"insert into {table}" if i else f"create or replace temp table {table} as"
+            db.execute(f"{into} from {table}_bounded where {wanted} and {group.rounds}")
+            db.execute(f"drop table {table}_bounded")
+
+
+def _versions(run: Run) -> str | None:
+    return None if run.settings.get("final_observations") else "known_versions"
 
 
 def _drop_steps(db: DuckDBPyConnection) -> None:
@@ -165,7 +202,7 @@ def _weights_call(db: DuckDBPyConnection, run: Run, options: Mapping[str, Any]) 
         _MEMBERS,
         *(options[option.name] for option in ensemble.options),
         days[0][0] if len(days) == 1 else None,
-        None if run.settings.get("final_observations") else "known_versions",
+        _versions(run),
         "targets",
     )
     return f"{fitted} semi join {_WANTED} using (target, forecast_date)"
@@ -192,5 +229,5 @@ def _warn_if_never_fitted(db: DuckDBPyConnection, method: str, name: str) -> Non
     if method in TRAINED and db.execute(f"from {_WEIGHTS} where is_fitted").fetchone() is None:
         warn(
             f"{name} has equal weights throughout: no member had enough known outcomes to learn "
-            "from. Load observations, or lower min_history."
+            f"from. Load observations{', or lower min_history' * (method != 'auto')}."
         )

@@ -39,14 +39,13 @@ def known_relations(
 
 def _has_stored_outcomes(db: DuckDBPyConnection, forecasts: str) -> bool:
     """Return whether the stored versions are those of the table's observations."""
-    if not db.execute(
-        "from observation_versions union all from _postfc.stand_ins limit 1"
-    ).fetchall():
+    if not db.execute("from known_versions limit 1").fetchall():
         return False
     [(n_other,)] = db.execute(
         statement("results.other_observations", forecasts=Sql(forecasts))
     ).fetchall()
-    if n_other:
+    dated = "from observation_versions union all from _postfc.stand_ins limit 1"
+    if n_other and db.execute(dated).fetchall():
         warn(
             "The table's observations are not those of its database, so the stored versions were "
             "not used, and final values stand in for first reports. Pass versions on the same "

@@ -32,9 +32,11 @@ def rescale(staging: Staging, per_100k: bool) -> bool:
     replace_rows(staging.db, "_postfc.scaled_populations", wanted)
     if not staging.rows("from _staged_factors limit 1"):
         return False
-    for table in ("_postfc.forecasts", "_postfc.adjusted"):
+    of_auto = ", reference_median = reference_median * factor"
+    for table, more in (("_postfc.forecasts", ""), ("_postfc.adjusted", of_auto)):
         staging.db.execute(f"""
-            update {table} as stored set quantiles = list_transform(quantiles, lambda q: q * factor)
+            update {table} as stored
+            set quantiles = list_transform(quantiles, lambda q: q * factor){more}
             from _staged_factors as factors where stored.location = factors.location
         """)
     return True

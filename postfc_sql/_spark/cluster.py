@@ -96,7 +96,7 @@ class SparkFrame:
         keys = [name for name in groups.column_names if name != GROUP]
         df = self.df.join(functions.broadcast(self._spark.createDataFrame(groups)), keys)
         if versions is not None:
-            series = ["location", "target"]
+            series = [key for key in ("location", "target") if key in keys]
             needed = versions.df.join(df.select(GROUP, *series).distinct(), series)
             df = df.unionByName(needed, allowMissingColumns=True)
         schema = job.schema(SparkFrame(df).schema)

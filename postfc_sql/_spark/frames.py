@@ -30,7 +30,8 @@ class Frame(Protocol):
     def apply_to_groups(self, job: Job, groups: pa.Table, versions: Self | None = None) -> Self:
         """Run the job once per GROUP, which `groups` gives for each key.
 
-        Each group also gets the versions of its locations and targets, as rows with an `as_of`.
+        Each group also gets the versions of its targets, as rows with an `as_of`. Where location
+        is a key, those are of its own locations only.
         """
 
     def cache(self) -> Self:

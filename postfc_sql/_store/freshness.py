@@ -200,7 +200,10 @@ class Freshness:
         if settings["method"] not in TRAINED:
             return {r: _digest(run.recipe, r, members[r]) for r in rounds}
         past = _Past(members)
-        return {r: _digest(run.recipe, r, past.until(*r), self._known(run, r)) for r in rounds}
+        return {
+            r: _digest(run.recipe, r, past.until(*r), self._known(run, r), self._bounds(r))
+            for r in rounds
+        }
 
     def _of_backtest(self, run: Run) -> Digests:
         seen = self.inputs.of_backtests

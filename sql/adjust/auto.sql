@@ -1,121 +1,146 @@
--- The prepared forecasts, or an error that the method `applied` has no paper protocol.
-create or replace macro _realtime_only(prepared, applied) as table
-select * from query_table(prepared)
-where case
-    when protocol = 'paper' then error(concat(
-        applied, ' learns only from what was known on each forecast date, so it has no paper ',
-        'protocol. Use the protocol realtime, or a CQR or QSA method.'
-    ))
-    else true
-end;
+-- The method `auto`. docs/auto.md explains it with an example.
 
--- One row per wanted forecast, packed, adjusted by `auto`. docs/auto.md states the method, and how
--- its constants were chosen.
-create or replace macro _auto(prepared, variant, floor, ceiling, versions, targets) as table
-with _auto_given as not materialized (
-    select * from _realtime_only(prepared, variant)
-    where case
-        when ceiling <= floor then error(concat(
-            'ceiling (', ceiling, ') must be above floor (', floor, '). ',
-            'For proportions, pass 1 and 0.'
-        ))
-        else true
-    end
+-- A model's spread is corrected only where it has differed from its errors by more than this factor.
+create or replace macro _auto_slack() as 1.25::double;
+
+-- Where there is no reference, the part of a model's usual miss that is added to its median.
+create or replace macro _auto_miss_kept() as 0.3::double;
+
+-- The forecasts with their median and their spread, on the working scale.
+create or replace macro _auto_summarised(packed, floor) as table
+select
+    *,
+    _root_median(levels, quantiles, floor) as centre,
+    len(levels) // 7 + 1 as bound,
+    _auto_spread(levels, quantiles, bound, floor) as spread,
+    quantiles[bound] <= 0 and not _is_signed(floor) as reaches_zero
+from query_table(packed);
+
+-- The keyed forecasts with their references. A pool is one model, target and stratum, and one `kind`
+-- of forecast. `unit` is what its errors are measured in.
+create or replace macro _auto_pooled(keyed, task_references) as table
+select *, coalesce(scale, 2 * spread) as unit, hash(model, method, target, stratum, kind) as pool
+from query_table(keyed)
+left join query_table(task_references) using (series, forecast_date, target_end_date);
+
+-- One row per forecast of `wanted`, with its reference and its pool's record. `prepared` has those
+-- forecasts and their past.
+create or replace macro _auto_evidence(prepared, wanted, floor, ceiling, versions, targets) as table
+with _evidence_span as (
+    select min(forecast_date) as first_round, max(forecast_date) as last_round
+    from query_table(prepared)
+    where is_wanted
 ),
 
-_auto_needed as not materialized (from _auto_in_reach('_auto_given')),
-_auto_chosen as not materialized (from _auto_given where is_wanted),
-_auto_wanted as not materialized (from _auto_centres('_auto_chosen', floor)),
+_evidence_in_reach as (
+    select * from query_table(prepared)
+    where forecast_date <= (select last_round from _evidence_span)
+        and greatest(target_end_date, forecast_date)
+            >= (select first_round - _auto_record_days() from _evidence_span)
+),
 
-_auto_past as (
+-- The past goes on without its lists, which are slow to join.
+_evidence_needed as (
     select
-        model, target, stratum, pool, location, forecast_date, target_end_date,
-        observed, centre, lead_weeks, is_wanted
-    from _auto_centres('_auto_needed', floor)
+        model, method, location, target, stratum, forecast_date, target_end_date,
+        observed, is_wanted, centre, spread, reaches_zero
+    from _auto_summarised('_evidence_in_reach', floor)
+),
+
+_evidence_keyed as (from _auto_keyed('_evidence_needed', versions, targets)),
+_evidence_reports as (from _auto_reports(prepared, floor, versions, targets)),
+
+_evidence_references as (
+    from _auto_references('_evidence_keyed', '_evidence_reports', floor, ceiling)
+),
+
+_evidence_past as (
+    select
+        model, location, target, stratum, forecast_date, target_end_date, observed, is_wanted,
+        pool, kind, step_days, centre, spread, reaches_zero, reference, unit
+    from _auto_pooled('_evidence_keyed', '_evidence_references')
     where centre is not null
 ),
 
-_auto_outcomes as (
-    select * exclude (observed), _auto_root(observed, floor) as outcome
-    from _known_outcomes('_auto_past', versions, targets)
-    -- One such value would spoil a year of forecasts at every location.
-    where case
-        when not isfinite(observed + centre) then error(concat(
-            'The forecast by ', model, ' for ', location, ', ', target, ', on ', forecast_date,
-            ', or its observation, is NaN or infinite. Check it with as_forecasts().'
-        ))
-        else true
-    end
+_evidence_outcomes as (
+    select
+        *,
+        _root(observed, floor) as outcome,
+        -- Roots stretch the step from 0 to 1, so an interval that reaches 0 counts as well judged.
+        if(reaches_zero, abs(outcome - centre), spread) as judged_spread
+    from _known_outcomes('_evidence_past', versions, targets)
+    where usable_until > (select first_round from _evidence_span)
+        and _is_finite_in(observed + centre, model, location, target, forecast_date)
 ),
 
-_auto_days as (from _auto_calendar('_auto_past')),
-_auto_known as (from _auto_latest('_auto_outcomes', '_auto_days')),
-_auto_past_gaps as (from _auto_gaps('_auto_outcomes', '_auto_known', floor)),
-
-_auto_rounds as (
+_evidence_rounds as (
     select pool, forecast_date, count(*) as n_in_round
-    from _auto_past
+    from _evidence_past
     group by all
     having bool_or(is_wanted)
 ),
 
-_auto_wanted_days as (from _auto_calendar('_auto_rounds')),
-
-_auto_learned as (
+_evidence_records as (
     select
-        pool, forecast_date, n_history, error_rate, usual_size,
-        coalesce(evidence / (evidence + 0.25 * n_in_round), 0) as trust,
-        (2 * trust * least(greatest(slope, 0), 1) + (1 - trust)) / 3 as pull
-    from _auto_rounds
-    left join _auto_record('_auto_past_gaps', '_auto_wanted_days', floor)
-        using (pool, forecast_date)
+        * exclude (evidence, n_in_round),
+        -- A record is trusted by half once it has two outcomes and a quarter of a round.
+        evidence / (evidence + 2 + n_in_round / 4) as trust
+    from _auto_record('_evidence_outcomes', '_evidence_rounds')
+    join _evidence_rounds using (pool, forecast_date)
 ),
 
-_auto_terms as (
-    select
-        *,
-        coalesce(error_rate * _auto_exposure(centre + 0.2 * usual_size, lead_weeks, floor), 0)
-            as typical_error,
-        centre + pull * gap
-            + (1 - pull) * least(greatest(0.15 * misses, -typical_error / 2), typical_error / 2)
-            as new_centre,
-        (1 - pull / 3) * (trust * 0.35 + (1 - trust) * 1.2) as own_weight,
-        (1 - pull / 3) * trust * 0.6 * typical_error + abs(gap) / 8 as t_weight,
-        case
-            when centre is null then _status('no_median')
-            when n_history is null then _status('no_history')
-            -- A record without a single error gives nothing to learn a width from.
-            when coalesce(error_rate, 0) = 0 then _status('no_errors')
-            else _status('adjusted')
-        end as status
-    from _auto_gaps('_auto_wanted', '_auto_known', floor)
-    left join _auto_learned using (pool, forecast_date)
-),
+_evidence_wanted as (from _auto_summarised(wanted, floor)),
+_evidence_wanted_keyed as (from _auto_keyed('_evidence_wanted', versions, targets))
 
-_auto_issued as (
+from _auto_pooled('_evidence_wanted_keyed', '_evidence_references')
+left join _evidence_records using (pool, forecast_date);
+
+-- The rows of _auto_evidence, with the terms that _reshaped takes.
+create or replace macro _auto_terms(evidence, floor) as table
+with _terms_weighed as (
     select
         *,
+        -- The small offset keeps this finite.
+        ln((errors + 0.02) / (reference_errors + 0.02)) as log_ratio,
+        _auto_odds_at_first()
+            + coalesce(trust * (_auto_odds_at_par() + _auto_odds_of_errors() * log_ratio), 0)
+            as log_odds,
+        if(reference is null, 0, 1 / (1 + exp(-log_odds))) as pull,
         if(
-            status in (_status('adjusted'), _status('no_history')),
-            list_transform(list_zip(quantiles, shape), lambda pair: least(ceiling, _auto_power(
-                new_centre + own_weight * (_auto_root(pair[1], floor) - centre)
-                    + t_weight * pair[2],
-                floor
-            ))),
-            null
-        ) as issued
-    from _auto_terms
-    left join _auto_shapes('_auto_chosen') using (levels)
+            reference is null,
+            coalesce(_auto_miss_kept() * trust * misses * unit, 0),
+            pull * (reference - centre)
+        ) as move,
+        coalesce(scale * exp(_auto_log_spread() + _auto_spread_in_growth() * trend), 0)
+            as reference_spread,
+        coalesce(trust * greatest(errors - _auto_slack() * spreads, 0) * unit, 0) as shortfall,
+        greatest(surprises, errors / nullif(spreads, 0)) as spread_needed,
+        coalesce(pow(least(_auto_slack() * spread_needed, 1), trust), 1) as narrowing
+    from query_table(evidence)
 )
 
 select
-    model, _method_after(method, variant) as method,
-    location, target, stratum, horizon, forecast_date, target_end_date,
-    protocol, split, observed, levels,
-    _finished(coalesce(issued, quantiles), protocol, floor) as quantiles,
-    'offset' as parameter,
-    list_transform(list_zip(issued, _auto_issued.quantiles), lambda pair: pair[1] - pair[2])
-        as fitted,
-    list_resize([]::integer[], len(levels), coalesce(n_history, 0)) as n_history,
-    list_resize([]::utinyint[], len(levels), status) as statuses
-from _auto_issued;
+    *,
+    centre + move as new_centre,
+    (1 - pull) * narrowing as own_weight,
+    pull * reference_spread + (1 - pull) * shortfall + _auto_spread_of_move() * abs(move) as t_weight,
+    case
+        when centre is null then _status('no_median')
+        when n_history is null then _status('no_history')
+        else _status('adjusted')
+    end as status,
+    if(centre is null, 1, 1 - pull) as original_weight,
+    if(reference is null, null, _unrooted(reference, floor)) as reference_median,
+    if(reference is null, null, errors / nullif(reference_errors, 0)) as error_ratio
+from _terms_weighed;
+
+-- One row per wanted forecast, packed, adjusted by `auto`.
+create or replace macro _auto(prepared, variant, floor, ceiling, versions, targets) as table
+with _auto_wanted as (
+    from _realtime_only(prepared, variant) where is_wanted and _is_above_floor(ceiling, floor)
+),
+
+_auto_judged as (from _auto_evidence(prepared, '_auto_wanted', floor, ceiling, versions, targets)),
+_auto_weighed as (from _auto_terms('_auto_judged', floor))
+
+from _reshaped('_auto_weighed', '_auto_wanted', variant, floor, ceiling);

@@ -1,7 +1,7 @@
 -- What can happen to a quantile. Stored rows hold a position in this list, so only append to it.
 create or replace macro _status_names() as [
     'adjusted', 'median', 'short_history', 'unpaired', 'no_median', 'capped', 'not_finite', 'bounded',
-    'no_history', 'no_errors'
+    'no_history', 'no_errors', 'reordered'
 ];
 
 -- The stored code of a status.

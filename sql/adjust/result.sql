@@ -7,5 +7,12 @@ select
     protocol, split, observed, levels,
     _finished(issued, protocol, floor) as quantiles,
     parameter_name as parameter,
-    fitted, n_history, statuses
+    fitted, n_history,
+    if(
+        list_sort(issued) = issued,
+        statuses,
+        list_transform(list_zip(statuses, issued, list_sort(issued)), lambda each: if(
+            each[1] = _status('adjusted') and each[2] != each[3], _status('reordered'), each[1]
+        ))
+    ) as statuses
 from query_table(adjusted);

@@ -72,6 +72,17 @@ select
     rounds is null or forecast_date in (from _listed_rounds(rounds)) as is_wanted
 from _prepared_chosen, _training_design('_prepared_chosen', protocol, cv_init_training);
 
+-- The prepared forecasts, or an error that the method `applied` has no paper protocol.
+create or replace macro _realtime_only(prepared, applied) as table
+select * from query_table(prepared)
+where case
+    when protocol = 'paper' then error(concat(
+        applied, ' learns only from what was known on each forecast date, so it has no paper ',
+        'protocol. Use the protocol realtime, or a CQR or QSA method.'
+    ))
+    else true
+end;
+
 -- One row per quantile of the training split.
 create or replace macro extract_training_set(forecasts) as table
 select * from _one_protocol(forecasts) where split = 'training';

@@ -1,7 +1,11 @@
 -- Format 2 remembers a hub's description: its calendar, its value rules and its submissions' names.
--- It also keeps track of stale results round by round.
+-- It also keeps track of stale results round by round, and of why a forecast moved.
 
 alter table runs add column caveat varchar;
+
+alter table _postfc.adjusted add column original_weight double;
+alter table _postfc.adjusted add column reference_median double;
+alter table _postfc.adjusted add column error_ratio double;
 
 alter table _postfc.sources add column kind varchar;
 alter table _postfc.sources add column place_in_hub varchar;

@@ -53,3 +53,21 @@ case
     ))
     else true
 end;
+
+-- True, or an error if floor is not a finite number.
+create or replace macro _valid_ensemble_floor(floor) as
+case
+    when not (isfinite(floor::double)) then error(concat(
+        'floor must be a finite number, got ', floor, '.'
+    ))
+    else true
+end;
+
+-- True, or an error if ceiling is not a finite number.
+create or replace macro _valid_ensemble_ceiling(ceiling) as
+case
+    when not (isfinite(ceiling::double)) then error(concat(
+        'ceiling must be a finite number, got ', ceiling, '.'
+    ))
+    else true
+end;

@@ -129,9 +129,9 @@ case
     else true
 end;
 
--- One row per quantile after `auto`, the default method: it moves each forecast towards the recent
--- observations, and blends its spread with the size of the model's recent errors. Pass floor :=
--- null for signed data, and ceiling := 1 for proportions that come near 1.
+-- One row per quantile after `auto`, the default method: it mixes each forecast with a reference
+-- forecast made from the observations, as far as the model's record justifies. Pass versions, so
+-- that it knows past seasons, floor := null for signed data, and ceiling := 1 for proportions.
 create or replace macro auto(
     forecasts, protocol := 'realtime', cv_init_training := null, floor := 0, ceiling := null,
     versions := null, calendar := 'targets', rounds := null
@@ -150,6 +150,27 @@ _auto_adjusted as (
 )
 
 from _unpack('_auto_adjusted');
+
+-- One row per quantile after `blend`: it moves each forecast towards the recent observations, and
+-- blends its spread with the size of the model's recent errors.
+create or replace macro blend(
+    forecasts, protocol := 'realtime', cv_init_training := null, floor := 0, ceiling := null,
+    versions := null, calendar := 'targets', rounds := null
+) as table
+with _blend_prepared as (
+    from _prepared(forecasts, protocol, cv_init_training, rounds)
+    where
+        _valid_protocol(protocol) and _valid_cv_init_training(cv_init_training) and
+        _valid_floor(floor) and _valid_ceiling(ceiling)
+),
+
+_blend_adjusted as (
+    from _blend(
+        '_blend_prepared', 'blend', floor, ceiling, versions, calendar
+    )
+)
+
+from _unpack('_blend_adjusted');
 
 -- One row per quantile after conformalized quantile regression: both ends of each interval move
 -- outwards by one margin, a quantile of how far past observations fell outside it.
@@ -387,7 +408,7 @@ _updated_methods as (
             list_filter(list_distinct(methods), lambda m: m not in ('ensemble', 'ensemble_mean')),
             lambda m: ' union all from ' || m || '(''_updated_given'''
             || _named_argument('rounds', _rounds_of_members(methods, rounds)) || case
-                when m in ['auto'] then concat(
+                when m in ['auto', 'blend'] then concat(
                     _named_argument('protocol', protocol),
                     _named_argument('cv_init_training', cv_init_training),
                     _named_argument('floor', floor), _named_argument('ceiling', ceiling),
@@ -421,7 +442,7 @@ _updated_methods as (
                     _named_argument('versions', versions), _named_argument('calendar', calendar)
                 )
                 else error('There is no method ''' || m || '''. Choose from ' || array_to_string([
-                    'auto', 'cqr', 'cqr_asymmetric', 'cqr_multiplicative', 'qsa_uniform',
+                    'auto', 'blend', 'cqr', 'cqr_asymmetric', 'cqr_multiplicative', 'qsa_uniform',
                     'qsa_flexible_symmetric', 'qsa_flexible', 'quantile_tracking', 'multiqt',
                     'ensemble', 'ensemble_mean'
                 ], ', ') || '.')

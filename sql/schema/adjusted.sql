@@ -14,7 +14,10 @@ create table if not exists _postfc.adjusted (
     fitted double[],
     n_history integer[],
     statuses utinyint[],
-    run_id integer not null
+    run_id integer not null,
+    original_weight double,
+    reference_median double,
+    error_ratio double
 );
 
 -- At most one row: the protocol and the split that all stored adjustments share.

@@ -4,6 +4,10 @@ create or replace macro _excess(x, bound) as if(x <= bound, 0, x - bound);
 -- The pinball loss of the quantile q at level t, for the observation y.
 create or replace macro _pinball(q, t, y) as ((y <= q)::integer - t) * (q - y);
 
+-- A packed forecast's mean pinball loss. With paired levels and a median, that is half its WIS.
+create or replace macro _mean_pinball(levels, quantiles, y) as
+list_avg(list_transform(quantiles, lambda q, i: _pinball(q, levels[i], y)));
+
 -- The quantile at a level, or NULL if the forecast lacks it.
 create or replace macro _quantile_at(levels, quantiles, level) as
 quantiles[list_position(levels, round(level::double, 6))];

@@ -13,6 +13,11 @@ select run_id, model, target, forecast_date, if(
 )
 from _postfc.made_from as made join runs using (run_id);
 
+-- One row per run of auto that still has results from a file of format 1, whose digests are 0.
+-- name: older_auto
+select distinct run_id from _postfc.made_from join runs using (run_id)
+where command = 'adjust' and name = 'auto' and digest = 0;
+
 -- Records which models these runs have found to adjust.
 -- name: note_adjusted_models
 insert into _postfc.made_from
@@ -52,3 +57,13 @@ select
     (select sum(hash(location, population)) from locations),
     (select sum(hash(target, horizon_shift)) from _postfc.target_facts
      where horizon_shift != 0);
+
+-- Makes the weights and the tasks of the ensemble auto, for members that share their bounds.
+-- name: auto_ensemble
+create or replace temp table _step_clipped as
+with _step_bounded as not materialized ($members) from _auto_clipped('_step_bounded', $floor);
+create or replace temp table _step_weights_bounded as
+from _auto_member_weights('_step_clipped', $floor, $versions, 'targets');
+create or replace temp table _step_combined_bounded as
+from _auto_ensemble('_step_clipped', '_step_weights_bounded', $floor, $ceiling, $versions, 'targets');
+drop table _step_clipped;

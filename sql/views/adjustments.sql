@@ -22,6 +22,58 @@ join (select run_id, protocol from runs) using (run_id)
 left join _postfc.stale_rounds using (model, method, target, forecast_date)
 where status != _status('median');
 
+-- One row per forecast and stored method: how it moved, why, and how the method had done until then.
+create or replace view adjustment_reasons as
+with changes as not materialized (
+    select
+        adjusted.* exclude (levels, parameter, fitted, n_history, statuses),
+        levels,
+        original.quantiles as original_quantiles,
+        _root_median(levels, original.quantiles, null) as original_median,
+        _root_median(levels, adjusted.quantiles, null) as adjusted_median,
+        null::double as observed
+    from _postfc.adjusted as adjusted
+    join _postfc.forecasts as original using (
+        model, location, target, stratum, horizon, forecast_date, target_end_date, levels
+    )
+),
+
+losses as (
+    select
+        model, method, target, usable_from, usable_until,
+        count(*) as n,
+        sum(_mean_pinball(levels, quantiles, observed)) as after,
+        sum(_mean_pinball(levels, original_quantiles, observed)) as before
+    from _known_outcomes('changes', 'main.known_versions', 'main.targets')
+    group by all
+),
+
+records as (
+    select
+        model, method, target, forecast_date,
+        sum(after) / nullif(sum(before), 0) as record,
+        sum(n) as n_record
+    from (select distinct model, method, target, forecast_date from _postfc.adjusted)
+    join losses using (model, method, target)
+    where forecast_date >= usable_from and forecast_date < usable_until
+    group by all
+)
+
+select
+    model, method, location, target, stratum, horizon, forecast_date, target_end_date,
+    original_median,
+    adjusted_median - original_median as shift,
+    list_sum([abs(q - adjusted_median) for q in quantiles])
+        / nullif(list_sum([abs(q - original_median) for q in original_quantiles]), 0)
+        as width_ratio,
+    original_weight, reference_median, error_ratio,
+    record, coalesce(n_record, 0)::bigint as n_record,
+    protocol, coalesce(is_stale, false) as is_stale
+from changes
+join (select run_id, protocol from runs) using (run_id)
+left join records using (model, method, target, forecast_date)
+left join _postfc.stale_rounds using (model, method, target, forecast_date);
+
 -- One row per series, fit, interval and method: its weight in the stored method `ensemble`.
 create or replace view ensemble_weights as
 select weights.* exclude (run_id), protocol, is_stale

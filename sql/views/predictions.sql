@@ -3,7 +3,10 @@ create or replace view _postfc.predictions as
 with every_method as (
     select 'original' as method, * exclude (source_id) from _postfc.forecasts
     union all by name
-    select * exclude (parameter, fitted, n_history, statuses) from _postfc.adjusted
+    select
+        model, method, location, target, stratum, horizon, forecast_date, target_end_date,
+        levels, quantiles
+    from _postfc.adjusted
 ),
 
 design as (

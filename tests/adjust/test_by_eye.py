@@ -109,3 +109,13 @@ def test_cqr_runs_without_python_functions(shared_con):
         "select predicted from cqr('mine', calendar := null) where observed is null order by all"
     )
     assert found.fetchall() == [(6.125,), (10,), (13.875,)]
+
+
+def test_bounds_that_cross_are_marked_as_reordered(con):
+    wide = [forecast({0.25: 0.0, 0.75: 100.0}, 50, week=week) for week in range(4)]
+    sharp = forecast({0.25: 49.0, 0.75: 51.0}, 50, week=4)
+    pf.load(con, table(con, *wide, sharp).drop("method").to_pyarrow())
+    pf.adjust(con, "cqr")
+    last = rows(con.table("adjustments"), "forecast_date", "quantile_level")[-2:]
+    assert [(row["value"], row["status"]) for row in last] == [(-50, "reordered")] * 2
+    assert newest(con.table("predictions"), "cqr") == [1, 99]

@@ -50,7 +50,7 @@ def assert_close(found, expected):
 def test_storing_in_batches_equals_the_lazy_result_with_versions(loaded, monkeypatch):
     monkeypatch.setattr(batches, "_BATCH", 1)
     original = loaded.table("predictions").filter(_.method == "original")
-    versions = loaded.table("observation_versions")
+    versions = loaded.table("known_versions")
     expected = by_forecast(pf.update_predictions(original, METHODS, versions=versions))
     comparison = pf.adjust(loaded, METHODS)
     assert_close(stored(loaded), expected)

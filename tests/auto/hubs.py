@@ -10,6 +10,7 @@ from scipy.stats import norm
 from postfc_sql._database.quoting import macro_call
 from tests.builders import FIRST_MONDAY, SCHEMA, arrow_table
 
+SUMMER_GAP = [*range(8), *range(37, 43)]
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 VERSIONS = pa.schema(
     dict.fromkeys(["location", "target", "stratum"], pa.string())
@@ -147,8 +148,8 @@ def details(con, method, forecasts, *, wanted="true", versions=None, step=None):
     """The packed row that is stored for each forecast where `wanted` holds, by key."""
     names = _context(con, forecasts, versions, 0).values()
     call = (
-        macro_call("_auto", "given", "auto", 0, None, *names)
-        if method == "auto"
+        macro_call(f"_{method}", "given", method, 0, None, *names)
+        if method in ("auto", "blend")
         else macro_call("_tracking", "given", method, step, 0, *names)
     )
     found = con.con.sql(f"""

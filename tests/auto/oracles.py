@@ -1,4 +1,4 @@
-"""docs/auto.md and docs/tracking.md as plain loops, which start afresh for every forecast."""
+"""blend and the trackers as plain loops, which start afresh for every forecast."""
 
 from collections import defaultdict
 from datetime import timedelta
@@ -28,7 +28,7 @@ def t4(levels):
     return student.ppf(np.clip(levels, 1e-4, 1 - 1e-4), 4)
 
 
-def auto(forecasts, *, versions=None, cutoff=0, floor=0):
+def blend(forecasts, *, versions=None, cutoff=0, floor=0):
     is_signed = floor is None or floor < 0
     pools = defaultdict(list)
     for f in forecasts:

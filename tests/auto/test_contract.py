@@ -1,4 +1,4 @@
-"""What auto and the trackers promise alike."""
+"""What auto, blend and the trackers promise alike."""
 
 from dataclasses import replace
 
@@ -8,7 +8,7 @@ import pytest
 
 from tests.auto.hubs import adjust, assert_same, long_table, simulate
 
-pytestmark = pytest.mark.parametrize("method", ["auto", "quantile_tracking", "multiqt"])
+pytestmark = pytest.mark.parametrize("method", ["auto", "blend", "quantile_tracking", "multiqt"])
 
 
 def test_row_order_does_not_matter(shared_con, method):

@@ -135,7 +135,8 @@ def test_says_what_it_did(shared_con):
     rows = details(shared_con, "quantile_tracking", forecasts, step=2)
     first, second = (rows[f.key] for f in forecasts)
     assert first["statuses"] == ["short_history", "median", "short_history", "unpaired"]
-    assert second["statuses"] == ["adjusted", "median", "adjusted", "unpaired"]
+    # 13 passed the unpaired level's 12.5, and they changed places.
+    assert second["statuses"] == ["adjusted", "median", "reordered", "unpaired"]
     assert second["fitted"] == [-1, None, 1, None]
     assert second["n_history"] == [1, 0, 1, 0]
     assert second["quantiles"] == [7, 10, 12.5, 13]

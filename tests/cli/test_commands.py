@@ -1,10 +1,12 @@
 import json
+import os
 import subprocess
 import sys
 
 import pyarrow.csv
 import pytest
 
+import postfc_sql as pf
 from postfc_sql._demo.simulate import simulate_hub
 
 
@@ -75,3 +77,24 @@ def test_query_honours_limits_keeps_text_and_cannot_write(tmp_path, postfc, smal
     assert "read-only" in postfc("query", "--db", db, "delete from observations").err
     assert "leaderboard" in postfc("query", "--db", db, "from leaderbord").err
     assert "like 4GB" in postfc("query", "--db", db, "select 1", "--memory-limit", "much").err
+
+
+@pytest.mark.parametrize(
+    ("limit", "duckdbs"), [("1GiB", "1.0 GiB"), ("8GiB", "7.1 GiB"), ("none", "16383.9 PiB")]
+)
+def test_a_large_memory_limit_leaves_room_for_python(limit, duckdbs):
+    con = pf.connect(memory_limit=limit)
+    assert con.con.sql("select current_setting('memory_limit')").fetchall() == [(duckdbs,)]
+    con.disconnect()
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path):
+    pf.connect(tmp_path / "x.duckdb").disconnect()
+    query = ["query", "--db", tmp_path / "x.duckdb", "select chr(235) as name", "--format", "csv"]
+    done = subprocess.run(
+        [sys.executable, "-m", "postfc_sql", *query],
+        env=os.environ | {"PYTHONIOENCODING": "ascii"},
+        capture_output=True,
+        check=True,
+    )
+    assert done.stdout.split() == [b"name", rb"\xeb"]

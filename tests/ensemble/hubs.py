@@ -23,6 +23,7 @@ ENSEMBLES = {
     "linear_pool": lambda t, **known: pf.linear_pool(t),
     "top_skill": lambda t, **known: pf.top_skill_ensemble(t, **known),
     "stacking": lambda t, **known: pf.stacking_ensemble(t, **known),
+    "auto": lambda t, **known: pf.auto_ensemble(t, **known),
 }
 INCOMPLETE_ON_PURPOSE = pytest.mark.filterwarnings("ignore:.*want of a quantile level")
 

@@ -48,6 +48,9 @@ def one(con, sql):
 @pytest.mark.parametrize("method", ENSEMBLES)
 def test_the_stored_ensemble_is_the_function_s_with_versions_and_cut_offs(hub, method):
     forecasts, known = HUB.tables(hub)
+    if method == "auto":
+        # It also learns from the observations that have no versions and were never forecast.
+        known["versions"] = hub.table("known_versions")
     expected = values(ENSEMBLES[method](forecasts, **known))
     weights = pf.ensemble(hub, method)
     name = f"ensemble-{method}"

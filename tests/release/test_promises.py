@@ -103,6 +103,26 @@ def test_the_weekly_job_goes_on_in_an_old_file(old_file, postfc):
         assert db.sql(adjusted).fetchall() == [(SATURDAYS[-1],)]
 
 
+def test_an_old_files_auto_is_blend_and_never_mixes_with_todays(old_file, postfc):
+    def values(method):
+        query = (
+            "select predicted from predictions where method = ? "
+            "order by model, location, forecast_date, horizon, quantile_level"
+        )
+        with duckdb.connect(old_file, read_only=True) as db:
+            return [value for (value,) in db.execute(query, [method]).fetchall()]
+
+    released = values("auto")
+    outcome = postfc("adjust", "--round", "latest", "--models", "t-a", "--db", old_file)
+    assert "use the method blend" in " ".join(outcome.err.split())
+    remade = values("auto")
+    teams = ["--models", "t-a,t-b,hub-baseline", "--db", old_file]
+    assert postfc("adjust", "--methods", "auto,blend", *teams).code == 0
+    assert remade == pytest.approx(values("auto"))
+    assert released == pytest.approx(values("blend"))
+    assert released != pytest.approx(remade)
+
+
 def test_a_migration_that_fails_changes_nothing(old_file, monkeypatch):
     before = old_file.read_bytes()
     broken = {n: f"{sql}; select error('no')" for n, sql in install.migrations().items()}

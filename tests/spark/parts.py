@@ -42,9 +42,10 @@ class Parts:
         query = "with dealt as (from _rows natural join _groups) from dealt"
         if versions is not None:
             tables["versions"] = versions.table
+            series = "location, target" if "location" in groups.column_names else "target"
             query += (
                 " union all by name from _versions natural join "
-                f"(select distinct {GROUP}, location, target from dealt)"
+                f"(select distinct {GROUP}, {series} from dealt)"
             )
         with local_database(**{f"_{name}": table for name, table in tables.items()}) as db:
             dealt = db.execute(query).to_arrow_table()
