@@ -33,8 +33,7 @@ _REFERENCE = {
 _MIXING = {
     "_auto_log_spread": (0, 0.5),
     "_auto_spread_in_growth": (0, 8),
-    "_auto_odds_at_first": (-2, 1),
-    "_auto_odds_at_par": (1, 1),
+    "_auto_odds_at_par": (2, 1),
     "_auto_odds_of_errors": (5, 8),
     "_auto_spread_of_move": (0, 0.5),
 }

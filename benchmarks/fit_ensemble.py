@@ -9,7 +9,7 @@ from benchmarks.skill import Figures, measure_ensemble, overall
 from benchmarks.skill_tables import trial_table
 from benchmarks.trials import DATA_SETS, opened, reference_data, set_constants
 
-_GRID = {"_auto_member_reach": (0.5, 1, 2), "_auto_member_power": (0, 6, 12)}
+_GRID = {"_auto_member_reach": (0.5, 1), "_auto_member_power": (6, 12)}
 
 
 def main() -> None:

@@ -1,6 +1,5 @@
 """Lays out the trials' figures as Markdown, and keeps the tables in the docs up to date."""
 
-import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -40,12 +39,13 @@ def row_of(table: str, label: str, figures: Figures) -> str:
 def write_row(table: str, label: str, figures: Figures) -> None:
     """Put the label's row in the page's table of methods or ensembles, which has the best first."""
     page = PAGE.read_text(encoding="utf-8")
-    before, old, after = re.split(f"(?s)(?<=<!-- table: {table} -->\n)(.*?)(?=<!-- end -->)", page)
+    before, start, rest = page.partition(f"<!-- table: {table} -->\n")
+    old, end, after = rest.partition("<!-- end -->")
     new = row_of(table, label, figures)
     lines = {line.split("|")[1]: line for line in [*old.strip().splitlines()[2:], new]}
     ranked = sorted(lines.values(), key=lambda line: float(line.split("|")[2].strip(" *")))
     text = _markdown(table[:-1].capitalize(), _COLUMNS[table], ranked)
-    PAGE.write_text(f"{before}\n{text}\n\n{after}", encoding="utf-8")
+    PAGE.write_text(f"{before}{start}\n{text}\n\n{end}{after}", encoding="utf-8")
 
 
 def _line(title: str, figures: Mapping[str, float | None], columns: list[str]) -> str:

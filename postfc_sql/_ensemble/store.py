@@ -166,7 +166,7 @@ def _combine(
 
 def _combine_within_bounds(db: DuckDBPyConnection, run: Run, wanted: str) -> None:
     """Make the tables of the ensemble auto, for each floor and ceiling that its targets have."""
-    given = {name: run.settings[name] for name in ("floor", "ceiling") if name in run.settings}
+    given = {name: value for name, value in run.settings.items() if name in ("floor", "ceiling")}
     for i, group in enumerate(bounded_groups(db, "true", wanted, given)):
         db.execute(
             statement(

@@ -1,5 +1,8 @@
 -- The method `auto`. docs/auto.md explains it with an example.
 
+-- The log odds of the reference against a model without a record, which so keeps 95% of its weight.
+create or replace macro _auto_odds_at_first() as -3::double;
+
 -- A model's spread is corrected only where it has differed from its errors by more than this factor.
 create or replace macro _auto_slack() as 1.25::double;
 

@@ -13,19 +13,16 @@ create or replace macro _auto_season_kept() as 0.24::double;
 create or replace macro _auto_peak_brake() as 0.38::double;
 
 -- Reference: the logarithm of its spread, against the series' usual change.
-create or replace macro _auto_log_spread() as -0.047::double;
+create or replace macro _auto_log_spread() as -0.095::double;
 
 -- Reference: how much growth adds to that logarithm.
-create or replace macro _auto_spread_in_growth() as 4.5::double;
+create or replace macro _auto_spread_in_growth() as 4.2::double;
 
--- The log odds of the reference against a model without a record.
-create or replace macro _auto_odds_at_first() as -2.6::double;
-
--- What a full record adds to them, if the model was just as accurate as the reference.
-create or replace macro _auto_odds_at_par() as 2.3::double;
+-- What a full record adds to the reference's log odds, if the model was just as accurate.
+create or replace macro _auto_odds_at_par() as 3.1::double;
 
 -- What the logarithm of the model's errors over the reference's adds to them.
-create or replace macro _auto_odds_of_errors() as 10::double;
+create or replace macro _auto_odds_of_errors() as 12::double;
 
 -- The part of the median's move that is added to the spread.
-create or replace macro _auto_spread_of_move() as 0.12::double;
+create or replace macro _auto_spread_of_move() as 0.17::double;
