@@ -1,7 +1,7 @@
 -- The ensemble `auto`. docs/ensembles.md explains it.
 
 -- A member's root may lie this many median absolute deviations from the members' median.
-create or replace macro _auto_member_reach() as 1::double;
+create or replace macro _auto_member_reach() as 0.5::double;
 
 -- A member's weight is its relative loss to the power of minus this.
 create or replace macro _auto_member_power() as 6::double;
