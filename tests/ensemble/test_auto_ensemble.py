@@ -108,7 +108,8 @@ def test_is_calibrated_and_an_absurd_member_does_no_harm(shared_con, n_members):
     sound = members(n_members)
     absurd = [replace(f, quantiles=tuple(1e20 * q for q in f.quantiles)) for f in member("far-off")]
     usual, spoiled = combined(shared_con, sound), combined(shared_con, sound + absurd)
-    assert coverage(TRUTH, usual) > 0.8
+    # Calibration comes from the ensemble's own record, which the first four rounds lack.
+    assert coverage([f for f in TRUTH if f.forecast_date >= TRUTH[8].forecast_date], usual) > 0.8
     one_member = wis_ratio(TRUTH, {("ensemble-auto", *f.key[1:]): f.quantiles for f in sound})
     assert wis_ratio(TRUTH, usual) < 0.7 * one_member
     assert wis_ratio(TRUTH, spoiled) < 0.8 * one_member
