@@ -116,6 +116,7 @@ models:
       - *target_end_date
       - {name: as_of, description: "The first day on which this version was known."}
       - {name: observed, description: "The value as published on as_of."}
+      - {name: is_stand_in, description: "True if a final value stands in for a first report."}
     data_tests:
       - postfc_sql.unique_key:
           name: stg_postfc__observation_versions_unique_key

@@ -37,7 +37,9 @@ left join _target_calendar(targets) using (target);
 -- One row per series, period and value that it has had, as a root, with the rounds that knew it.
 create or replace macro _auto_reports(packed, floor, versions, targets) as table
 with _reports_versioned as (
-    select distinct location, target, stratum, target_end_date from _version_spans(versions)
+    select location, target, stratum, target_end_date, bool_or(is_stand_in) as has_stand_in
+    from (from _version_spans(versions) union all by name select false as is_stand_in where false)
+    group by all
 ),
 
 _reports_periods as (
@@ -54,7 +56,7 @@ _reports_periods as (
 _reports_keyed as (from _auto_keyed('_reports_periods', versions, targets))
 
 select
-    panel, series, step_days, target_end_date, usable_from, usable_until,
+    panel, series, step_days, target_end_date, usable_from, usable_until, has_stand_in,
     _root(observed, floor) as value
 from _known_outcomes('_reports_keyed', versions, targets)
 where isfinite(observed);
@@ -83,6 +85,8 @@ join query_table(reports) as first using (series, target_end_date)
 where age between 1 and _auto_revision_steps()
     and forecast_date - age * today.step_days >= usable_from
     and forecast_date - age * today.step_days < usable_until
+    -- A final value that stands in for a first report would give away later revisions.
+    and first.has_stand_in is not true
     and first.value > 0
     and _auto_is_near(today.value, first.value, null)
 group by all;
