@@ -249,7 +249,7 @@ def test_an_adjusted_export_passes_the_hubs_rules(run, hub, tmp_path):
         )
         assert names == own_names
         assert [row | {"value": ""} for row in rows] == [row | {"value": ""} for row in own]
-        # auto leaves this model's newest round as it was submitted.
+        # No round of that model knew an earlier outcome, so auto has nothing to learn from.
         assert rows != own or hub == "rsv-hopkins"
         forecasts = defaultdict(list)
         for row in (row for row in rows if "quantile" in (row.get("type"), row.get("output_type"))):
