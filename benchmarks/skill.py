@@ -71,7 +71,8 @@ def measure_ensemble(
     db: DuckDBPyConnection, data_set: DataSet, name: str, options: Mapping[str, Any]
 ) -> Figures:
     """Combine the teams' models, and compare with the official ensemble on the shared tasks."""
-    present = {model for (model,) in db.execute("select model from _postfc.scores").fetchall()}
+    scored = db.execute("select distinct model from _postfc.scores").fetchall()
+    present = {model for (model,) in scored}
     # auto must find the hub's own models by itself.
     not_teams = None if name == "auto" else sorted(present.intersection(data_set.hub_models))
     ours = store_ensemble(db, method=name, exclude_models=not_teams, **options)

@@ -7,11 +7,12 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._adjust.store import remake_adjustment, renew_design
 from postfc_sql._ensemble.store import remake_ensemble
-from postfc_sql._errors import PostfcError, warn
+from postfc_sql._errors import warn
 from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
 from postfc_sql._store.freshness import Freshness, Rounds
-from postfc_sql._store.runs import Run, delete_rounds, drop_unused_runs, note_remade, warn_if_stale
+from postfc_sql._store.remaking import remake_rounds
+from postfc_sql._store.runs import Run, drop_unused_runs, warn_if_stale
 
 if TYPE_CHECKING:
     from postfc_sql._ibis.backend import Connection
@@ -73,18 +74,7 @@ def _remake(
             f"{run.name} was trained by a scikit-learn object. Run its backtest again from Python."
         )
         return False
-    rounds = {model: again.get(model, set()) | gone.get(model, set()) for model in {*again, *gone}}
-    delete_rounds(db, run, rounds)
-    try:
-        if again:
-            remake(db, freshness, run, again, progress)
-    except PostfcError as error:
-        raise PostfcError(
-            f"Cannot make {run.name} again with the stored settings {run.text}. "
-            f"{error} Run `postfc {run.command}` with settings that suit the data."
-        ) from error
-    note_remade(db, run)
-    freshness.note_made(run, rounds)
+    rounds = remake_rounds(db, freshness, run, again, gone, remake, progress)
     progress("Scoring", 0, 1)
     days = sorted({round_.day for own in rounds.values() for round_ in own})
     refresh_scores(db, [run.method], models=sorted(rounds), forecast_dates=days)

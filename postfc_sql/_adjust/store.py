@@ -16,15 +16,8 @@ from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
 from postfc_sql._store.bounds import Bounded, bounded_groups
 from postfc_sql._store.freshness import Freshness, Rounds, note_new_runs
-from postfc_sql._store.runs import (
-    Run,
-    delete_rounds,
-    in_rounds,
-    note_remade,
-    note_stand_ins,
-    record_run,
-    stored_runs,
-)
+from postfc_sql._store.remaking import remake_rounds
+from postfc_sql._store.runs import Run, in_rounds, note_stand_ins, record_run, stored_runs
 from postfc_sql._store.selection import FILTERS, chosen_round, require_selected, selection_of
 
 
@@ -112,12 +105,8 @@ def _remake_older_auto(db: DuckDBPyConnection, progress: Progress) -> None:
     freshness = Freshness(db)
     for run in (run for run in freshness.runs if run.run_id in older):
         again, gone = freshness.to_remake(run, waits=False)
-        for rounds in filter(None, (again, gone)):
-            delete_rounds(db, run, rounds)
-            freshness.note_made(run, rounds)
-        if again:
-            remake_adjustment(db, freshness, run, again, progress)
-        note_remade(db, run)
+        if again or gone:
+            remake_rounds(db, freshness, run, again, gone, remake_adjustment, progress)
     freshness.save()
     refresh_scores(db, ["auto"])
     warn(

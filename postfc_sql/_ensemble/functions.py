@@ -8,9 +8,8 @@ import ibis
 from postfc_sql._catalogue.ensembles import AVERAGES, importance_options, options_of
 from postfc_sql._database.guest import stored_name
 from postfc_sql._ensemble.members import (
-    candidates_call,
+    candidates_query,
     check_members,
-    of_teams,
     require_teams,
     select_rows,
     warn_of_left_out,
@@ -260,10 +259,10 @@ def _call(macro: str, forecasts: ibis.Table, options: dict[str, Any]) -> ibis.Ta
         options = options | {"runs": stored_name(db, "runs")}
         viewed = options | {"weights": view}
         check_members(db, relation, viewed)
-        chosen = f"from {candidates_call(relation, viewed)}"
-        if macro == "auto_ensemble":
-            chosen = of_teams(relation, viewed)
-            require_teams(db, relation, viewed)
+        is_auto = macro == "auto_ensemble"
+        chosen = candidates_query(relation, viewed, is_auto=is_auto)
+        if is_auto:
+            require_teams(db, relation, chosen)
         warn_of_left_out(db, f"with _chosen as ({chosen}) from _pack('_chosen')", viewed)
     return call_macro(
         macro, forecasts, **options | ({} if weights is None else {"weights": weights})

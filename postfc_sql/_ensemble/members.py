@@ -117,19 +117,21 @@ def candidates_call(relation: str, options: Mapping[str, Any]) -> str:
     return macro_call("_candidate_forecasts", relation, *map(options.get, chosen_by), runs)
 
 
-def of_teams(relation: str, options: Mapping[str, Any]) -> str:
-    """Return a query for the candidates, without the models that are named like a hub's own."""
+def candidates_query(relation: str, options: Mapping[str, Any], *, is_auto: bool) -> str:
+    """The ensemble auto also leaves out the models that are named like a hub's own."""
+    if not is_auto:
+        return f"from {candidates_call(relation, options)}"
     teams = macro_call("_without_hub_models", relation, options["models"])
     return (
         f"with _teams as not materialized (from {teams}) from {candidates_call('_teams', options)}"
     )
 
 
-def require_teams(db: DuckDBPyConnection, relation: str, options: Mapping[str, Any]) -> None:
+def require_teams(db: DuckDBPyConnection, relation: str, candidates: str) -> None:
     def has_rows(query: str) -> bool:
         return db.execute(f"{query} limit 1").fetchone() is not None
 
-    if not has_rows(of_teams(relation, options)) and has_rows(f"from {relation}"):
+    if not has_rows(candidates) and has_rows(f"from {relation}"):
         raise PostfcError(
             "Every model is named like a hub's own ensemble or baseline, which the ensemble auto "
             "leaves out. To combine them all the same, name them in models."

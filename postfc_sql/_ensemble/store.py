@@ -9,9 +9,8 @@ from postfc_sql._catalogue.ensembles import ENSEMBLES, OPTIONS, TRAINED, options
 from postfc_sql._database.quoting import Sql, among, literal, macro_call
 from postfc_sql._database.statements import statement
 from postfc_sql._ensemble.members import (
-    candidates_call,
+    candidates_query,
     check_members,
-    of_teams,
     require_teams,
     select_rows,
     some_of,
@@ -118,11 +117,9 @@ def _with_candidates(
         options = options | {"weights": _GIVEN}
     if is_checked:
         check_members(db, "_postfc.predictions", options)
-    candidates = f"from {candidates_call('_postfc.predictions', options)}"
-    if method == "auto":
-        candidates = of_teams("_postfc.predictions", options)
-        if is_checked:
-            require_teams(db, "_postfc.predictions", options)
+    candidates = candidates_query("_postfc.predictions", options, is_auto=method == "auto")
+    if is_checked and method == "auto":
+        require_teams(db, "_postfc.predictions", candidates)
     db.execute(f"create or replace temp view {_CANDIDATES} as {candidates}")
     if db.execute(
         f"from {_CANDIDATES} where protocol = 'paper' and method != 'original'"

@@ -249,8 +249,8 @@ def test_an_adjusted_export_passes_the_hubs_rules(run, hub, tmp_path):
         )
         assert names == own_names
         assert [row | {"value": ""} for row in rows] == [row | {"value": ""} for row in own]
-        # No round of that model knew an earlier outcome, so auto has nothing to learn from.
-        assert rows != own or hub == "rsv-hopkins"
+        # That extract's truth ends before the model's first round, so auto has nothing to learn.
+        assert (rows == own) == (hub == "rsv-hopkins")
         forecasts = defaultdict(list)
         for row in (row for row in rows if "quantile" in (row.get("type"), row.get("output_type"))):
             level = float(row.pop("output_type_id" if tasks else "quantile"))
