@@ -12,6 +12,7 @@ from ._adjust.updating import sort_quantiles as sort_quantiles
 from ._adjust.updating import update_predictions as update_predictions
 from ._charts.calibration import plot_coverage as plot_coverage
 from ._charts.calibration import plot_pit as plot_pit
+from ._charts.calibration import plot_reliability as plot_reliability
 from ._charts.combining import plot_together as plot_together
 from ._charts.evaluation import plot_eval as plot_eval
 from ._charts.forecasts import plot_fan as plot_fan
@@ -37,6 +38,8 @@ from ._ensemble.functions import auto_ensemble as auto_ensemble
 from ._ensemble.functions import ensemble as ensemble
 from ._ensemble.functions import linear_pool as linear_pool
 from ._ensemble.functions import model_importance as model_importance
+from ._ensemble.functions import pmf_ensemble as pmf_ensemble
+from ._ensemble.functions import sample_ensemble as sample_ensemble
 from ._ensemble.functions import simple_ensemble as simple_ensemble
 from ._ensemble.functions import stacking_ensemble as stacking_ensemble
 from ._ensemble.functions import stacking_weights as stacking_weights
@@ -60,6 +63,15 @@ from ._scores.calibration import coverage as coverage
 from ._scores.calibration import decompose_scores as decompose_scores
 from ._scores.calibration import interval_coverage as interval_coverage
 from ._scores.calibration import pit_histogram as pit_histogram
+from ._scores.other_types import pmf_from_quantiles as pmf_from_quantiles
+from ._scores.other_types import pmf_from_samples as pmf_from_samples
+from ._scores.other_types import quantiles_from_samples as quantiles_from_samples
+from ._scores.other_types import reliability as reliability
+from ._scores.other_types import score_cdf as score_cdf
+from ._scores.other_types import score_pmf as score_pmf
+from ._scores.other_types import score_points as score_points
+from ._scores.other_types import score_samples as score_samples
+from ._scores.other_types import score_trajectories as score_trajectories
 from ._scores.scoring import forecast_counts as forecast_counts
 from ._scores.scoring import median_errors as median_errors
 from ._scores.scoring import score as score

@@ -8,6 +8,7 @@ from pathlib import Path
 from postfc_sql._catalogue import ensembles
 from postfc_sql._catalogue.methods import COMBINATIONS, METHODS, OF_EVERY_METHOD, OPTIONS, Method
 from postfc_sql._catalogue.options import Choice, Number, Option, Relation
+from postfc_sql._catalogue.output_types import MAIN_SCORES, OTHER_SCORES
 from postfc_sql._catalogue.scores import SCORES
 from postfc_sql._database.quoting import literal
 from postfc_sql._database.sql_files import shipped_folder
@@ -116,6 +117,16 @@ create or replace macro _score_names() as [
 {names}
 ];
 
+-- The further scores of the other output types.
+create or replace macro _other_score_names() as [
+{other_names}
+];
+
+-- Whether a row counts as scored if it has a value in this column.
+create or replace macro _is_main_score(name) as name in (
+{main_names}
+);
+
 -- One row per forecast and method that has an observation: its scores on the natural scale.
 create table if not exists _postfc.scores (
     model varchar not null,
@@ -162,6 +173,8 @@ def generated_files() -> dict[Path, str]:
 def _scores() -> str:
     return _SCORES.format(
         names=_listed(map(literal, SCORES), 4),
+        other_names=_listed(map(literal, OTHER_SCORES), 4),
+        main_names=_listed(map(literal, MAIN_SCORES), 4),
         columns="\n".join(f"    {name} {score.sql_type}," for name, score in SCORES.items()),
     )
 

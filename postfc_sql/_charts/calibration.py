@@ -1,4 +1,4 @@
-"""Coverage against nominal, and the PIT histogram."""
+"""Coverage against nominal, the PIT histogram, and the reliability of categories."""
 
 import altair as alt
 import ibis
@@ -19,9 +19,9 @@ from postfc_sql._charts.tables import (
 )
 from postfc_sql._charts.theme import MOST_COLOURS
 from postfc_sql._errors import PostfcError, as_list, require_known
-from postfc_sql._ibis.macros import require_forecasts
 from postfc_sql._scores.calibration import coverage, pit_histogram
-from postfc_sql._scores.checks import Names, forecast_grouping
+from postfc_sql._scores.checks import Names, forecast_grouping, grouping, require_type
+from postfc_sql._scores.other_types import reliability
 
 
 def plot_coverage(
@@ -75,7 +75,7 @@ def plot_pit(
     """Draw the PIT histogram, which is flat for a calibrated model, with a panel per group.
 
     Args:
-        forecasts: A forecast relation, or the result of `pit_histogram`.
+        forecasts: A forecast relation, a table of samples, or the result of `pit_histogram`.
         by: The columns to group forecasts by, besides `method`. Default: `model`. `[]` pools them.
         n_bins: The number of equal bins, or None for a bin between each two quantile levels.
         only: Filters, such as `target="inc case"`.
@@ -92,10 +92,40 @@ def plot_pit(
     return _draw(panels, marks.pit_bars(), rows, "PIT histogram")
 
 
+def plot_reliability(
+    forecasts: ibis.Table, by: Names = None, *, n_bins: int = 10, **only: object
+) -> Chart:
+    """Draw how often categories came true against their probability, with a panel per group.
+
+    A calibrated model follows the diagonal. A dot's size shows how many probabilities it holds.
+
+    Args:
+        forecasts: Forecasts of categories, as in `pmf_forecasts`, or the result of `reliability`.
+        by: The columns to group by, such as `category`. Default: `model`. `[]` pools them.
+        n_bins: The number of equal bins of probability.
+        only: Filters, such as `target="wk flu hosp rate change"`.
+    """
+    table = filtered(forecasts, only)
+    is_summary = "observed_share" in table.columns
+    if not is_summary:
+        require_type(table, "pmf")
+    keys = _keys(table, by, is_summary)
+    panels = Panels(table, keys, MOST_SMALL_PANELS)
+    table = table if is_summary else reliability(table, keys, n_bins=n_bins)
+    rows = panels.place(fetch(table.order_by(*keys, "bin_start")))
+    require_rows(rows, NO_SCORES)
+    require_one_each(rows, "bin_start")
+    panels.notes.append("Below the diagonal, categories come true less often than promised.")
+    return _draw(panels, marks.reliability_curve(), rows, "Reliability")
+
+
 def _keys(table: ibis.Table, by: Names, is_summary: bool) -> list[str]:
     if not is_summary:
-        require_forecasts(table)
-        return forecast_grouping(table, [*as_list("model" if by is None else by), "method"])
+        names = [*as_list("model" if by is None else by), "method"]
+        is_other = "quantile_level" not in table.columns and {"category", "sample_id"} & {
+            *table.columns
+        }
+        return grouping(table, names) if is_other else forecast_grouping(table, names)
     if by is not None:
         raise PostfcError(
             "The table is already grouped, so by cannot change it. Pass the forecasts instead, or "

@@ -46,7 +46,10 @@ def compare(
         str | None,
         option("model|method", "Who competes. Default: models, on their original forecasts."),
     ] = None,
-    metric: Annotated[str | None, option("SCORE", "Such as ae_median. Default: wis.")] = None,
+    metric: Annotated[
+        str | None,
+        option("SCORE", "Such as ae_median, crps or rps. Default: wis, or the type's own."),
+    ] = None,
     baseline: Annotated[
         str | None, option("NAME", "Scale skill to this. Default: the leaderboard's, or original.")
     ] = None,
@@ -101,7 +104,7 @@ def compare(
             who = compare or "model"
             within = [name for name in groups if name != who]
             comparison = settings.Comparison(
-                who, within, metric or "wis", baseline, not exclude_baseline
+                who, within, metric or "", baseline, not exclude_baseline
             )
             sql = tables.ranking_query(database, selection, macro, comparison, draws)
         show_scores(database, sql, output_format)

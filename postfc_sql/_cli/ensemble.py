@@ -19,8 +19,22 @@ if TYPE_CHECKING:
 def ensemble(
     db: Database,
     method: Annotated[
-        str, Option(metavar="NAME", help=f"One of {', '.join(ENSEMBLES)}.")
-    ] = "median",
+        str | None,
+        Option(
+            metavar="NAME",
+            help=f"One of {', '.join(ENSEMBLES)}. Default: median, or for other types linear_pool.",
+        ),
+    ] = None,
+    output_type: Annotated[
+        str | None,
+        Option(metavar="pmf|cdf|sample", help="Mix these forecasts, in place of the quantiles."),
+    ] = None,
+    n_samples: Annotated[
+        int | None,
+        Option(
+            metavar="N", min=1, help="sample: how many to take. Default: the most the hub allows."
+        ),
+    ] = None,
     round: Annotated[
         str | None, Option(metavar="latest|DATE", help="Make only this round; keep the others.")
     ] = None,
@@ -58,6 +72,8 @@ def ensemble(
     """Combine the loaded models into a new one, store and score it, and print its weights."""
     scope: dict[str, Any] = {
         "method": method,
+        "output_type": output_type,
+        "n_samples": n_samples,
         "round": round,
         "final_observations": final_observations,
     }
@@ -74,7 +90,7 @@ def ensemble(
     with writing(db) as database:
         with progress_bar() as progress:
             stored = store_ensemble(database, progress=progress, **settings)
-        summary, members = _summary(database, stored)
+        summary, members = _summary(database, stored, output_type or "quantile")
     note(summary)
     show(members, output_format)
 
@@ -101,16 +117,15 @@ def _importance(database: "DuckDBPyConnection", settings: dict[str, Any]) -> Any
     return stored_importance(database, **settings)
 
 
-def _summary(database: "DuckDBPyConnection", name: str) -> tuple[str, Any]:
+def _summary(database: "DuckDBPyConnection", name: str, output_type: str) -> tuple[str, Any]:
     """Return a sentence about the ensemble, and each member's rounds and weight by target."""
     from postfc_sql._database.quoting import literal
     from postfc_sql._database.statements import statement
 
     [(n_forecasts, n_rounds)] = database.execute(
-        "select count(*), count(distinct forecast_date) from _postfc.forecasts "
-        f"where model = {literal(name)}"
+        "select count(*), count(distinct forecast_date) from _postfc.every_forecast "
+        f"where model = {literal(name)} and output_type = {literal(output_type)}"
     ).fetchall()
-    members = database.execute(
-        statement("summaries.member_weights", ensemble=name)
-    ).to_arrow_table()
+    file = "summaries" if output_type == "quantile" else "pools"
+    members = database.execute(statement(f"{file}.member_weights", ensemble=name)).to_arrow_table()
     return f"Stored the model {name}. Forecasts: {n_forecasts:,}. Rounds: {n_rounds:,}.", members

@@ -1,14 +1,13 @@
 """The options that `postfc backtest` and `postfc forecast` share, and the work of both."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from postfc_sql._cli.options import Database, Format, OutputFormat, comma_list, comma_numbers
 from postfc_sql._cli.output import note, progress_bar, show
-from postfc_sql._cli.resources import parameters_of, reading, with_parameters, writing
+from postfc_sql._cli.resources import parameters_of, with_parameters, writing
 
 
 def text_option(metavar: str, help: str, *flags: str) -> Any:
@@ -40,7 +39,7 @@ def forecast_with(
         typer.Option(
             metavar="NAME",
             help="arx, flatline, cdc_baseline, climatological, smooth_quantile_regression, or "
-            "arx_classifier, whose classes are printed and not stored.",
+            "arx_classifier, whose classes are stored as a pmf.",
         ),
     ] = "arx",
     name: Annotated[
@@ -136,20 +135,32 @@ def forecast_with(
         "horizons": comma_numbers(horizons, int, "--horizons"),
         "window_days": window_days,
     }
-    if forecaster == "arx_classifier":
-        show(_classes(db, workflow, timing), output_format)
-        return
     with writing(db) as database, progress_bar() as progress:
         model = forecaster if name is None else name
         stored = store_backtest(
             database, progress=progress, forecaster=workflow, name=model, **timing
         )
-        printed = database.execute(statement(result, stored=Sql(stored.condition))).to_arrow_table()
+        own = Sql(stored.condition)
+        query = statement(result, stored=own)
+        query = (
+            Sql(f"from {stored.classes} order by forecast_date, columns(*)")
+            if stored.classes
+            else query
+        )
+        printed = database.execute(query).to_arrow_table()
+        means = statement("summaries.classifier_scores", stored=own)
+        n_scored, rps, log_score = (
+            database.execute(means).fetchall()[0] if stored.classes else (0, 0, 0)
+        )
     first, last = stored.rounds[0], stored.rounds[-1]
     span = (
         f"the round {last}" if first == last else f"{len(stored.rounds)} rounds, {first} to {last}"
     )
     note(f"Stored {stored.n_forecasts:,} forecasts as the model {model!r}, for {span}.")
+    if n_scored:
+        note(
+            f"Over the {n_scored:,} with an outcome, rps is {rps:.3f} and log_score {log_score:.3f}."
+        )
     show(printed, output_format)
 
 
@@ -178,11 +189,3 @@ def _floor(text: str | None) -> dict[str, object]:
         raise typer.BadParameter(
             f"expected a number or none, got {text!r}", param_hint="--floor"
         ) from None
-
-
-def _classes(db: Path, workflow: Any, timing: dict[str, Any]) -> Any:
-    from postfc_sql._forecast.running import stored_classes
-    from postfc_sql._forecast.schedule import Timing
-
-    with reading(db) as database, progress_bar() as progress:
-        return stored_classes(database, workflow, Timing(**timing), progress)

@@ -109,6 +109,14 @@ def load(
             show_default=False,
         ),
     ] = None,
+    quantiles_from_samples: Annotated[
+        bool | None,
+        typer.Option(
+            "--quantiles-from-samples/--no-quantiles-from-samples",
+            help="Give quantiles to tasks that have only samples. Later loads keep the choice.",
+            show_default=False,
+        ),
+    ] = None,
     date_order: Annotated[
         str | None,
         typer.Option(metavar="dmy|mdy|ymd", help="For files whose dates do not settle it."),

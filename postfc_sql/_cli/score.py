@@ -4,6 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from postfc_sql._cli.options import Database, Format, OutputFormat, comma_list
+from postfc_sql._cli.output import note
 from postfc_sql._cli.resources import reading, writing
 from postfc_sql._cli.selection import option, show_scores, with_selection
 
@@ -18,6 +19,7 @@ class Table(StrEnum):
     medians = "medians"
     counts = "counts"
     decomposition = "decomposition"
+    reliability = "reliability"
 
 
 @with_selection
@@ -31,6 +33,10 @@ def score(
         str | None,
         option("MODEL", "Scale relative skill to this model. Default: the leaderboard's."),
     ] = None,
+    metric: Annotated[
+        str | None,
+        option("SCORE", "Rank by this, such as crps or rps. Default: wis, or the type's own."),
+    ] = None,
     save_baseline: Annotated[
         bool,
         typer.Option("--save-baseline", help="Make --baseline that of the stored leaderboard."),
@@ -40,11 +46,13 @@ def score(
         typer.Option(
             "--show",
             help="Mean scores; a row per forecast, interval or level; coverage by level; the PIT "
-            "histogram; MAE and MASE; forecast counts; or the decomposition of the pinball loss.",
+            "histogram; MAE and MASE; forecast counts; the decomposition of the pinball loss; or "
+            "the reliability of categories.",
         ),
     ] = Table.summary,
     n_bins: Annotated[
-        int | None, typer.Option(min=1, help="Equal PIT bins. Default: a break at every level.")
+        int | None,
+        typer.Option(min=1, help="Equal bins. Default: a break at every level, or else 10."),
     ] = None,
     output_format: OutputFormat = Format.table,
 ) -> None:
@@ -52,13 +60,23 @@ def score(
 
     Models forecast different tasks, so rank them by relative_skill and not by wis.
     """
+    from postfc_sql._scores.other_tables import held_types
     from postfc_sql._scores.store import set_baseline
     from postfc_sql._scores.tables import score_query
 
     if save_baseline and baseline is None:
         raise typer.BadParameter("name the model with --baseline", param_hint="--save-baseline")
     with (writing if save_baseline else reading)(db) as database:
-        sql = score_query(database, selection, table, comma_list(by) or [], baseline, n_bins)
+        sql = score_query(
+            database, selection, table, comma_list(by) or [], baseline, n_bins, metric
+        )
         if save_baseline and baseline:
             set_baseline(database, baseline)
         show_scores(database, sql, output_format)
+        held = held_types(database, selection)
+        if (
+            len(held) > 1
+            and table == Table.summary
+            and not (selection.output_type or selection.log_score_cap or metric)
+        ):
+            note(f"These are the {held[0]} forecasts. --output-type has {', '.join(held[1:])} too.")

@@ -23,6 +23,17 @@ def _date(name: str, help: str) -> Any:
 
 
 def _selection(
+    output_type: Annotated[
+        str | None,
+        option(
+            "TYPE",
+            "quantile, pmf, cdf, sample, trajectory, point or peak. Default: the first of these "
+            "that has the --metric and is loaded.",
+        ),
+    ] = None,
+    log_score_cap: Annotated[
+        float | None, option("X", "pmf: the greatest log score to give, such as 10.")
+    ] = None,
     scale: Annotated[str, option("natural|log|sqrt", "The scale to score on.")] = "natural",
     count_median_twice: Annotated[
         bool, typer.Option("--count-median-twice", help="Normalise WIS as Bracher (2020) does.")

@@ -6,7 +6,13 @@ import ibis
 
 from postfc_sql._errors import as_list, require_known
 from postfc_sql._ibis.macros import call_macro, require_columns, require_forecasts
-from postfc_sql._scores.checks import KEY_COLUMNS, Names, grouping, require_scores
+from postfc_sql._scores.checks import (
+    KEY_COLUMNS,
+    Names,
+    grouping,
+    require_main_score,
+    require_scores,
+)
 from postfc_sql._scores.settings import require_levels, share_options
 
 _RULE_KEYS = {
@@ -59,7 +65,7 @@ def eligibility(
 ) -> ibis.Table:
     """Return each model's `location_share` and `round_share`, and whether it `is_eligible`.
 
-    The shares are of the locations and rounds in which any model has a WIS, within each method and
+    The shares are of the locations and rounds in which any model has a score, within each method and
     each group of `by`. A model is eligible if both reach their minimum.
     """
     return _judged("eligibility", scores, by, min_location_share, min_round_share)
@@ -77,6 +83,7 @@ def eligible_scores(
 
 
 def _judged(macro: str, scores: ibis.Table, by: Names, *shares: float) -> ibis.Table:
-    require_scores(scores, [*KEY_COLUMNS, "wis"])
+    require_scores(scores, KEY_COLUMNS)
+    require_main_score(scores)
     names = [name for name in grouping(scores, by) if name != "model"]
     return call_macro(macro, scores, by=names, **share_options(*shares))

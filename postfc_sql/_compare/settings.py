@@ -34,10 +34,12 @@ class Comparison:
                 f"Cannot compare by {self.compare} and group by it too. Take it out of `by`."
             )
         # Other tables have coverages too, such as quantile_coverage.
-        declared = SCORES.get("interval_coverage_50" if "coverage" in self.metric else self.metric)
+        alike = {"dss": "bias"}.get(self.metric, self.metric)
+        declared = SCORES.get("interval_coverage_50" if "coverage" in self.metric else alike)
         if flaw := declared and declared.flaw:
             raise PostfcError(
-                f"Cannot take ratios of {self.metric}, which {flaw}. Compare wis or ae_median."
+                f"Cannot take ratios of {self.metric}, which {flaw}. "
+                f"Compare {'crps' if self.metric == 'dss' else 'wis'} or ae_median."
             )
         if self.baseline is None and not self.include_baseline:
             raise PostfcError("Leaving the baseline out needs a baseline. Name one.")

@@ -9,8 +9,9 @@ from postfc_sql._catalogue.scores import RANKED
 from postfc_sql._compare.settings import Comparison, change_options
 from postfc_sql._database.quoting import macro_call
 from postfc_sql._errors import PostfcError, require_known
+from postfc_sql._scores.other_tables import define_others, warn_of_ranking, with_output_type
 from postfc_sql._scores.selection import GROUP_COLUMNS, PACKED, SCORES, Selection
-from postfc_sql._scores.tables import LEVEL_COLUMNS, default_baseline
+from postfc_sql._scores.tables import LEVEL_COLUMNS, chosen_baseline
 
 
 def ranking_query(
@@ -20,18 +21,32 @@ def ranking_query(
     comparison: Comparison,
     options: Mapping[str, object],
 ) -> str:
-    """Return the query that calls one of the macros for relative skill."""
+    """Return the query that calls one of the macros for relative skill.
+
+    An empty `comparison.metric` stands for the output type's usual score.
+    """
+    selection = with_output_type(db, selection, comparison.metric or None)
     require_known("column", comparison.by, GROUP_COLUMNS)
-    require_known("score", [comparison.metric], RANKED)
-    if (
+    if not selection.is_of_quantiles:
+        require_known("column", comparison.by, GROUP_COLUMNS[:-1])
+        if comparison.compare == "method":
+            raise PostfcError("Methods adjust quantiles only, so other types have none to compare.")
+        comparison = replace(comparison, metric=define_others(db, selection, comparison.metric))
+        warn_of_ranking(db, selection, comparison.metric)
+    elif (
         comparison.compare == "model"
         and selection.methods is None
         and "method" not in comparison.by
     ):
         selection = replace(selection, methods=["original"])
-    selection.define(db)
+    if selection.is_of_quantiles:
+        comparison = replace(comparison, metric=comparison.metric or "wis")
+        require_known("score", [comparison.metric], RANKED)
+        selection.define(db)
     if comparison.baseline is None and comparison.compare == "model":
-        comparison = replace(comparison, baseline=default_baseline(db))
+        comparison = replace(
+            comparison, baseline=chosen_baseline(db, selection, None, comparison.metric)
+        )
     elif comparison.baseline is None and "original" in (selection.methods or ["original"]):
         comparison = replace(comparison, baseline="original")
     comparison.check(db, SCORES, options)
@@ -46,6 +61,8 @@ def change_query(
     bootstrap: Mapping[str, object],
 ) -> str:
     """Return the query for each method's change. `summaries` holds margins and averages."""
+    if not selection.is_of_quantiles or selection.log_score_cap:
+        raise PostfcError("--show change needs quantiles, which are all that methods adjust.")
     require_known("column", by, GROUP_COLUMNS + LEVEL_COLUMNS)
     is_per_level = bool(set(by) & set(LEVEL_COLUMNS))
     if bootstrap and (is_per_level or any(summaries.values())):
@@ -71,7 +88,13 @@ def change_query(
 
 def eligibility_query(db: DuckDBPyConnection, selection: Selection) -> str:
     """Return the query for every model's shares, those of the ineligible included."""
-    replace(selection, min_location_share=0, min_round_share=0).define(db)
+    everyone = replace(
+        with_output_type(db, selection, None), min_location_share=0, min_round_share=0
+    )
+    if everyone.is_of_quantiles:
+        everyone.define(db)
+    else:
+        define_others(db, everyone, None)
     shares = selection.min_location_share, selection.min_round_share
     return f"from {macro_call('eligibility', SCORES, *shares)}"
 

@@ -1,7 +1,7 @@
 """The one place where Python values become SQL text."""
 
 import datetime
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Integral, Real
 from os import PathLike, fspath
 
@@ -58,3 +58,10 @@ def macro_call(macro: str, /, *arguments: object, **options: object) -> str:
     parts = [literal(argument) for argument in arguments]
     parts += [f"{identifier(name)} := {literal(value)}" for name, value in options.items()]
     return f"{macro}({', '.join(parts)})"
+
+
+def select_rows(rows: Sequence[Mapping[str, object]]) -> str:
+    """Return a query whose result is the rows."""
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    values = (", ".join(literal(row.get(column)) for column in columns) for row in rows)
+    return f"from (values ({'), ('.join(values)})) as given({', '.join(map(identifier, columns))})"

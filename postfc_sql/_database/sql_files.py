@@ -16,7 +16,7 @@ _START = re.compile(
     re.MULTILINE,
 )
 _CALL = re.compile(r"(\w+)\(")
-_READ = re.compile(r"(?:from\s+|join\s+|')([\w.]+)")
+_READ = re.compile(r"(?:from\s+|join\s+|')(?:main\.)?([\w.]+)")
 
 
 @dataclass(frozen=True)

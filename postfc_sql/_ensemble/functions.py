@@ -7,16 +7,17 @@ import ibis
 
 from postfc_sql._catalogue.ensembles import AVERAGES, importance_options, options_of
 from postfc_sql._database.guest import stored_name
+from postfc_sql._database.quoting import select_rows
 from postfc_sql._ensemble.members import (
     candidates_query,
     check_members,
     require_teams,
-    select_rows,
+    some_of,
     warn_of_left_out,
     weight_rows,
 )
 from postfc_sql._ensemble.store import store_ensemble
-from postfc_sql._errors import as_list, require_known
+from postfc_sql._errors import as_list, require_known, warn
 from postfc_sql._ibis.backend import Connection, connection_of, storing
 from postfc_sql._ibis.known import known_relations
 from postfc_sql._ibis.macros import (
@@ -26,7 +27,9 @@ from postfc_sql._ibis.macros import (
     require_forecasts,
     viewing,
 )
-from postfc_sql._scores.checks import SCALES
+from postfc_sql._scores.checks import SCALES, require_type
+from postfc_sql._scores.other_types import spans_of
+from postfc_sql._scores.settings import require_count
 
 Names = str | Sequence[str] | None
 Weights: TypeAlias = Any
@@ -77,6 +80,46 @@ def linear_pool(forecasts: ibis.Table, *, weights: Weights = None, **members: An
     return _call(
         "linear_pool", forecasts, options_of("linear_pool", members | {"weights": weights})
     )
+
+
+def pmf_ensemble(
+    forecasts: ibis.Table, *, name: str = "ensemble-linear_pool", weights: Weights = None
+) -> ibis.Table:
+    """Return a new model whose probability of each category is the mean of the other models'.
+
+    `forecasts` is as for `score_pmf`, and those that could not be scored are left out. `weights`
+    is as in `simple_ensemble`.
+    """
+    require_type(forecasts, "pmf")
+    return call_macro(
+        "pmf_ensemble", forecasts, name=name, weights=_pool_weights(forecasts, weights)
+    )
+
+
+def sample_ensemble(
+    samples: ibis.Table,
+    *,
+    name: str = "ensemble-linear_pool",
+    weights: Weights = None,
+    n_samples: int | None = None,
+    across: Names = None,
+) -> ibis.Table:
+    """Return a new model made of whole trajectories of the other models, under new ids.
+
+    Each member gives a share by its weight, however many draws it has. A member must have the
+    tasks of a trajectory that most members have, and is cut down to those.
+
+    Args:
+        samples: As for `score_samples`.
+        name, weights: As in `simple_ensemble`.
+        n_samples: How many trajectories to take. By default, as many as the weights allow.
+        across: As in `score_trajectories`.
+    """
+    require_type(samples, "sample")
+    if n_samples is not None:
+        require_count("n_samples", n_samples)
+    options = {"weights": _pool_weights(samples, weights), "across": spans_of(samples, across)}
+    return call_macro("sample_ensemble", samples, name=name, n_samples=n_samples, **options)
 
 
 def auto_ensemble(
@@ -208,10 +251,11 @@ def model_importance(
 
 def ensemble(
     con: Connection,
-    method: str = "median",
+    method: str | None = None,
     *,
     round: Any = None,
     final_observations: bool = False,
+    output_type: str = "quantile",
     **options: Any,
 ) -> ibis.Table:
     """Store and score an ensemble of the loaded models, and return its rows of `model_weights`.
@@ -220,16 +264,32 @@ def ensemble(
     `versions` and `calendar`, and replaces an earlier ensemble of the same name.
 
     Args:
-        method: auto, median, mean, linear_pool, top_skill or stacking.
+        method: auto, median, mean, linear_pool, top_skill or stacking. By default median, and
+            for other output types linear_pool.
         round: Make only this forecast date, or "latest", and keep the ensemble's other rounds.
         final_observations: Learn from final observations even where versions are loaded.
+        output_type: `pmf`, `cdf` or `sample` mixes those forecasts in place of quantiles, and
+            returns the ensemble's own rows of their view. Samples take the option `n_samples`.
     """
+    scope = {"round": round, "final_observations": final_observations, "output_type": output_type}
     with storing(con) as db:
-        name = store_ensemble(
-            db, method=method, round=round, final_observations=final_observations, **options
-        )
+        name = store_ensemble(db, method=method, **scope, **options)
+    if output_type != "quantile":
+        pooled = con.table(f"{output_type}_forecasts")
+        return pooled.filter(pooled.model == name)
     weights = con.table("model_weights")
     return weights.filter(weights.ensemble == name)
+
+
+def _pool_weights(forecasts: ibis.Table, weights: Weights) -> ibis.Table | None:
+    if weights is None:
+        return None
+    rows, models = weight_rows(weights), forecasts.select("model").distinct().to_pyarrow()
+    named, present = {row["model"] for row in rows}, set(models["model"].to_pylist())
+    require_known("model", sorted(named, key=str), present)
+    if present - named:
+        warn(f"Left out of the ensemble for want of a weight: {some_of(present - named)}.")
+    return query(connection_of(forecasts), select_rows(rows))
 
 
 def _call_trained(

@@ -8,7 +8,7 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._catalogue.ensembles import WEIGHT_KEYS
 from postfc_sql._catalogue.options import is_number
-from postfc_sql._database.quoting import identifier, literal, macro_call
+from postfc_sql._database.quoting import literal, macro_call, select_rows
 from postfc_sql._errors import PostfcError, as_list, require_known, warn
 from postfc_sql._tables.readers import as_arrow
 
@@ -66,11 +66,15 @@ def _as_text(value: object) -> str | None:
     return None if value is None else str(value)
 
 
-def select_rows(rows: list[dict[str, Any]]) -> str:
-    """Return a query whose result is the rows."""
-    columns = list(dict.fromkeys(column for row in rows for column in row))
-    values = (", ".join(literal(row.get(column)) for column in columns) for row in rows)
-    return f"from (values ({'), ('.join(values)})) as given({', '.join(map(identifier, columns))})"
+def require_free_name(db: DuckDBPyConnection, name: str) -> None:
+    others = db.execute(
+        f"from _postfc.every_forecast where model = {literal(name)} "
+        "and model not in (from _stored_ensembles('runs')) limit 1"
+    )
+    if others.fetchone():
+        raise PostfcError(
+            f"{name!r} is the name of a model that is not a stored ensemble. Choose another name."
+        )
 
 
 def check_members(db: DuckDBPyConnection, relation: str, options: Mapping[str, Any]) -> None:

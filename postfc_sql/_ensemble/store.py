@@ -6,18 +6,19 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._catalogue.ensembles import ENSEMBLES, OPTIONS, TRAINED, options_of
-from postfc_sql._database.quoting import Sql, among, literal, macro_call
+from postfc_sql._database.quoting import Sql, among, literal, macro_call, select_rows
 from postfc_sql._database.statements import statement
 from postfc_sql._ensemble.members import (
     candidates_query,
     check_members,
+    require_free_name,
     require_teams,
-    select_rows,
     some_of,
     warn_of_left_out,
     weight_rows,
     with_hub_baseline,
 )
+from postfc_sql._ensemble.pools import store_pool
 from postfc_sql._errors import PostfcError, warn
 from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
@@ -34,21 +35,27 @@ def store_ensemble(
     db: DuckDBPyConnection,
     *,
     progress: Progress = silent,
-    method: str = "median",
+    method: str | None = None,
     round: object = None,
     final_observations: bool = False,
+    output_type: str = "quantile",
     **given: Any,
 ) -> str:
     """Store and score the ensemble, in place of an earlier one of its name. Return that name."""
     if given.get("weights") is not None:
         given["weights"] = weight_rows(given["weights"])
+    method = method or ("median" if output_type == "quantile" else "linear_pool")
+    if "n_samples" in given and output_type != "sample":
+        raise PostfcError("n_samples is for the output type sample. Leave it out.")
+    if final_observations and method in ENSEMBLES and method not in TRAINED:
+        raise PostfcError(f"{method} learns from no observations. Leave final_observations out.")
+    if output_type != "quantile":
+        return store_pool(db, output_type, method, round, given)
     if method == "auto":
         given = with_hub_baseline(db, given)
     options = options_of(method, given)
-    if final_observations and method not in TRAINED:
-        raise PostfcError(f"{method} learns from no observations. Leave final_observations out.")
     name = options["name"]
-    _require_free_name(db, name)
+    require_free_name(db, name)
     if db.execute("from _postfc.forecasts limit 1").fetchone() is None:
         raise PostfcError("There are no forecasts to combine. Load some first.")
     settings = {"method": method} | {option: options[option] for option in given}
@@ -95,17 +102,6 @@ def remake_ensemble(
 
 def _create(db: DuckDBPyConnection, table: str, call: str) -> None:
     db.execute(f"create or replace temp table {table} as from {call}")
-
-
-def _require_free_name(db: DuckDBPyConnection, name: str) -> None:
-    others = db.execute(
-        f"from _postfc.forecasts where model = {literal(name)} "
-        "and model not in (from _stored_ensembles('runs')) limit 1"
-    )
-    if others.fetchone():
-        raise PostfcError(
-            f"{name!r} is the name of a model that is not a stored ensemble. Choose another name."
-        )
 
 
 def _with_candidates(

@@ -96,8 +96,10 @@ def _cell(
     forecast: Mapping[str, str], values: Rules, layout: Rules, name: str, kind: str, origin: str
 ) -> str:
     if kind == "column":
-        return forecast[origin]
+        return forecast[origin] or "NA"
     if kind == "spelled":
+        if forecast["horizon"] is None:
+            return forecast["target"]
         unit = "day" if forecast["target"].startswith("day ") else "wk"
         return f"{forecast['horizon']} {unit} ahead {forecast['target'].removeprefix('day ')}"
     if kind == "date":

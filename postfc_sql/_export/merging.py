@@ -18,7 +18,7 @@ from postfc_sql._hubs.choices import Reading
 from postfc_sql._hubs.source import Source
 from postfc_sql._load.batches import key_texts
 from postfc_sql._load.binding import bind
-from postfc_sql._tables.cells import MISSING, flat
+from postfc_sql._tables.cells import MISSING, as_mask, as_text, flat, is_missing
 from postfc_sql._tables.chunks import column_names
 from postfc_sql._tables.dates import read_dates
 from postfc_sql._tables.findings import UnreadableError
@@ -37,6 +37,7 @@ class Dialect:
     reading: Reading
     spellings: Mapping[str, str]
     strata: list[str]
+    outputs: Mapping[str, list[dict[str, Any]]]
 
 
 @dataclass
@@ -44,36 +45,37 @@ class Merged:
     cells: pa.Table
     # How many rows of each kind came along as they were.
     carried: Counter[str] = field(default_factory=Counter)
+    # How many samples moved with their quantiles.
+    n_followed: int = 0
 
 
 def merged(
     packed: pa.Table, dialect: Dialect, submitted: pa.Table | None, replaced: pa.Table | None
 ) -> Merged:
     """Return the rows of one file. `replaced` may be the very table that `submitted` is."""
-    lengths = pc.list_value_length(packed["levels"]).to_numpy()
-    forecast = np.repeat(np.arange(len(packed)), lengths)
-    levels, values = (flat(pc.list_flatten(packed[name])) for name in ("levels", "quantiles"))
+    forecast, ids, values = _rows_of(packed)
     is_new = np.ones(len(forecast), bool)
     parts, carried = [], Counter[str]()
     old = None if replaced is None or replaced is submitted else _File(replaced, packed, dialect)
     own = None if submitted is None else _File(submitted, packed, dialect)
     if own:
-        # Levels have 6 decimals, so this tells each quantile from every other.
-        wanted = forecast * 2 + levels.to_numpy()
-        written = own.forecast * 2 + numbers_in(own.cells[own.level]).round(6)
-        place = np.minimum(np.searchsorted(wanted, written), len(wanted) - 1)
-        is_set = (own.forecast >= 0) & (wanted[place] == written)
+        place = own.places_among(forecast, ids)
+        is_set = place >= 0
         is_set[is_set] &= _are_first(place[is_set])
         is_new[place[is_set]] = False
         is_carried = own.forecast < 0 if replaced is submitted else own.is_unhandled
         is_carried = is_carried & ~own.is_among(old)
         carried += own.count(is_carried)
-        parts.append(own.with_values(is_set, values.take(place)).filter(is_set | is_carried))
+        parts.append(
+            own.with_values(is_set, np.append(values, np.nan)[place]).filter(is_set | is_carried)
+        )
     if is_new.any():
         last = [own.kind, own.level, own.value] if own else dialect.form.get("last", USUAL_LAST)
         tasks = task_cells(packed, dialect.layouts, dialect.form)
         rows = (own.like_its_rows(tasks) if own else tasks).take(forecast[is_new])
-        cells = [pa.repeat("quantile", len(rows)), levels.filter(is_new), values.filter(is_new)]
+        kinds = flat(packed["output_type"]).take(forecast[is_new])
+        written = pc.if_else(pc.equal(ids, ""), "NA", ids)
+        cells = [kinds, written.filter(is_new), pa.array(values[is_new])]
         for name, column in zip(last, cells, strict=True):
             rows = rows.append_column(name, column.cast(pa.string())) if name else rows
         parts.append(rows)
@@ -81,15 +83,34 @@ def merged(
         carried += old.count(old.forecast < 0)
         parts += [old.cells.filter(old.forecast < 0)] * bool((old.forecast < 0).any())
     table = pa.concat_tables(parts, promote_options="default")
-    return Merged(
-        pa.table([flat(c).fill_null("") for c in table.columns], table.column_names), carried
+    filled = pa.table([flat(c).fill_null("") for c in table.columns], table.column_names)
+    is_other, is_moved = (
+        as_mask(flat(c))[forecast] for c in (packed["ids"].is_valid(), packed["is_adjusted"])
     )
+    if is_moved.any():
+        carried.update(flat(packed["output_type"]).take(forecast[is_other & ~is_moved]).to_pylist())
+    return Merged(filled, carried, int((is_other & is_moved).sum()))
+
+
+def _rows_of(packed: pa.Table) -> tuple[np.ndarray, pa.Array, np.ndarray]:
+    """Return the forecast, the level or other id as text, and the value of each row to be written."""
+    levels = packed["levels"].cast(pa.list_(pa.string()))
+    ids = flat(pc.coalesce(packed["ids"].cast(levels.type), levels))
+    values = flat(pc.coalesce(packed["id_values"], packed["quantiles"]))
+    return ids.value_parent_indices().to_numpy(), ids.flatten(), values.flatten().to_numpy()
 
 
 def _are_first(places: np.ndarray) -> np.ndarray:
     is_first = np.zeros(len(places), bool)
     is_first[np.unique(places, return_index=True)[1]] = True
     return is_first
+
+
+def _id_keys(forecast: np.ndarray, ids: pa.Array, is_level: np.ndarray) -> pa.Array:
+    """Tell each row from every other. Levels count to 6 decimals, and other ids as they are written."""
+    levels = pa.array(numbers_in(ids).round(6)).cast(pa.string())
+    names = pc.if_else(is_level, levels, pc.if_else(is_missing(ids), "", ids))
+    return pc.binary_join_element_wise(pa.array(forecast).cast(pa.string()), names, " ")
 
 
 class _File:
@@ -108,8 +129,9 @@ class _File:
             ours: own[theirs] for ours, theirs in binding.columns.items() if theirs in own
         }
         self.kind = self.names.get("output_type")
-        self.level, self.value = self.names["quantile_level"], self.names["predicted"]
-        kinds = cells[self.kind] if self.kind else pa.repeat("quantile", len(cells))
+        self.level, self.value = self.names.get("quantile_level"), self.names["predicted"]
+        only = binding.constants.get("output_type", "quantile")
+        kinds = cells[self.kind] if self.kind else pa.repeat(only, len(cells))
         texts = [text.fill_null("") for text in key_texts(table, binding, _KEYS).values()]
         groups, self.group = distinct_rows([*texts, pc.utf8_lower(kinds)])
         days = read_dates({g[3] for g in groups}, dialect.reading.date_order, dialect.reading.week)
@@ -118,10 +140,10 @@ class _File:
             for target, location, stratum, day, horizon, kind in groups
         ]
         exported = {}
-        for i, row in enumerate(packed.select(_KEYS).to_pylist()):
+        for i, row in enumerate(packed.select([*_KEYS, "output_type"]).to_pylist()):
             task = self._task(row["target"], row["location"], row["stratum"])
-            for when in (str(row["target_end_date"]), str(row["horizon"])):
-                exported[(*task, when, "quantile")] = i
+            for when in (row["target_end_date"], row["horizon"]):
+                exported[(*task, "" if when is None else str(when), row["output_type"])] = i
         self.forecast = np.array([exported.get(key, -1) for key in self.keys], int)[self.group]
         is_other = np.array([key[-1] != "quantile" or not key[-2] for key in self.keys], bool)
         has_values = np.bincount(self.group, np.isfinite(numbers_in(cells[self.value]))) > 0
@@ -147,6 +169,21 @@ class _File:
             frozenset(task_ids_of(stratum, self.dialect.form).items()),
         )
 
+    def places_among(self, forecast: np.ndarray, ids: pa.Array) -> np.ndarray:
+        """Return which of the exported rows each of its own is, or -1."""
+        rows = np.flatnonzero(self.forecast >= 0)
+        place = np.full(len(self.forecast), -1)
+        if len(rows):
+            own = as_text(self.cells[self.level]).take(rows)
+            is_level = np.array([key[-1] == "quantile" for key in self.keys])[self.group[rows]]
+            has_levels = np.isin(forecast, self.forecast[rows][is_level])
+            keys = [
+                _id_keys(self.forecast[rows], own, is_level),
+                _id_keys(forecast, ids, has_levels),
+            ]
+            place[rows] = pc.index_in(*keys).fill_null(-1).to_numpy()
+        return place
+
     def is_among(self, other: "_File | None") -> np.ndarray:
         theirs = set(other.keys if other else ())
         return np.array([key in theirs for key in self.keys], bool)[self.group]
@@ -157,12 +194,12 @@ class _File:
             counts[self.keys[group][-1]] += int(n_rows)
         return counts
 
-    def with_values(self, is_set: np.ndarray, values: pa.Array) -> pa.Table:
+    def with_values(self, is_set: np.ndarray, values: np.ndarray) -> pa.Table:
         """Return the rows with these values. One that is unchanged keeps its digits."""
         written = flat(self.cells[self.value])
         # A count comes back from a rate with its last bits changed.
-        is_same = np.isclose(numbers_in(written), values.to_numpy(), rtol=1e-14, atol=0)
-        column = pc.if_else(is_set & ~is_same, values.cast(pa.string()), written)
+        is_same = np.isclose(numbers_in(written), values, rtol=1e-14, atol=0)
+        column = pc.if_else(is_set & ~is_same, pa.array(values).cast(pa.string()), written)
         return self.cells.set_column(self.cells.column_names.index(self.value), self.value, column)
 
     def like_its_rows(self, tasks: pa.Table) -> pa.Table:

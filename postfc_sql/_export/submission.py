@@ -30,6 +30,7 @@ _USUAL_TYPES = {
 class Submission:
     content: bytes
     carried: Counter[str]
+    n_followed: int
     # What the hub would reject: as the model's own forecasts are, and as postfc made them.
     inherited: list[Breach]
     introduced: list[Breach]
@@ -40,7 +41,9 @@ def make_submission(
 ) -> Submission:
     """`packed` has the rows of the macro `_export_values` that go to this place below `out`."""
     source = next((row for row in _distinct(packed, "path", "place_in_hub") if row["path"]), None)
+    model, made_by = packed["model"][0].as_py(), packed["made_by"][0].as_py()
     submitted = _submitted(Path(source["path"]), packed, dialect) if source else None
+    packed = _to_write(packed, dialect, has_file=submitted is not None)
     rivals = rivals_of(out / place)
     is_own = bool(source and submitted and rivals) and rivals[0].samefile(source["path"])  # type: ignore[index]
     try:
@@ -52,7 +55,7 @@ def make_submission(
             f"Cannot carry over the rows of {rivals[0]}, which this export would replace. "
             f"{error} Mend or remove that file, or choose another folder."
         ) from error
-    cells = _renamed(result.cells, packed["model"][0].as_py(), place.parent.name)
+    cells = _renamed(result.cells, model, place.parent.name)
     text = Text(cells, np.arange(len(cells)) + 2)
     if place.suffix == ".csv":
         is_same = replaced and rivals == [out / place] and _are_alike(cells, replaced.cells)
@@ -65,7 +68,7 @@ def make_submission(
     own = []
     if found and submitted and source:
         own = breaches(submitted, PurePosixPath(source["place_in_hub"]), dialect.form)
-    elif found and packed["made_by"][0].as_py() != "backtest":
+    elif found and made_by != "backtest":
         own = _of_original(packed, place, dialect)
     own += breaches(replaced, place, dialect.form) if found and replaced and result.carried else []
     # The model's name is the user's to choose, and a format is postfc's only if it is another.
@@ -74,8 +77,26 @@ def make_submission(
     return Submission(
         content,
         result.carried,
+        result.n_followed,
         [breach for breach in found if breach[:2] in known],
         [breach for breach in found if breach[:2] not in known],
+    )
+
+
+def _to_write(packed: pa.Table, dialect: Dialect, *, has_file: bool) -> pa.Table:
+    """Leave out what the submitted file already holds, and quantiles made only to move samples."""
+    declared = {t: {e["output_type"] for e in entries} for t, entries in dialect.outputs.items()}
+    rows = packed.select(["target", "output_type", "is_adjusted"]).to_pylist()
+    has_levels = packed["levels"].is_valid().to_pylist()
+    sampled = {row["target"] for row in rows if row["output_type"] == "sample"}
+    unwanted = {
+        target for target in sampled if "quantile" not in declared.get(target, ["quantile"])
+    }
+    return packed.filter(
+        [
+            row["target"] not in unwanted if is_dated else row["is_adjusted"] or not has_file
+            for row, is_dated in zip(rows, has_levels, strict=True)
+        ]
     )
 
 
@@ -87,11 +108,11 @@ def _distinct(packed: pa.Table, *names: str) -> list[dict]:
 def _submitted(path: Path, packed: pa.Table, dialect: Dialect) -> Text | None:
     try:
         text = read_text(path, dialect.reading.encoding)
-        merged(packed[:1], dialect, text.cells[:1], None)
+        merged(packed[:0], dialect, text.cells[:1], None)
     except UnreadableError:
         warn(
             f"Cannot read {path} any more, so its export has the hub's usual columns and only "
-            "its quantiles. Load the hub again."
+            "the rows that were loaded. Load the hub again."
         )
         return None
     return text
@@ -145,6 +166,12 @@ def _typed(
         stated.setdefault("output_type_id", pa.string())
     own = {field.name: field.type for field in (submitted and submitted.types) or ()}
     rounded = {"value": pa.int64()} if is_rounded else {}
+    if (
+        "output_type" in cells.column_names
+        and "sample" in cells["output_type"].unique().to_pylist()
+    ):
+        # As a number, the id 0200 would lose its zero.
+        own.setdefault("output_type_id", pa.string())
     columns = []
     for name in cells.column_names:
         text = flat(cells[name])

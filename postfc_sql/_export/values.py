@@ -2,11 +2,13 @@
 
 import re
 
+import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import Sql, literal
+from postfc_sql._database.quoting import Sql
 from postfc_sql._database.statements import statement
 from postfc_sql._errors import warn
+from postfc_sql._export.choice import Choice
 from postfc_sql._hubs.description import Description
 
 _NO_COUNT = re.compile(r"proportion|percent|pct|%|\brate|ratio|\bper\b|share|fraction|index", re.I)
@@ -29,10 +31,16 @@ def counted_targets(db: DuckDBPyConnection, chosen: str, description: Descriptio
     return counted
 
 
-def model_query(chosen: str, model: str, counted: list[str], *, has_rules: bool) -> str:
-    """Return a query for one model's forecasts as they are to be written."""
-    own = f"model = {literal(model)}"
-    return f"""
-        with exported as (from {chosen} where {own}), loaded as (from _postfc.forecasts where {own})
-        from _export_values('exported', 'loaded', {literal(counted)}, {has_rules})
-    """
+def model_rows(
+    db: DuckDBPyConnection, choice: Choice, model: str, counted: list[str], *, has_rules: bool
+) -> pa.Table:
+    """Return one model's forecasts of every output type, as they are to be written."""
+    query = statement(
+        "export.of_model",
+        chosen=choice.quantiles,
+        others=choice.others,
+        model=model,
+        counted=counted,
+        has_rules=has_rules,
+    )
+    return db.execute(query).to_arrow_table()

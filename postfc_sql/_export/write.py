@@ -1,4 +1,4 @@
-"""Chooses the forecasts to export, and writes a file for each model and round."""
+"""Writes a file for each model and round."""
 
 import datetime
 from collections import Counter, defaultdict
@@ -12,11 +12,12 @@ from postfc_sql._database.quoting import Sql, literal
 from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, as_list, require_known, warn
 from postfc_sql._export import layout
+from postfc_sql._export.choice import STORED, choose
 from postfc_sql._export.folder import FORMATS, safe_name, writing_into
 from postfc_sql._export.hub import write_hub
 from postfc_sql._export.merging import Dialect
 from postfc_sql._export.submission import make_submission
-from postfc_sql._export.values import counted_targets, model_query
+from postfc_sql._export.values import counted_targets, model_rows
 from postfc_sql._hubs.choices import Reading
 from postfc_sql._hubs.description import Description
 from postfc_sql._hubs.left_out import require_newest_loaded
@@ -24,7 +25,6 @@ from postfc_sql._hubs.rules import Breach
 from postfc_sql._load.settings import Settings
 from postfc_sql._progress import Progress, silent
 
-STORED = "_postfc.predictions"
 _MOST_BREACHES_SHOWN = 8
 
 
@@ -51,7 +51,8 @@ def write_submissions(
         held = db.execute(f"select distinct model from {packed}").fetchall()
         only = [model for (model,) in held] if len(held) == 1 else []
         require_newest_loaded(db, as_list(models) or only)
-    chosen, names = _choose(db, packed, as_list(models), method, round)
+    choice = choose(db, packed, as_list(models), method, round)
+    chosen, names = choice.quantiles, choice.models
     if name is not None and (len(names) > 1 or not name.strip()):
         raise PostfcError("--name gives one model a new name. Choose that one with --model.")
     _warn_of_context(db, chosen, is_stored=packed == STORED)
@@ -63,15 +64,13 @@ def write_submissions(
     )
     # A hub of our own making has the usual columns, whatever the forecasts were loaded from.
     settings = Settings() if as_hub else settings
-    carried, n_bounded, rounded = Counter[str](), 0, set()
+    carried, n_bounded, n_followed, rounded = Counter[str](), 0, 0, set()
     inherited: list[tuple[Path, Breach]] = []
     introduced: list[tuple[Path, Breach]] = []
     with writing_into(out.expanduser(), overwrite=overwrite) as folder:
         for done, model in enumerate(names):
             progress("Writing submissions", done, len(names))
-            own = db.execute(
-                model_query(chosen, model, counted, has_rules=not as_hub)
-            ).to_arrow_table()
+            own = model_rows(db, choice, model, counted, has_rules=not as_hub)
             n_bounded += sum(own["is_bounded"].to_pylist())
             rounded |= set(own["target"].filter(own["is_rounded"]).unique().to_pylist())
             for place, dialect, rows in _files(db, own, name or model, format, settings):
@@ -81,6 +80,7 @@ def write_submissions(
                 )
                 folder.new_file(Path(place)).write_bytes(made.content)
                 carried += made.carried
+                n_followed += made.n_followed
                 inherited += [(out / place, breach) for breach in made.inherited]
                 introduced += [(out / place, breach) for breach in made.introduced]
         if introduced and not allow_invalid:
@@ -89,7 +89,7 @@ def write_submissions(
                 "Export all that the hub requires, or pass --allow-invalid."
             )
         if as_hub:
-            write_hub(db, chosen, folder, format or FORMATS[0])
+            write_hub(db, choice, folder, format or FORMATS[0])
     if introduced:
         warn(f"The hub would reject what was written:\n{_listed(introduced)}")
     if inherited:
@@ -98,6 +98,8 @@ def write_submissions(
         warn(f"In {n_bounded:,} forecasts, values beyond their target's bounds were set to them.")
     if rounded:
         note(f"Rounded {', '.join(sorted(rounded))} to whole numbers.")
+    if n_followed:
+        note(f"Moved with their adjusted quantiles: {n_followed:,} sample rows.")
     if carried:
         kinds = ", ".join(f"{n_rows:,} {kind}" for kind, n_rows in sorted(carried.items()))
         note(f"Carried over as they were: {kinds} rows.")
@@ -129,7 +131,14 @@ def _files(
         submitted = next((part["place_in_hub"] for part in parts if part["place_in_hub"]), None)
         yield (
             place.with_name(place.name + layout.extension(format, submitted, form)),
-            Dialect(form, settings.layouts, reading, settings.spellings, settings.strata),
+            Dialect(
+                form,
+                settings.layouts,
+                reading,
+                settings.spellings,
+                settings.strata,
+                settings.outputs,
+            ),
             own.take(sorted(row for part in parts for row in part["row_list"])),
         )
 
@@ -137,7 +146,7 @@ def _files(
 def _other_file(db: DuckDBPyConnection, target: str) -> tuple[str, str] | None:
     """Return the newest submission of the target by any model, and that model."""
     found = db.execute(
-        "select place_in_hub, model from _postfc.forecasts join _postfc.sources using (source_id) "
+        "select place_in_hub, model from _postfc.every_forecast join _postfc.sources using (source_id) "
         f"where target = {literal(target)} and place_in_hub is not null "
         "order by forecast_date desc, model limit 1"
     ).fetchone()
@@ -154,33 +163,6 @@ def _listed(breaches: list[tuple[Path, Breach]]) -> str:
         for first, *more in by_rule.values()
     ]
     return "\n".join(lines[:_MOST_BREACHES_SHOWN])
-
-
-def _choose(
-    db: DuckDBPyConnection, packed: str, models: list[str], method: str | None, round: object
-) -> tuple[str, list[str]]:
-    """Return a subquery of the chosen forecasts, and their models."""
-    held = db.execute(f"select distinct model, method, forecast_date from {packed}").fetchall()
-    if not held:
-        raise PostfcError("There are no forecasts to export. Load some first.")
-    methods = {row[1] for row in held}
-    method = method or (min(methods) if len(methods) == 1 else "original")
-    require_known("method", [method], methods)
-    require_known("model", models, {row[0] for row in held})
-    held = [row for row in held if row[1] == method and (not models or row[0] in models)]
-    conditions = [f"method = {literal(method)}"]
-    if round is not None and held:
-        dates = {str(row[2]) for row in held}
-        day = max(dates) if round == "latest" else str(round)[:10]
-        require_known("round", [day], dates)
-        held = [row for row in held if str(row[2]) == day]
-        conditions.append(f"forecast_date = date {literal(day)}")
-    names = sorted({row[0] for row in held})
-    for model in set(models) - set(names):
-        where = f" in the round {day}" if round is not None and held else ""
-        raise PostfcError(f"{model!r} has no forecasts of the method {method}{where}.")
-    conditions.append(f"model in ({', '.join(map(literal, names))})")
-    return f"(from {packed} where {' and '.join(conditions)})", names
 
 
 def _warn_of_context(db: DuckDBPyConnection, chosen: str, *, is_stored: bool) -> None:

@@ -13,7 +13,7 @@ from postfc_sql._forecast.settings import as_workflow
 from postfc_sql._forecast.store import store_backtest
 from postfc_sql._forecast.trainers import Logistic
 from postfc_sql._forecast.workflows import Workflow
-from postfc_sql._ibis.backend import Connection, storing
+from postfc_sql._ibis.backend import Connection, is_read_only, storing
 from postfc_sql._ibis.macros import query
 
 
@@ -54,15 +54,16 @@ def backtest(
         options: For a named forecaster, those of its function in `postfc_sql.workflow`.
 
     Returns:
-        The forecast relation, or a classifier's classes, which are never stored. A warning counts
-        the forecasts that were skipped, by reason.
+        The forecast relation, or a classifier's classes, which are stored as a pmf. A warning
+        counts the forecasts that were skipped, by reason.
     """
     workflow, name = as_workflow(forecaster, target, options), model_name(name, forecaster)
     timing = Timing(horizons, start, end, every_days, forecast_dates, window_days)
     if isinstance(source, Connection):
         if calendar is not None:
             raise PostfcError("A stored backtest follows the `targets` table. Leave calendar out.")
-        if not isinstance(workflow.trainer, Logistic):
+        # Classes can be had without storing them, as from a file that is open for reading.
+        if not isinstance(workflow.trainer, Logistic) or not is_read_only(source):
             return _stored(source, workflow, timing, name)
         source = query(source, "from _stored_observations()")
     return backtest_table(source, workflow, timing, name, calendar, require_some=True)._predictions
@@ -87,4 +88,6 @@ def forecast(
 def _stored(con: Connection, workflow: Workflow, timing: Timing, name: str) -> ibis.Table:
     with storing(con) as db:
         stored = store_backtest(db, forecaster=workflow, name=name, **vars(timing))
+    if stored.classes:
+        return query(con, f"from {stored.classes}")
     return query(con, f"from predictions where method = 'original' and {stored.condition}")

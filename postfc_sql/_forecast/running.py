@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.quoting import macro_call
@@ -12,7 +11,6 @@ from postfc_sql._forecast.recipe import Recipe
 from postfc_sql._forecast.schedule import Schedule, Timing, make_schedule
 from postfc_sql._forecast.scratch import Scratch
 from postfc_sql._forecast.source import open_source
-from postfc_sql._forecast.trainers import Logistic
 from postfc_sql._progress import Progress, silent
 
 _LONG_LATENCY_DAYS = 28
@@ -67,21 +65,6 @@ def run_backtest(
             "If the data gets revised, that flatters the forecasts."
         )
     return outputs, schedule
-
-
-def stored_classes(
-    db: DuckDBPyConnection, recipe: Recipe, timing: Timing, progress: Progress
-) -> pa.Table:
-    """Return a classifier's backtest on the stored observations."""
-    assert isinstance(recipe.trainer, Logistic)
-    with Scratch(db) as scratch:
-        observations = scratch.view("_stored_observations")
-        outputs, schedule = run_backtest(scratch, recipe, observations, timing, progress=progress)
-        counted = tally(db, outputs, schedule.cutoff_offset_days)
-        counted.require_some()
-        counted.warn("In Python, Workflow.backtest(...).skipped lists them.")
-        call = macro_call("_result_classes", outputs.results, recipe.target, recipe.trainer.breaks)
-        return db.execute(f"from {call} order by forecast_date, columns(*)").to_arrow_table()
 
 
 def tally(db: DuckDBPyConnection, outputs: Outputs, cutoff_offset_days: int = 0) -> Tally:

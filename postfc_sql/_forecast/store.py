@@ -2,14 +2,16 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import literal, macro_call
+from postfc_sql._database.quoting import Sql, among, literal, macro_call
+from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, warn
 from postfc_sql._forecast.checks import model_name
+from postfc_sql._forecast.engine import apply_steps
 from postfc_sql._forecast.running import run_backtest, tally
 from postfc_sql._forecast.schedule import Date, Schedule, Timing
 from postfc_sql._forecast.scratch import Scratch
@@ -29,6 +31,8 @@ class Stored:
     rounds: tuple[datetime.date, ...]
     n_forecasts: int
     n_skipped: int
+    # A temporary table of a classifier's classes.
+    classes: str | None = None
 
     @property
     def condition(self) -> str:
@@ -57,9 +61,8 @@ def store_backtest(
     """Backtest on the stored observations, and replace those rounds of the model `name`."""
     name = model_name(name, forecaster)
     workflow = as_workflow(forecaster, target, options)
-    if isinstance(workflow.trainer, Logistic):
-        raise PostfcError("A classifier predicts classes, which cannot be stored as a model.")
-    _refuse_others_name(db, name)
+    is_classifier = isinstance(workflow.trainer, Logistic)
+    _refuse_others_name(db, name, "pmf" if is_classifier else "quantile")
     timing = Timing(horizons, start, end, every_days, forecast_dates, window_days)
     with Scratch(db) as scratch:
         observations = scratch.view("_stored_observations")
@@ -68,7 +71,9 @@ def store_backtest(
         counted.require_some()
         stored = Stored(name, workflow.target, schedule.rounds, counted.n_made, counted.n_skipped)
         settings = {"name": name, "forecaster": describe(workflow), **_settled(timing, schedule)}
-        run = record_run(db, "backtest", name, settings)
+        run = record_run(
+            db, "backtest", name, settings | ({"output_type": "pmf"} if is_classifier else {})
+        )
         packed = _replace(scratch, run, workflow, outputs.results, stored)
         caveat = note_stand_ins(db, run)
         # A target with no versions at all has had its warning.
@@ -76,7 +81,13 @@ def store_backtest(
             f"from _postfc.stand_ins where target = {literal(workflow.target)} limit 1"
         ):
             warn(caveat)
-        _warn_if_horizons_differ(db, packed)
+        if isinstance(workflow.trainer, Logistic):
+            call = macro_call(
+                "_result_classes", outputs.results, workflow.target, workflow.trainer.breaks
+            )
+            stored = replace(stored, classes=Scratch(db).create("table", f"from {call}"))
+        else:
+            _warn_if_horizons_differ(db, packed)
     note_new_runs(db, [run])
     refresh_scores(db, ["original"], models=[name])
     counted.warn("The table skipped_forecasts lists them.")
@@ -107,11 +118,25 @@ def remake_backtest(
 def _replace(scratch: Scratch, run: Run, workflow: Workflow, results: str, stored: Stored) -> str:
     """Store the forecasts and the skips of the rounds, and return a view of the forecasts."""
     db, arguments = scratch.db, (results, run.name, workflow.target)
-    packed = scratch.view("_packed_results", *arguments, workflow.quantile_levels)
     # A round that is skipped now must not keep what an earlier run made of it.
-    db.execute(f"delete from _postfc.forecasts where {stored.condition}")
-    db.execute(f"delete from skipped_forecasts where {stored.condition}")
+    for table in ("_postfc.forecasts", "_postfc.other_forecasts", "skipped_forecasts"):
+        db.execute(f"delete from {table} where {stored.condition}")
     db.execute(f"insert into skipped_forecasts from {macro_call('_result_skips', *arguments)}")
+    if isinstance(workflow.trainer, Logistic):
+        finals = scratch.create(
+            "view", f"from observations where {among('target', workflow._source_signals)}"
+        )
+        signals = apply_steps(scratch, workflow.steps, scratch.table("_series_rows", finals), 0, [])
+        packed = scratch.table(
+            "_packed_classes", results, workflow.target, workflow.trainer.breaks, signals
+        )
+        db.execute(
+            statement(
+                "results.store_classes", packed=Sql(packed), model=run.name, run_id=run.run_id
+            )
+        )
+        return packed
+    packed = scratch.view("_packed_results", *arguments, workflow.quantile_levels)
     store_model(db, run, packed)
     return packed
 
@@ -123,13 +148,15 @@ def _settled(timing: Timing, schedule: Schedule) -> dict[str, object]:
     return {name: value for name, value in asdict(settled).items() if value is not None}
 
 
-def _refuse_others_name(db: DuckDBPyConnection, name: str) -> None:
+def _refuse_others_name(db: DuckDBPyConnection, name: str, output_type: str) -> None:
     taken = db.execute(
-        "select command from _postfc.forecasts left join runs using (run_id) "
-        f"where model = {literal(name)} and command is distinct from 'backtest' limit 1"
+        "select command from _postfc.every_forecast left join runs using (run_id) "
+        f"where model = {literal(name)} and (command is distinct from 'backtest' "
+        f"or output_type != {literal(output_type)}) limit 1"
     ).fetchall()
+    owners = {None: "a loaded model", "ensemble": "a stored ensemble"}
     for (command,) in taken:
-        owner = "a stored ensemble" if command else "a loaded model"
+        owner = owners.get(command, "a backtest of another output type")
         raise PostfcError(f"{name!r} is the name of {owner}. Choose another with --name.")
 
 

@@ -11,10 +11,19 @@ from typing import Any, Self
 
 from postfc_sql._errors import PostfcError, as_list, require_known
 from postfc_sql._hubs.description import EVERY, Choices, Description
+from postfc_sql._tables.dates import is_date
 from postfc_sql._tables.names import ALIASES, normal_name
 
 PERIOD_NAMES = {"day": 1, "week": 7, "month": 30}
-CONSTANT_COLUMNS = ("model", "location", "target", "horizon", "forecast_date", "as_of")
+CONSTANT_COLUMNS = (
+    "model",
+    "location",
+    "target",
+    "horizon",
+    "forecast_date",
+    "as_of",
+    "output_type",
+)
 PATTERNS = ("forecasts", "observations", "locations", "exclusions")
 _MOST_DAYS = 366
 
@@ -138,6 +147,24 @@ def _patterns(value: Any) -> list[str]:
     return patterns
 
 
+def _categories(value: Any) -> list[str]:
+    names = [str(name) for name in as_list(value)]
+    if len(names) < 2 or len(set(names)) < len(names):
+        raise PostfcError(f"Expected two or more categories in order, each once, got {value!r}.")
+    return names
+
+
+def _seasons(value: Any) -> list[list[str]]:
+    seasons = [[str(day)[:10] for day in as_list(ends)] for ends in as_list(value)]
+    for ends in seasons:
+        if len(ends) != 2 or not all(map(is_date, ends)) or ends[0] >= ends[1]:
+            raise PostfcError(
+                "Give the ends of each season's first and last week, as in "
+                f"[[2024-11-23, 2025-05-31]]. Got {ends}."
+            )
+    return seasons
+
+
 _text = partial(_of_type, str, "text in quotes")
 _yes_or_no = partial(_of_type, bool, "true or false")
 
@@ -149,6 +176,9 @@ BY_TARGET: dict[str, Callable[[Any], Any]] = {
     "floor": _bound,
     "ceiling": _bound,
     "whole": _yes_or_no,
+    "categories": _categories,
+    "runs_across": lambda names: [_text(name) for name in as_list(names)],
+    "peak_of": _text,
 }
 _BY_KEY: dict[str, Callable[[Any, Any], tuple[str, Any]]] = {
     "columns": lambda ours, theirs: (
@@ -166,6 +196,8 @@ _BY_KEY: dict[str, Callable[[Any, Any], tuple[str, Any]]] = {
 _SINGLE: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(PATTERNS, _patterns),
     "git_history": _yes_or_no,
+    "quantiles_from_samples": _yes_or_no,
+    "seasons": _seasons,
     "stratum": lambda names: sorted({normal_name(name) for name in as_list(names)}),
     "date_order": partial(_one_of, "date order", ["dmy", "mdy", "ymd"]),
     "week": partial(_one_of, "kind of week", ["iso", "mmwr"]),

@@ -1,6 +1,5 @@
 """A hub's folder as its layout reads it, and the submissions in it."""
 
-import datetime
 import json
 import re
 from collections.abc import Iterable
@@ -12,6 +11,7 @@ from urllib.parse import unquote
 from postfc_sql._errors import PostfcError
 from postfc_sql._hubs.description import Description
 from postfc_sql._hubs.source import Source, is_table
+from postfc_sql._tables.dates import is_date
 from postfc_sql._tables.findings import Finding
 
 # The hubverse lets a Parquet file's name say how it is compressed.
@@ -43,6 +43,8 @@ class Hub:
     form: dict[str, Any] = field(default_factory=dict)
     # By target, each column of the submissions and where `export` gets it from.
     layouts: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # By target, what the config declares of each output type: see `hubverse_outputs.py`.
+    outputs: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     # Those of its submissions that a load names.
     submissions: list[Source] = field(default_factory=list)
     # Each file that is not read, with the reason.
@@ -129,13 +131,6 @@ def _name_fault(written: str, model: str) -> Finding | None:
 
 def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name).casefold()
-
-
-def is_date(text: object) -> bool:
-    try:
-        return datetime.date.fromisoformat(str(text)).isoformat() == text
-    except ValueError:
-        return False
 
 
 def read_json(path: Path) -> dict[str, Any]:

@@ -7,7 +7,9 @@ from typing import Any
 
 from postfc_sql._errors import as_list
 from postfc_sql._hubs.choices import PERIOD_NAMES
-from postfc_sql._hubs.hub import Hub, is_date
+from postfc_sql._hubs.hub import Hub
+from postfc_sql._hubs.hubverse_outputs import declared_output, runs_across
+from postfc_sql._tables.dates import is_date
 from postfc_sql._tables.findings import Finding
 from postfc_sql._tables.names import ALIASES, normal_name
 
@@ -15,6 +17,7 @@ _ORIGIN = "tasks.json"
 _TASK_COLUMNS = ("location", "target", "horizon", "forecast_date", "target_end_date")
 # From the narrowest type to the widest.
 _TYPES = ("logical", "integer", "double", "Date", "character")
+_NUMERIC = ["quantile", "sample", "median", "mean"]
 Config = dict[str, Any]
 # By target, and then by round or None for any round: days from the round to its deadline.
 _Deadlines = dict[str, dict[str | None, int]]
@@ -24,14 +27,22 @@ def read_tasks(hub: Hub, config: Config, date_column: str | None) -> None:
     """Fill in what the config says of the hub's columns, targets, rounds and submissions."""
     deadlines: _Deadlines = defaultdict(dict)
     hub.is_configured, hub.task_ids = True, ()
-    for round_ in config["rounds"]:
-        for task in round_["model_tasks"]:
-            if "quantile" in task["output_type"]:
-                _add_task(hub, round_, task, date_column, deadlines)
-    if len(hub.targets) == 1:
-        hub.defaults["target"] = hub.targets[0]
-    for target in hub.targets:
-        _settle_deadlines(hub, target, deadlines[target])
+    tasks = [(round_, task) for round_ in config["rounds"] for task in round_["model_tasks"]]
+    # The tasks of the first of these kinds that the hub has say what its truth is of.
+    leading = next(
+        (
+            chosen
+            for kinds in (["quantile"], _NUMERIC)
+            if (chosen := [t for _, t in tasks if not t["output_type"].keys().isdisjoint(kinds)])
+        ),
+        [task for _, task in tasks],
+    )
+    for round_, task in sorted(tasks, key=lambda pair: pair[1] not in leading):
+        _add_task(hub, round_, task, date_column, deadlines, is_leading=task in leading)
+    if len(only := hub.targets or list(hub.layouts)) == 1:
+        hub.defaults["target"] = only[0]
+    for target, days in deadlines.items():
+        _settle_deadlines(hub, target, days)
     _keep_rounds_apart(hub)
     for ours, theirs in hub.columns.items():
         hub.own.learn("columns", ours, theirs, _ORIGIN)
@@ -43,15 +54,21 @@ def read_tasks(hub: Hub, config: Config, date_column: str | None) -> None:
 
 
 def _add_task(
-    hub: Hub, round_: Config, task: Config, date_column: str | None, deadlines: _Deadlines
+    hub: Hub,
+    round_: Config,
+    task: Config,
+    date_column: str | None,
+    deadlines: _Deadlines,
+    *,
+    is_leading: bool,
 ) -> None:
     ids = {name: _values(spec) for name, spec in task["task_ids"].items()}
     metadata = task.get("target_metadata") or []
     keys = list(next((m["target_keys"] for m in metadata if m.get("target_keys")), {}))
     ours = _our_columns(round_, ids, keys, date_column)
-    if len(keys) > 1:
-        hub.target_columns = tuple(map(normal_name, keys))
-    hub.columns |= {column: normal_name(name) for column, name in ours.items()}
+    if is_leading:
+        hub.target_columns = tuple(map(normal_name, keys)) if len(keys) > 1 else hub.target_columns
+        hub.columns |= {column: normal_name(name) for column, name in ours.items()}
     # The day on which a model was run tells no two forecasts apart.
     unread = (*ours.values(), *keys, "stratum", "forecast_date")
     hub.task_ids = tuple(sorted({*(hub.task_ids or ()), *(n for n in ids if n not in unread)}))
@@ -61,17 +78,34 @@ def _add_task(
     due = round_.get("submissions_due") or {}
     if round_.get("round_id_from_variable") is False:
         dates = dates or ([due["end"]] if is_date(due.get("end")) else [])
-        hub.fixed_rounds[round_["round_id"]] = {"forecast_date": dates[0]} if dates else {}
+        if is_leading or round_["round_id"] not in hub.fixed_rounds:
+            hub.fixed_rounds[round_["round_id"]] = {"forecast_date": dates[0]} if dates else {}
     days_due = _days_to_deadline(due, dates, ids, ours.get("forecast_date"))
     every_id = dict.fromkeys(name for other in round_["model_tasks"] for name in other["task_ids"])
     for target, own_keys, about in _targets(metadata, keys, ids.get(ours.get("target", ""), [])):
-        if about.get("is_step_ahead") is False and not ids.get(ours.get("target_end_date", "")):
+        hub.outputs.setdefault(target, []).extend(
+            declared_output(_allowed(_output_ids(output)), output, about.get("target_type"))
+            | {
+                "output_type": kind,
+                "rounds": dates,
+                "runs_across": runs_across(output, ids, ours, keys),
+            }
+            for kind, output in task["output_type"].items()
+        )
+        has_dates = about.get("is_step_ahead") is not False or ids.get(
+            ours.get("target_end_date", "")
+        )
+        if not is_leading and target in hub.targets:
             continue
-        if target not in hub.targets:
+        if has_dates and is_leading and target not in hub.targets:
             hub.targets.append(target)
-        _learn_values(hub, target, about, task["output_type"]["quantile"].get("value") or {})
-        for day, days in days_due.items():
-            deadlines[target][day] = min(days, deadlines[target].get(day, days))
+        numeric = next((task["output_type"][k] for k in _NUMERIC if k in task["output_type"]), None)
+        if has_dates and about.get("time_unit") in PERIOD_NAMES:
+            hub.shared.learn("period", target, PERIOD_NAMES[about["time_unit"]], _ORIGIN)
+        if has_dates and numeric is not None:
+            _learn_values(hub, target, about, numeric.get("value") or {})
+            known = deadlines[target]
+            known |= {day: min(days, known.get(day, days)) for day, days in days_due.items()}
         layout = hub.layouts.setdefault(target, {"columns": {}, "rounds": {}})
         layout["columns"] |= (
             {name: ["stratum", name] for name in ids}
@@ -142,8 +176,6 @@ def _learn_values(hub: Hub, target: str, about: Config, value: Config) -> None:
         "whole": value.get("type") == "integer",
         "units": about.get("target_units"),
     }
-    if about.get("time_unit") in PERIOD_NAMES:
-        facts["period"] = PERIOD_NAMES[about["time_unit"]]
     for name, fact in facts.items():
         hub.shared.learn(name, target, fact, _ORIGIN)
 

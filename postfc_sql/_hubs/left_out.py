@@ -9,10 +9,10 @@ from postfc_sql._errors import PostfcError, warn
 
 def require_newest_loaded(db: DuckDBPyConnection, models: Collection[str] | None) -> None:
     """Refuse named models whose newest file was left out. Among all models, only warn of it."""
-    behind = db.execute("from _left_out_latest('_postfc.forecasts')").fetchall()
+    behind = db.execute("from _left_out_latest('_postfc.every_forecast')").fetchall()
     if not behind:
         return
-    loaded = db.execute("select model, max(forecast_date) from _postfc.forecasts group by all")
+    loaded = db.execute("select model, max(forecast_date) from _postfc.every_forecast group by all")
     newest = dict(loaded.fetchall())
     for model, round_, source, rule, detail in behind:
         message = f"The newest submission of {model}, {source}, was left out: {rule}. {detail}"

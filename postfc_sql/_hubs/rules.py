@@ -16,8 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from postfc_sql._hubs.hub import EXTENSION, is_date
+from postfc_sql._hubs.hub import EXTENSION
 from postfc_sql._tables.cells import MISSING
+from postfc_sql._tables.dates import is_date
 from postfc_sql._tables.text import Text, distinct_rows, numbers_in
 
 ARROW_TYPES = {

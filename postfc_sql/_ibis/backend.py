@@ -118,14 +118,19 @@ def require_connection(con: object) -> Connection:
 def storing(con: object) -> Iterator[DuckDBPyConnection]:
     """Yield the DuckDB connection in a transaction. Refuse one that cannot store results."""
     con = require_connection(con)
-    mode = "select readonly from duckdb_databases() where database_name = current_database()"
     with turn_of(con):
-        if con.con.execute(mode).fetchall() == [(True,)]:
+        if is_read_only(con):
             raise PostfcError(
                 "The connection is read-only. Connect without read_only=True to load or store."
             )
         with plain_errors(), transaction(con.con):
             yield con.con
+
+
+def is_read_only(con: Connection) -> bool:
+    mode = "select readonly from duckdb_databases() where database_name = current_database()"
+    with turn_of(con):
+        return con.con.execute(mode).fetchall() == [(True,)]
 
 
 def scratch_connection() -> Connection:

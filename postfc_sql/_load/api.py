@@ -47,6 +47,7 @@ def load(
     encoding: str | None = None,
     skip_invalid: bool = False,
     strict: bool = False,
+    quantiles_from_samples: bool | None = None,
 ) -> LoadSummary:
     """Check forecasts and observations, store them, and score them. Return what was done.
 
@@ -81,6 +82,8 @@ def load(
         skip_invalid: Leave out invalid rows and unreadable files, and list them in the view
             `load_problems`, where they would otherwise stop the load.
         strict: Refuse a hub that has a faulty submission, which is otherwise left out.
+        quantiles_from_samples: Give quantiles to the tasks for which a model has only samples, so
+            that every method can use them. None keeps the earlier choice, at first False.
     """
     options = dict(locals())
     del options["con"], options["sources"]
@@ -122,6 +125,7 @@ def as_forecasts(data: Any, con: Backend | None = None, **options: Any) -> ibis.
         "cutoff_offset",
         "cutoffs",
         "reporting_lag",
+        "quantiles_from_samples",
     }
     require_known("option of as_forecasts", options, valid)
     own = backends_of(data) if isinstance(data, ibis.Table) else []

@@ -23,6 +23,8 @@ _MOST_LISTED = 10_000
 @dataclass
 class Batch:
     source: Source
+    # Whether forecasts other than quantiles are read, or passed over.
+    takes_every_type: bool = True
     n_rows: int = 0
     names: Sequence[str] = ()
     spare: Sequence[str] = ()
@@ -30,6 +32,9 @@ class Batch:
     tables: dict[str, pa.Table] = field(default_factory=dict)
     # The shortest delay between a period's end and the day its value was taken, if rows give both.
     reporting_lag_days: int | None = None
+
+    def append(self, name: str, table: pa.Table) -> None:
+        self.tables[name] = pa.concat_tables([self.tables.get(name, table[:0]), table])
 
     def keyed(
         self, table: pa.Table, binding: Binding, keys: Sequence[str], **more: object
@@ -88,6 +93,8 @@ def _stratum(table: pa.Table, binding: Binding, given: pa.Array) -> pa.Array:
 
 def output_types(chunk: Chunk, binding: Binding) -> tuple[np.ndarray, list[str]]:
     """Return a code for each row, and the output type that each code stands for."""
+    if "output_type" in binding.constants:
+        return np.zeros(len(chunk.rows), np.int32), [binding.constants["output_type"].lower()]
     encoded = flat(chunk.table[binding.columns["output_type"]])
     if not pa.types.is_dictionary(encoded.type) or encoded.null_count:
         encoded = (encoded if encoded.type == pa.string() else as_text(encoded)).dictionary_encode(
@@ -95,6 +102,13 @@ def output_types(chunk: Chunk, binding: Binding) -> tuple[np.ndarray, list[str]]
         )
     kinds = [kind.lower() for kind in as_text(encoded.dictionary).to_pylist()]
     return encoded.indices.to_numpy(), kinds
+
+
+def in_empty_forecasts(chunk: Chunk, binding: Binding, is_missing: np.ndarray) -> np.ndarray:
+    """Mark the rows of forecasts that have no value at all."""
+    codes = text_codes(chunk.table, binding.key_columns(FORECAST_KEYS))
+    _, forecast = np.unique(codes, axis=1, return_inverse=True)
+    return np.bincount(forecast, ~is_missing)[forecast] == 0
 
 
 def text_codes(table: pa.Table, names: Sequence[str]) -> list[np.ndarray]:

@@ -19,7 +19,11 @@ from postfc_sql._tables.names import (
     normal_name,
 )
 
-OUTPUT_TYPES = ("quantile", "point", "mean", "median", "pmf", "cdf", "sample", "observed")
+POINT_TYPES = ("point", "mean", "median")
+OTHER_TYPES = (*POINT_TYPES, "pmf", "cdf", "sample")
+OUTPUT_TYPES = ("quantile", *OTHER_TYPES, "observed")
+# In a table without levels or output types, a column of ids that says what the rows are.
+_TYPE_BY_IDS = {"sample_id": "sample", "predicted_label": "pmf"}
 STAND_INS = {"model": "model", "location": "all", "target": "target"}
 TIMING = ("horizon", "forecast_date", "target_end_date")
 _YEAR_AND_WEEK = ("year+week", "year_week", "epiweek", "isoweek")
@@ -80,7 +84,11 @@ def bind(
     constants = {k: v for k, v in source.constants.items() if k in wanted}
     if source.role not in _LISTS:
         constants = {
-            k: v for k, v in reading.constants.items() if k in wanted and k not in columns
+            k: v
+            for k, v in reading.constants.items()
+            if k in wanted
+            and k not in columns
+            and (k != "output_type" or source.role == "forecasts")
         } | constants
     binding = Binding(
         {ours: theirs for ours, theirs in columns.items() if ours not in constants},
@@ -106,6 +114,9 @@ def bind(
         binding.findings.append(Finding("warning", "spare columns", detail))
     if source.role in ("forecasts", "observations"):
         used = {*columns.values(), *stratum.values(), *DESCRIPTIVE, *source.ignored, "target"}
+        used |= set(binding.columns.values())
+        if source.role == "observations" and binding.has("output_type"):
+            used |= {"horizon", *ALIASES["quantile_level"]}
         used |= {*binding.wide, *binding.wide_targets, *binding.delays, *source.target_columns}
         used |= {part.strip("_") for name in columns.values() for part in name.split("+")}
         used |= {ours for ours, theirs in reading.columns.items() if not theirs}
@@ -191,6 +202,11 @@ def _complete_forecasts(binding: Binding, names: list[str]) -> None:
             binding.columns.pop("output_type", None)
             levels = ", ".join(f"{name} as {level:g}" for name, level in binding.wide.items())
             binding.findings.append(Finding("assumed", "levels", f"Read the columns {levels}."))
+    named = next((name for name in _TYPE_BY_IDS if name in names), None)
+    if named and not (binding.has("quantile_level") or binding.wide):
+        binding.columns["quantile_level"] = named
+        if not binding.has("output_type"):
+            binding.constants["output_type"] = _TYPE_BY_IDS[named]
     for column, value in STAND_INS.items():
         if not binding.has(column):
             binding.constants[column] = value
@@ -231,8 +247,9 @@ def _require(binding: Binding, source: Source, table: pa.Table) -> None:
             detail = f"The column {name} holds {kind}. Give each cell one plain value."
             raise UnreadableError("column type", detail)
     has_values = binding.wide_targets or binding.delays
+    has_ids = binding.constants.get("output_type") not in POINT_TYPES
     needed = {
-        "forecasts": [] if binding.wide else ["quantile_level", "predicted"],
+        "forecasts": [] if binding.wide else [*["quantile_level"] * has_ids, "predicted"],
         "locations": ["location"],
         "exclusions": [],
     }.get(source.role, ["target_end_date", *["observed"] * (not has_values)])

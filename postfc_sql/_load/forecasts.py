@@ -4,6 +4,7 @@ import pyarrow as pa
 
 from postfc_sql._database.quoting import Sql
 from postfc_sql._database.statements import statement
+from postfc_sql._load.declarations import Outputs, quantile_levels
 from postfc_sql._load.staging import Staging, among
 from postfc_sql._tables import limits
 
@@ -44,6 +45,20 @@ def check_forecasts(staging: Staging, *, is_stored: bool) -> None:
     )
 
 
+def add_sample_quantiles(staging: Staging, outputs: Outputs, replaced: Sql) -> None:
+    """Give quantiles to the tasks that have only samples. `replaced` picks the sources that go."""
+    rounds = staging.rows("select distinct target, forecast_date from _staged_others")
+    rows = [
+        {"target": target, "forecast_date": day, "levels": quantile_levels(outputs, target, day)}
+        for target, day in rounds
+    ]
+    types = {"target": pa.string(), "forecast_date": pa.date32(), "levels": pa.list_(pa.float64())}
+    staging.put("levels", pa.Table.from_pylist(rows, pa.schema(types)))
+    staging.db.execute(
+        statement("load_others.quantiles_from_samples", keys=KEYS, replaced=replaced)
+    )
+
+
 def _stage_rounds(staging: Staging) -> None:
     """Start `_staged_rounds` with the round that each submission is named for, read or not."""
     named = [
@@ -66,7 +81,13 @@ def _judge_and_merge(staging: Staging, is_stored: bool) -> None:
         "kept",
         statement("load_forecasts.kept", keys=KEYS),
     )
-    _merge(staging)
+    staging.make(
+        "merged",
+        f"select {_CONTEXT}, []::double[] as levels, []::double[] as quantiles "
+        "from _staged_kept limit 0",
+    )
+    _merge(staging, "kept", "load_forecasts")
+    _merge_others(staging)
     staging.report(
         f"with packed as not materialized ({staged_forecasts('not is_regular')}) "
         f"from _load_shapes('packed', {limits.LEVELS_PER_FORECAST})"
@@ -77,22 +98,30 @@ def _judge_and_merge(staging: Staging, is_stored: bool) -> None:
     )
 
 
-def _merge(staging: Staging) -> None:
-    """Join the pieces of each split forecast, a share at a time, since lists do not spill."""
-    staging.make(
-        "merged",
-        f"select {_CONTEXT}, []::double[] as levels, []::double[] as quantiles "
-        "from _staged_kept limit 0",
+def _merge_others(staging: Staging) -> None:
+    if not staging.rows("from _staged_judged where is_other limit 1"):
+        staging.make("others", "select 0 as first_row, * from _postfc.other_forecasts limit 0")
+        return
+    staging.make("others_kept", statement("load_others.kept", keys=KEYS))
+    staging.db.execute(statement("load_others.whole"))
+    _merge(staging, "others_kept", "load_others")
+    most = (
+        f"if(output_type = 'sample', {limits.SAMPLES_PER_FORECAST}, {limits.LEVELS_PER_FORECAST})"
     )
+    staging.report(statement("load_others.refuse_too_long", most=Sql(most)))
+
+
+def _merge(staging: Staging, kept: str, file: str) -> None:
+    """Join the pieces of each split forecast, a share at a time, since lists do not spill."""
     [n_rows] = staging.values(
-        "select coalesce(sum(n_rows), 0) from _staged_kept where not is_whole"
+        f"select coalesce(sum(n_rows), 0) from _staged_{kept} where not is_whole"
     )
     n_shares = -(-n_rows // _ROWS_MERGED_AT_ONCE)
     for share in range(n_shares):
         staging.progress("Joining scattered rows", share, n_shares)
-        staging.make(
-            "split_rows",
-            statement("load_forecasts.split_rows", n_shares=n_shares, share=share),
+        staging.make("split_rows", statement(f"{file}.split_rows", n_shares=n_shares, share=share))
+        what = Sql("what" if file == "load_others" else "'Level ' || quantile_level")
+        staging.report(
+            statement("load_forecasts.conflicts", between_files=_BETWEEN_FILES, what=what)
         )
-        staging.report(statement("load_forecasts.conflicts", between_files=_BETWEEN_FILES))
-        staging.db.execute(statement("load_forecasts.merge"))
+        staging.db.execute(statement(f"{file}.merge"))

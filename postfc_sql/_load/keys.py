@@ -9,13 +9,14 @@ from postfc_sql._load.staging import Staging
 from postfc_sql._tables.dates import could_be, read_dates
 from postfc_sql._tables.findings import UnreadableError
 
-_KEYED = ("pieces", "observations", "exclusions")
+_KEYED = ("pieces", "observations", "oracle", "exclusions")
 _DATES = ("forecast_date", "target_end_date", "origin_date", "as_of")
 
 
 def stage_keys(staging: Staging) -> None:
     """Make `_staged_keys` of the pieces, once `_staged_dates` and `_staged_codes` are there."""
-    staging.make("keys", typed('select * exclude (levels, quantiles, "rows") from _staged_pieces'))
+    lists = 'levels, quantiles, ids, id_values, "rows"'
+    staging.make("keys", typed(f"select * exclude ({lists}) from _staged_pieces"))
 
 
 def typed(query: str) -> str:

@@ -23,6 +23,7 @@ _TABLES_BY_SOURCE = (
     "source_rounds",
     "source_calendars",
     "source_observations",
+    "source_outcomes",
     "findings",
 )
 _NOT_OF_READING = {"name", "path", "table", "found_in", "identity", "source_id", "n_bytes"}
@@ -126,7 +127,8 @@ class Ledger:
         names_observations = any(
             s.rank == RANK_NAMED and s.role in ("observations", "daily truth") for s in self.sources
         )
-        if names_observations or staging.rows("from _staged_outcomes limit 1"):
+        has_outcomes = "select 1 from _staged_outcomes union all select 1 from _staged_oracle_lists"
+        if names_observations or staging.rows(f"{has_outcomes} limit 1"):
             named = among(source.source_id for source in self.sources)
             self.db.execute(f"update _postfc.sources set load_id = {load_id} where {named}")
         return load_id

@@ -26,6 +26,7 @@ _COLUMNS = "source_id, location, target, stratum, target_end_date, as_of, observ
 
 def check_observations(staging: Staging, named: Sequence[Source], description: Description) -> None:
     """Make `_staged_outcomes`: one row per source, key and value. `named` is all of the load."""
+    _check_oracle(staging)
     if not staging.rows("from _staged_observations limit 1"):
         staging.make("outcomes", "from _postfc.source_observations limit 0")
         return
@@ -44,6 +45,8 @@ def check_observations(staging: Staging, named: Sequence[Source], description: D
     in_hub = [
         i for i, s in staging.sources.items() if s.role == "observations" and s.rank != RANK_NAMED
     ]
+    is_oracle = among(staging.oracles)
+    staging.db.execute(statement("load_others.take_undated", is_oracle=is_oracle))
     staging.report(statement("load_observations.pass_over_undated", in_hub=among(in_hub)))
     staging.report(statement("load_observations.faults", is_beside_forecasts=is_beside_forecasts))
     reports = statement(
@@ -62,6 +65,18 @@ def check_observations(staging: Staging, named: Sequence[Source], description: D
     ):
         source = staging.sources[source_id]
         source.rank = RANK_BESIDE_FORECASTS if source.rank == RANK_NAMED else RANK_SECONDARY
+
+
+def _check_oracle(staging: Staging) -> None:
+    """Make `_staged_oracle_lists`, of the outcomes that oracle output gives by category or threshold."""
+    if not staging.rows("from _staged_oracle limit 1"):
+        staging.make("oracle_lists", "from _postfc.source_outcomes limit 0")
+        return
+    staging.make("oracle_keys", typed("from _staged_oracle"))
+    is_beside_forecasts = _of_role(staging, "forecasts")
+    staging.report(statement("load_others.oracle_faults", is_beside_forecasts=is_beside_forecasts))
+    left_out = among(staging.leave_out_faulty())
+    staging.make("oracle_lists", statement("load_others.oracle_lists", left_out=left_out))
 
 
 def _date_triangles(staging: Staging, description: Description) -> None:
@@ -100,7 +115,7 @@ def _match_truth_to_targets(staging: Staging) -> None:
             )
 
 
-def _of_role(staging: Staging, role: str) -> str:
+def _of_role(staging: Staging, role: str) -> Sql:
     return among(i for i, source in staging.sources.items() if source.role == role)
 
 
@@ -116,6 +131,7 @@ def _fill_in(staging: Staging, column: str, named: Sequence[Source]) -> None:
     values = (
         staging.values(f"select {column} from _staged_kept union {stored} where {unchanged}")
         or staging.values(stored)
+        or staging.values(statement("load_others.numeric_values", column=Sql(column)))
         or [STAND_INS[column]]
     )
     values.sort()

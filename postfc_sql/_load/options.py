@@ -30,6 +30,7 @@ class Options:
     encoding: str | None = None
     skip_invalid: bool = False
     strict: bool = False
+    quantiles_from_samples: bool | None = None
 
     def __post_init__(self) -> None:
         self.stratum = self.stratum or None

@@ -6,9 +6,9 @@ import pyarrow.compute as pc
 
 from postfc_sql._load.batches import FORECAST_KEYS, Batch, output_types, run_starts, text_codes
 from postfc_sql._load.binding import Binding
+from postfc_sql._load.other_pieces import add_oracle_outcomes
 from postfc_sql._tables.cells import NumberReader, Numbers, as_text
 from postfc_sql._tables.chunks import Chunk
-from postfc_sql._tables.findings import Finding
 
 _KEYS = ("location", "target", "stratum", "target_end_date", "as_of", "horizon", "forecast_date")
 # The day on which a file's maker took each value from its origin.
@@ -20,7 +20,7 @@ def add_observations(batch: Batch, chunk: Chunk, binding: Binding, numbers: Numb
     if is_beside_forecasts:
         chunk = _without_repeats(chunk, binding)
     else:
-        chunk = _without_probabilities(batch, chunk, binding)
+        chunk = _without_probabilities(batch, chunk, binding, numbers)
         batch.reporting_lag_days = _shortest_delay(chunk, binding)
     names = [*binding.wide_targets, *binding.delays] or [binding.columns["observed"]]
     read = numbers.read([chunk.table[n] for n in names], chunk.rows, chunk.may_have_decimal_commas)
@@ -85,14 +85,18 @@ def _triangle(
     return [*tables, _with_values(keyed, final, keep_missing=False, delay=(-1, delays[0][1]))]
 
 
-def _without_probabilities(batch: Batch, chunk: Chunk, binding: Binding) -> Chunk:
-    """Drop the rows of oracle output that hold a probability of 0 or 1, and no observation."""
+def _without_probabilities(
+    batch: Batch, chunk: Chunk, binding: Binding, numbers: NumberReader
+) -> Chunk:
+    """Set apart the rows of oracle output that hold a probability of 0 or 1, and no observation."""
     if not binding.has("output_type"):
         return chunk
     codes, kinds = output_types(chunk, binding)
-    keep = np.array([kind not in ("pmf", "cdf") for kind in kinds])[codes]
-    if not keep.all():
-        batch.findings.append(Finding("passed over", "pmf and cdf rows", n_rows=int((~keep).sum())))
+    keep = np.ones(len(codes), bool)
+    for kind in ("pmf", "cdf"):
+        if (is_kind := np.array([other == kind for other in kinds])[codes]).any():
+            add_oracle_outcomes(batch, chunk.where(is_kind), binding, numbers, kind)
+            keep &= ~is_kind
     return chunk.where(keep)
 
 

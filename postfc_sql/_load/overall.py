@@ -10,10 +10,11 @@ from postfc_sql._tables.findings import Finding
 _ABSURD_RATIO = 1000
 
 
-def store_overall_findings(load: Prepared) -> None:
+def store_overall_findings(load: Prepared, more: list[Finding]) -> None:
     staging, hubs = load.staging, load.found.hubs
-    notes = [note for hub, _ in hubs for note in hub.notes]
-    if any(is_whole for _, is_whole in hubs) and not staging.rows("from observations limit 1"):
+    notes = [note for hub, _ in hubs for note in hub.notes] + more
+    has_truth = "select 1 from observations union all select 1 from _postfc.source_outcomes limit 1"
+    if any(is_whole for _, is_whole in hubs) and not staging.rows(has_truth):
         detail = (
             "No observations were found, so nothing is scored. Name them with --observations, "
             "or in postfc.toml."
@@ -30,7 +31,9 @@ def store_overall_findings(load: Prepared) -> None:
 
 def _unknown_targets(load: Prepared) -> list[Finding]:
     """A postfc.toml may speak of a target that is yet to come, or it may have misspelt one."""
-    known = load.staging.values("select target from targets")
+    known = load.staging.values(
+        "select target from targets union select target from _postfc.other_tasks"
+    )
     known += [target for hub, _ in load.found.hubs for target in hub.targets]
     detail = "{} sets {} for the target {!r}, which nothing that is loaded has. Check its spelling."
     return [

@@ -7,8 +7,16 @@ spares DuckDB from grouping every row, and leaves it a twentieth of the keys to 
 import numpy as np
 import pyarrow as pa
 
-from postfc_sql._load.batches import FORECAST_KEYS, Batch, output_types, run_starts, text_codes
-from postfc_sql._load.binding import OUTPUT_TYPES, Binding
+from postfc_sql._load.batches import (
+    FORECAST_KEYS,
+    Batch,
+    in_empty_forecasts,
+    output_types,
+    run_starts,
+    text_codes,
+)
+from postfc_sql._load.binding import OTHER_TYPES, OUTPUT_TYPES, Binding
+from postfc_sql._load.other_pieces import add_observed_categories, add_other_forecasts
 from postfc_sql._load.outcomes import add_observations
 from postfc_sql._tables import limits
 from postfc_sql._tables.cells import NumberReader, Numbers
@@ -17,15 +25,23 @@ from postfc_sql._tables.findings import Finding, quoted
 
 
 def add_forecasts(batch: Batch, chunk: Chunk, binding: Binding, numbers: NumberReader) -> None:
-    everything = chunk
-    chunk = _quantile_rows(batch, chunk, binding)
+    by_type = _by_output_type(batch, chunk, binding)
+    if "quantile" in by_type:
+        _add_quantiles(batch, by_type.pop("quantile"), binding, numbers)
+    for kind, rows in by_type.items():
+        add_other_forecasts(batch, rows, binding, numbers, kind)
+    if binding.has("observed") and binding.constants.get("output_type") == "pmf":
+        add_observed_categories(batch, chunk, binding)
+    elif binding.has("observed"):
+        add_observations(batch, chunk, binding, numbers)
+
+
+def _add_quantiles(batch: Batch, chunk: Chunk, binding: Binding, numbers: NumberReader) -> None:
     if binding.wide:
         chunk, levels, values = _lengthened(batch, chunk, binding, numbers)
     else:
         columns = [chunk.table[binding.columns[name]] for name in ("quantile_level", "predicted")]
         levels, values = numbers.read(columns, chunk.rows, chunk.may_have_decimal_commas)
-    if binding.has("observed"):
-        add_observations(batch, everything, binding, numbers)
     keep = _valid_quantiles(batch, chunk, binding, levels, values)
     if keep.any():
         chunk = chunk.where(keep)
@@ -33,19 +49,26 @@ def add_forecasts(batch: Batch, chunk: Chunk, binding: Binding, numbers: NumberR
         batch.tables["pieces"] = _packed(batch, chunk, binding, level.round(6), value)
 
 
-def _quantile_rows(batch: Batch, chunk: Chunk, binding: Binding) -> Chunk:
+def _by_output_type(batch: Batch, chunk: Chunk, binding: Binding) -> dict[str, Chunk]:
+    """Return the rows of each type that is read, and account for the rest."""
     if not binding.has("output_type"):
-        return chunk
+        return {"quantile": chunk}
     codes, kinds = output_types(chunk, binding)
-    for code, kind in enumerate(kinds):
-        rows = chunk.rows[codes == code] if kind != "quantile" else []
-        if len(rows) and (kind in OUTPUT_TYPES or (kind in ("", "na") and binding.has("observed"))):
+    found = {}
+    for kind in dict.fromkeys(kinds):
+        is_kind = np.array([other == kind for other in kinds])[codes]
+        if not (n_rows := int(is_kind.sum())):
+            continue
+        if kind == "quantile" or (kind in OTHER_TYPES and batch.takes_every_type):
+            found[kind] = chunk.where(is_kind)
+        elif kind in OUTPUT_TYPES or (kind in ("", "na") and binding.has("observed")):
             rule = f"{kind} rows" if kind in OUTPUT_TYPES else "rows without a forecast"
-            batch.findings.append(Finding("passed over", rule, n_rows=len(rows)))
-        elif len(rows):
+            batch.findings.append(Finding("passed over", rule, n_rows=n_rows))
+        else:
             detail = f"{quoted(kind)} is none of {', '.join(OUTPUT_TYPES[:-1])}. Mend it."
-            batch.findings.append(Finding("error", "output type", detail, int(rows[0]), len(rows)))
-    return chunk.where(np.array([kind == "quantile" for kind in kinds])[codes])
+            row = int(chunk.rows[is_kind.argmax()])
+            batch.findings.append(Finding("error", "output type", detail, row, n_rows))
+    return found
 
 
 def _lengthened(
@@ -75,7 +98,7 @@ def _valid_quantiles(
     is_other = levels.is_missing & (values.is_missing | (not binding.has("output_type")))
     if batch.source.is_submission and values.is_missing.any():
         # Teams fill a task that they skip with NA. One hole in a forecast is a fault.
-        is_other |= _in_empty_forecasts(chunk, binding, values.is_missing)
+        is_other |= in_empty_forecasts(chunk, binding, values.is_missing)
     for rule, rows in {
         "point rows": is_other & ~values.is_missing,
         "rows without a forecast": is_other & values.is_missing,
@@ -88,13 +111,6 @@ def _valid_quantiles(
     ]:
         batch.report_cells(chunk.where(faulty), binding.columns.get(column), rule, should_be, 1)
     return keep
-
-
-def _in_empty_forecasts(chunk: Chunk, binding: Binding, is_missing: np.ndarray) -> np.ndarray:
-    """Mark the rows of forecasts that have no value at any level."""
-    codes = text_codes(chunk.table, binding.key_columns(FORECAST_KEYS))
-    _, forecast = np.unique(codes, axis=1, return_inverse=True)
-    return np.bincount(forecast, ~is_missing)[forecast] == 0
 
 
 def _packed(

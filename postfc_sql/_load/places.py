@@ -11,7 +11,8 @@ from postfc_sql._database.statements import statement
 from postfc_sql._load.staging import Staging
 
 _STORED = (
-    *("_postfc.forecasts", "_postfc.adjusted", "_postfc.source_observations"),
+    *("_postfc.forecasts", "_postfc.adjusted", "_postfc.other_forecasts", "_postfc.other_tasks"),
+    *("_postfc.source_observations", "_postfc.source_outcomes"),
     *("_postfc.scaled_populations", "exclusions"),
 )
 
@@ -37,14 +38,16 @@ class Places:
 
 def known_places(staging: Staging, aliases: Mapping[str, str], configured: Iterable[str]) -> Places:
     listed = staging.rows(statement("load_lists.location_names"))
-    stored = (_locations_of(staging, table) for table in ("_postfc.forecasts", "observations"))
+    stored = (_locations_of(staging, table) for table in ("_postfc.every_forecast", "observations"))
     return Places(aliases, frozenset(configured), dict(listed), *stored)
 
 
 def stage_codes(staging: Staging, places: Places) -> dict[str, str]:
     """Make `_staged_codes`, and return the code of each spelling that is not one itself."""
     forecast = places.forecast | _locations_of(staging, "_staged_pieces")
-    observed = places.observed | _locations_of(staging, "_staged_observations")
+    observed = places.observed.union(
+        *(_locations_of(staging, f"_staged_{name}") for name in ("observations", "oracle"))
+    )
     spellings = {
         *forecast,
         *observed,
@@ -75,9 +78,10 @@ def respell_stored(staging: Staging) -> bool:
     n_changed = 0
     for table in _STORED if staging.rows("from _staged_codes limit 1") else ():
         # A forecast that is stored under both spellings must not become two of one.
-        task = "model, target, stratum, horizon, forecast_date"
+        task = "model, target, stratum, coalesce(horizon, 0), forecast_date"
+        task += ", output_type" * (table == "_postfc.other_forecasts")
         twin = f"({task}, code) in (select ({task}, location) from {table})"
-        is_free = f"not {twin}" if table in _STORED[:2] else "true"
+        is_free = f"not {twin}" if table in _STORED[:3] else "true"
         n_changed += staging.values(
             f"update {table} set location = code from _staged_codes "
             f"where location = written and {is_free}"

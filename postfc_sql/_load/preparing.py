@@ -11,7 +11,7 @@ from postfc_sql._hubs.description import EVERY
 from postfc_sql._hubs.source import Source
 from postfc_sql._load import calendar, keys, places, strata
 from postfc_sql._load.discovery import Found, find_sources
-from postfc_sql._load.forecasts import check_forecasts
+from postfc_sql._load.forecasts import add_sample_quantiles, check_forecasts
 from postfc_sql._load.ledger import Ledger
 from postfc_sql._load.lists import check_lists
 from postfc_sql._load.observations import check_observations
@@ -51,6 +51,7 @@ def prepared(
     for source in found.sources:
         source.table = None if source.path else as_arrow(source.table)
     staging = Staging(db, options, progress)
+    staging.takes_every_type = is_stored
     try:
         load = Prepared(staging, found, Ledger(db, found, options), settings)
         _prepare(load, is_stored)
@@ -69,6 +70,10 @@ def _prepare(load: Prepared, is_stored: bool) -> None:
     staging.chosen_strata = description.chosen("stratum").get(EVERY, [])
     settings.strata = sorted({*settings.strata, *staging.chosen_strata, *task_ids})
 
+    for hub, _ in found.hubs:
+        settings.outputs |= hub.outputs
+    from_samples = description.value("quantiles_from_samples", default=False)
+
     # The lists are short, and everything else is read in their light.
     staging.read([source for source in found.sources if source.role in LIST_KEYS])
     configured = (code for hub, _ in found.hubs for code in hub.location_codes)
@@ -77,7 +82,7 @@ def _prepare(load: Prepared, is_stored: bool) -> None:
     added: list[str] = []
     while True:
         staging.strata = settings.strata
-        context = known.digest, staging.chosen_strata
+        context = known.digest, staging.chosen_strata, from_samples
         changed = ledger.changed(settings.strata, *context) if is_stored else found.sources
         staging.read([source for source in changed if source.role not in LIST_KEYS])
         staging.progress("Checking", 0, 1)
@@ -102,6 +107,8 @@ def _prepare(load: Prepared, is_stored: bool) -> None:
     places.report_codes(staging)
     calendar.report_calendar(staging, conventions)
     check_forecasts(staging, is_stored=is_stored)
+    if from_samples and is_stored:
+        add_sample_quantiles(staging, settings.outputs, among([*staging.sources, *ledger.gone]))
     check_observations(staging, found.sources, description)
     check_lists(staging)
 

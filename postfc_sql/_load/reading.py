@@ -27,7 +27,7 @@ LIST_KEYS = {
 
 
 def read_batches(
-    source: Source, strata: Sequence[str], chosen: Sequence[str] = ()
+    source: Source, strata: Sequence[str], chosen: Sequence[str], takes_every_type: bool
 ) -> Iterator[Batch]:
     if source.fault:
         raise UnreadableError(source.fault.rule, source.fault.detail)
@@ -35,7 +35,9 @@ def read_batches(
     numbers = NumberReader(source.reading.decimal)
     for chunk in chunks_of(source):
         chunk = with_made_columns(chunk, source)
-        batch = Batch(source, names=chunk.table.column_names, findings=chunk.findings)
+        batch = Batch(
+            source, takes_every_type, names=chunk.table.column_names, findings=chunk.findings
+        )
         if binding is None:
             binding = bind(chunk.table, source, strata, chosen)
             batch.findings += binding.findings

@@ -32,7 +32,7 @@ def stage_relation(
         messages = [f"{kind}: {line}" for kind, lines in found.items() for line in lines]
         if not staging.rows("from _staged_kept limit 1"):
             raise PostfcError("\n".join(["There are no quantile forecasts.", *messages]))
-        tables = [f"_staged_{table}" for table in ("kept", "final", "calendar", "rules")]
+        tables = [f"_staged_{table}" for table in ("kept", "final", "calendar", "rules", "kept")]
         unmatched = f"from {macro_call('_load_mismatches', *tables)}"
         messages += [detail for _, detail in staging.rows(unmatched)]
         packed = statement("load_forecasts.with_observations", staged=staged_forecasts())

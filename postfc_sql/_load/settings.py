@@ -21,6 +21,8 @@ class Settings:
     # By hub, the form of its submissions. By target, that hub and the origin of each column.
     forms: dict[str, dict[str, Any]] = field(default_factory=dict)
     layouts: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # By target, what its hub's config declares of each output type.
+    outputs: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     # The code of each location that some source spells another way.
     spellings: dict[str, str] = field(default_factory=dict)
 

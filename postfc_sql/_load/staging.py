@@ -27,7 +27,9 @@ _KEYS = (
 )
 _CONTENTS = {
     "pieces": f"{_KEYS}, piece_id bigint, method varchar, protocol varchar, split varchar, "
-    'n_rows integer, is_regular boolean, levels double[], quantiles double[], "rows" integer[]',
+    'n_rows integer, is_regular boolean, levels double[], quantiles double[], "rows" integer[], '
+    "output_type varchar, ids varchar[], id_values double[]",
+    "oracle": f"{_KEYS}, output_type varchar, id varchar, id_value double",
     "observations": f"{_KEYS}, observed double, delay_days integer, step_days integer",
     "exclusions": f"{_KEYS}, reason varchar",
     "locations": "source_id integer, first_row integer, location varchar, location_name varchar, "
@@ -46,6 +48,7 @@ class Staging:
 
     def __init__(self, db: DuckDBPyConnection, options: Options, progress: Progress) -> None:
         self.db, self.options, self.progress = db, options, progress
+        self.takes_every_type = True
         self.strata: Sequence[str] = ()
         self.chosen_strata: Sequence[str] = ()
         self.sources: dict[int, Source] = {}
@@ -53,6 +56,8 @@ class Staging:
         self.spare: dict[int, Sequence[str]] = {}
         self.reporting_lags: dict[int, int] = {}
         self.left_out: set[int] = set()
+        # The sources of observations that are shaped like oracle output.
+        self.oracles: set[int] = set()
         self.names: set[str] = set()
         self._held: dict[str, list[pa.Table]] = defaultdict(list)
         self._n_rows_held = self._n_pieces = 0
@@ -147,7 +152,7 @@ class Staging:
             self._held["findings"].append(pa.table(columns, ["source_id", *Finding._fields]))
         for name, tables in self._held.items():
             table = pa.concat_tables(tables)
-            if name == "pieces":
+            if (name := name.removeprefix("other_")) == "pieces":
                 first, self._n_pieces = self._n_pieces, self._n_pieces + len(table)
                 table = table.append_column("piece_id", [np.arange(first, self._n_pieces)])
             # Thousands of small chunks would each cost DuckDB a call.
@@ -167,6 +172,8 @@ class Staging:
         source_id = batch.source.source_id
         self.n_rows[source_id] += batch.n_rows
         self.names.update(batch.names)
+        if "oracle_value" in batch.names and batch.source.role == "observations":
+            self.oracles.add(source_id)
         if (lag := batch.reporting_lag_days) is not None:
             self.reporting_lags[source_id] = min(lag, self.reporting_lags.get(source_id, lag))
         if batch.spare:
@@ -187,7 +194,8 @@ class Staging:
             for start in range(0, len(sources), _FILES_AT_ONCE):
                 group = sources[start : start + _FILES_AT_ONCE]
                 streams = [
-                    read_batches(source, self.strata, self.chosen_strata) for source in group
+                    read_batches(source, self.strata, self.chosen_strata, self.takes_every_type)
+                    for source in group
                 ]
                 begun = [
                     pool.submit(list, stream) if _is_small(source) else None

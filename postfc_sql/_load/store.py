@@ -14,6 +14,7 @@ from postfc_sql._load.forecasts import KEYS, staged_forecasts
 from postfc_sql._load.lists import store_lists
 from postfc_sql._load.observations import choose_observations, store_observations, store_stand_ins
 from postfc_sql._load.options import Options
+from postfc_sql._load.other_types import store_other_forecasts, store_other_tasks
 from postfc_sql._load.overall import store_overall_findings
 from postfc_sql._load.places import respell_stored
 from postfc_sql._load.preparing import STAGED_PROBLEMS, Prepared, prepared
@@ -43,9 +44,9 @@ def store_sources(
                 db, STAGED_PROBLEMS, "Nothing was loaded, as every submission has a fault."
             )
         summary, rounds = _store(load)
-    if forecasts and not (summary.n_forecasts or summary.n_observations):
+    if forecasts and not (summary.n_forecasts or summary.n_others or summary.n_observations):
         raise PostfcError(
-            f"There are no quantile forecasts to load.\n{findings_of(summary)}".strip()
+            f"There are no quantile forecasts to load, nor any others.\n{findings_of(summary)}".strip()
         )
     progress("Scoring", 0, 1)
     refresh_scores(db, forecast_dates=rounds)
@@ -82,6 +83,7 @@ def _store(
     has_changed = store_lists(staging) | is_respelled
     is_rescaled = scaling.rescale(staging, settings.per_100k)
     rounds, n_replaced = _store_forecasts(load, was_empty)
+    other_rounds = store_other_forecasts(load)
 
     load_id = load.ledger.record(staging)
     unobserved = settings.conventions.get("unobserved task ids", [])
@@ -90,7 +92,11 @@ def _store(
     )
     settings.conventions["unobserved task ids"] = unobserved
     choose_observations(
-        staging, "_postfc.source_observations", "_postfc.sources", "_postfc.forecasts", unobserved
+        staging,
+        "_postfc.source_observations",
+        "_postfc.sources",
+        "_postfc.numeric_forecasts",
+        unobserved,
     )
     if not staging.options.skip_invalid:
         disputes = (
@@ -101,7 +107,7 @@ def _store(
     has_changed |= store_observations(db)
     has_changed |= store_targets(load)
     has_changed |= store_stand_ins(db)
-    store_overall_findings(load)
+    store_overall_findings(load, store_other_tasks(load, other_rounds))
     if is_checked:
         validate_submissions(load)
     settings.facts = load.found.description.facts

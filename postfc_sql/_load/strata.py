@@ -54,8 +54,16 @@ def report_columns(staging: Staging, found: Sequence[str]) -> None:
     staging.flush()
 
 
+def _pieces(staging: Staging, ids: list[int]) -> Sql:
+    quantiles = statement("load_strata.quantile_pieces", sources=ids)
+    has_some = staging.rows(f"{quantiles} limit 1")
+    return quantiles if has_some else statement("load_strata.other_pieces", sources=ids)
+
+
 def _collide(staging: Staging, ids: list[int]) -> bool:
-    return bool(staging.rows(statement("load_strata.collision", sources=ids, keys=_KEYS)))
+    return bool(
+        staging.rows(statement("load_strata.collision", pieces=_pieces(staging, ids), keys=_KEYS))
+    )
 
 
 def _count(staging: Staging, ids: list[int], strata: list[str], *more: str) -> int:
@@ -67,6 +75,6 @@ def _count(staging: Staging, ids: list[int], strata: list[str], *more: str) -> i
             counted=Sql(", ".join([_KEYS, "pairs", *more])),
             keys=_KEYS,
             unread=unread,
-            sources=ids,
+            pieces=_pieces(staging, ids),
         )
     )[0]

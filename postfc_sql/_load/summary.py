@@ -41,6 +41,8 @@ class LoadSummary:
         left_out: The submissions that were left out whole.
         description: The hub's description, as an Arrow table of `fact`, what it `applies_to`, its
             `value` and its `origin`.
+        n_others: Forecasts that it holds beside the quantiles of `n_forecasts`, by output type.
+            Those of `peak` are quantiles without a horizon.
     """
 
     n_files_read: int
@@ -59,6 +61,7 @@ class LoadSummary:
     problems: pa.Table = field(compare=False)
     left_out: list[str] = field(default_factory=list)
     description: pa.Table = field(default_factory=lambda: description_table([]), compare=False)
+    n_others: dict[str, int] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         files = [f"{self.n_files_read:,} read"]
@@ -69,6 +72,7 @@ class LoadSummary:
             forecasts += f", {self.first_round} to {self.last_round}"
         if self.n_replaced:
             forecasts += f"; {self.n_replaced:,} from other files replaced"
+        others = ", ".join(f"{n:,} {kind}" for kind, n in self.n_others.items())
         versions = f", with {_counted(self.n_versions, 'dated version')}" * bool(self.n_versions)
         targets = [
             f"{name}: periods of {'a month' if period == 30 else _counted(period, 'day')}"
@@ -79,7 +83,8 @@ class LoadSummary:
         return _block(
             {
                 "Files": [", ".join(files)],
-                "Forecasts": [forecasts],
+                "Forecasts": [forecasts] * bool(self.n_forecasts or not self.n_others),
+                "Other types": [others] * bool(others),
                 "Observations": [f"{self.n_observations:,}{versions}"],
                 "Scale": ["per 100,000 people"] * self.per_100k,
                 "Targets": targets,
@@ -145,6 +150,7 @@ def summarise(load: "Prepared", n_replaced: int, stale: list[str]) -> LoadSummar
             f"where is_left_out and kind = 'submission' and {named} order by source"
         ),
         description=description_table(facts_of(load)),
+        n_others=dict(staging.rows(statement("summaries.other_types"))),
     )
 
 

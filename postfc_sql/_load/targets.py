@@ -22,7 +22,8 @@ def store_targets(load: Prepared) -> bool:
     known = staging.rows("from _load_targets('_postfc.forecasts', 'observations', 'targets')")
     targets = [target for target, *_ in known]
     named = among(source.source_id for source in load.found.sources)
-    _spread_choices(description, targets, _targets_of(staging, named))
+    others = staging.values("select distinct target from _postfc.other_forecasts")
+    _spread_choices(description, sorted({*targets, *others}), _targets_of(staging, named))
     _store_forms(load)
     calendar = staging.rows("select target, period_days, miss from _staged_calendar")
     for target, period, offset in known:
@@ -79,7 +80,7 @@ def _put(staging: Staging, rows: list[dict[str, Any]], **types: pa.DataType) -> 
 
 def _targets_of(staging: Staging, chosen_sources: str) -> list[str]:
     return staging.values(f"""
-        select target from _postfc.forecasts where {chosen_sources}
+        select target from _postfc.every_forecast where {chosen_sources}
         union select target from _postfc.source_observations where {chosen_sources}
     """)
 
@@ -100,7 +101,8 @@ def _store_forms(load: Prepared) -> None:
     for hub, _ in load.found.hubs:
         own = among(source.source_id for source in hub.submissions)
         submitted = staging.values(f"select distinct target from _postfc.forecasts where {own}")
-        for target in {*hub.targets, *submitted}:
+        others = staging.values(f"select distinct target from _postfc.other_forecasts where {own}")
+        for target in {*hub.targets, *hub.layouts, *submitted, *others}:
             known = settings.forms.get(settings.layouts.get(target, {}).get("hub", ""), {})
             # A team's own folder of submissions lacks the config, and must not displace the hub's.
             if known.get("is_configured") and not hub.is_configured:
@@ -160,7 +162,7 @@ def _store_roles(staging: Staging, description: Description) -> bool:
     """Store the baseline, and the rules for unranked horizons. Return whether those changed."""
     staging.db.execute("delete from postfc_metadata where key = 'hub_baseline'")
     if baseline := description.value("baseline"):
-        models = staging.values("select distinct model from _postfc.forecasts")
+        models = staging.values("select distinct model from _postfc.every_forecast")
         if description.chosen("baseline"):
             require_known("model to be the baseline", [baseline], models)
         if baseline in models:

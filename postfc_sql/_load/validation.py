@@ -14,7 +14,7 @@ def validate_submissions(load: Prepared) -> None:
     staging = load.staging
     staging.db.execute("delete from _staged_findings")
     targets = dict(
-        staging.rows("select source_id, min(target) from _postfc.forecasts group by all")
+        staging.rows("select source_id, min(target) from _postfc.every_forecast group by all")
     )
     for hub, is_whole in load.found.hubs:
         severity: Severity = "warning" if is_whole else "error"

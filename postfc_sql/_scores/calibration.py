@@ -4,7 +4,14 @@ import ibis
 
 from postfc_sql._errors import as_list
 from postfc_sql._ibis.macros import call_macro
-from postfc_sql._scores.checks import Names, forecast_grouping, scale_of
+from postfc_sql._scores.checks import (
+    Names,
+    forecast_grouping,
+    grouping,
+    is_of_samples,
+    require_type,
+    scale_of,
+)
 from postfc_sql._scores.settings import require_count, require_probability
 
 
@@ -38,10 +45,15 @@ def pit_histogram(
 
     Each row is a bin from `bin_start` to `bin_end`, with its `density`. Bins break at every level,
     or are `n_bins` of equal width. An observation counts evenly between the two levels around it,
-    and one that equals a quantile falls below that level.
+    and one that equals a quantile falls below that level. For a table of samples it is the
+    histogram of the observation's rank among the draws, by default in 10 bins.
     """
     if n_bins is not None:
         require_count("n_bins", n_bins)
+    if is_of_samples(forecasts):
+        require_type(forecasts, "sample")
+        names = grouping(forecasts, by)
+        return call_macro("sample_pit_histogram", forecasts, by=names, n_bins=n_bins or 10)
     names = forecast_grouping(forecasts, by)
     return call_macro("pit_histogram", forecasts, by=names, n_bins=n_bins)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import ibis
 
+from postfc_sql._catalogue.output_types import MAIN_SCORES
 from postfc_sql._errors import PostfcError, as_list, require_known
 from postfc_sql._ibis.backend import connection_of
 from postfc_sql._ibis.macros import TASK_COLUMNS, require_columns, require_forecasts
@@ -11,6 +12,7 @@ from postfc_sql._scores.settings import SCALES
 
 Names = str | Sequence[str] | None
 KEY_COLUMNS = ("model", "method", *TASK_COLUMNS)
+_ID_COLUMNS = {"pmf": ["category"], "cdf": ["threshold"], "sample": ["sample_id"], "point": []}
 
 
 def grouping(table: ibis.Table, by: Names, *, derived: Iterable[str] = ()) -> list[str]:
@@ -38,6 +40,28 @@ def scale_of(forecasts: ibis.Table, scale: str) -> str:
     require_forecasts(forecasts)
     require_known("scale", [scale], SCALES)
     return scale
+
+
+def require_type(forecasts: ibis.Table, output_type: str) -> None:
+    """Refuse a table that lacks the columns of this output type."""
+    connection_of(forecasts)
+    try:
+        columns = [*KEY_COLUMNS, *_ID_COLUMNS[output_type], "predicted", "observed"]
+        require_columns(forecasts, columns, f"table of {output_type} forecasts")
+    except PostfcError as error:
+        raise PostfcError(f"{error} See con.table('{output_type}_forecasts').") from None
+
+
+def is_of_samples(table: ibis.Table) -> bool:
+    connection_of(table)
+    return "sample_id" in table.columns and "quantile_level" not in table.columns
+
+
+def require_main_score(scores: ibis.Table) -> None:
+    """Refuse a table that has no score of any output type."""
+    connection_of(scores)
+    if not set(MAIN_SCORES) & set(scores.columns):
+        require_scores(scores, ["wis"])
 
 
 def require_scores(scores: ibis.Table, columns: Iterable[str]) -> None:

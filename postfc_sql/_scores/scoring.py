@@ -8,7 +8,7 @@ from postfc_sql._scores.checks import (
     Names,
     forecast_grouping,
     grouping,
-    require_scores,
+    require_main_score,
     scale_of,
 )
 
@@ -55,12 +55,12 @@ def score_levels(forecasts: ibis.Table, *, scale: str = "natural") -> ibis.Table
 def summarise_scores(scores: ibis.Table, by: Names = ("model", "method")) -> ibis.Table:
     """Return the mean of each score by the columns in `by`, and always by `scale`.
 
-    `n_forecasts` counts the rows that have a WIS, and `n_unscored` those that do not. Means of
+    It takes the scores of any output type. `n_forecasts` counts the rows that have their main
+    score, such as the WIS, and `n_unscored` those that do not. Means of
     models that forecast different tasks cannot be compared; rank those by `relative_skill`.
     """
     names = grouping(scores, by)
-    if "quantile_score" not in scores.columns:
-        require_scores(scores, ["wis"])
+    require_main_score(scores)
     return call_macro("summarise_scores", scores, by=names)
 
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 from duckdb import DuckDBPyConnection
 
+from postfc_sql._catalogue.output_types import OUTPUT_TYPES
 from postfc_sql._database.quoting import among, literal, macro_call
 from postfc_sql._errors import PostfcError, require_known, warn
-from postfc_sql._scores.settings import SCALES, SPLITS, require_levels, share_options
+from postfc_sql._scores.settings import SCALES, SPLITS, require_cap, require_levels, share_options
 
 # The views that `define` makes.
 PACKED, FORECASTS, SCORES = "_chosen_packed", "_chosen_forecasts", "_chosen_scores"
@@ -34,6 +35,9 @@ class Selection:
     min_round_share: float = 0
     scale: str = "natural"
     count_median_twice: bool = False
+    # None leaves it to the score and the data. This class defines the views of quantiles only.
+    output_type: str | None = None
+    log_score_cap: float | None = None
 
     def __post_init__(self) -> None:
         require_known("scale", [self.scale], SCALES)
@@ -41,10 +45,20 @@ class Selection:
         share_options(self.min_location_share, self.min_round_share)
         if self.quantile_levels is not None:
             require_levels(self.quantile_levels)
+        require_known("output type", [self.output_type or "quantile"], ["quantile", *OUTPUT_TYPES])
+        require_cap(self.log_score_cap)
+        if self.log_score_cap and self.output_type not in (None, "pmf"):
+            raise PostfcError("--log-score-cap needs --output-type pmf.")
+
+    @property
+    def is_of_quantiles(self) -> bool:
+        return self.output_type in (None, "quantile")
 
     def define(self, db: DuckDBPyConnection, *, needs_scores: bool = True) -> None:
         """Make the three views, and warn of whatever is left out or altered on the way."""
-        chosen = self._condition(db)
+        if db.execute("from _postfc.forecasts limit 1").fetchone() is None:
+            raise PostfcError("There are no forecasts. Load some with `postfc load`.")
+        chosen = self.condition(db, "_postfc.predictions")
         packed = self._packed(db, chosen)
         scores = f"from scores where {chosen}" + " and not is_excluded" * (not self.keep_excluded)
         if self.scale != "natural" or self.count_median_twice or self.quantile_levels:
@@ -53,7 +67,7 @@ class Selection:
             scores = "from _rescored"
             _warn_of_clipping(db, self.scale)
         db.execute(f"create or replace temp view _candidate_scores as {scores}")
-        eligible = self._eligible(db)
+        eligible = self.eligible(db)
         db.execute(f"""
             create or replace temp view {SCORES} as from _candidate_scores {eligible};
             create or replace temp view {PACKED} as from {packed} {eligible};
@@ -62,13 +76,12 @@ class Selection:
         if needs_scores:
             _require_scores(db)
 
-    def _condition(self, db: DuckDBPyConnection) -> str:
-        if db.execute("from _postfc.forecasts limit 1").fetchone() is None:
-            raise PostfcError("There are no forecasts. Load some with `postfc load`.")
+    def condition(self, db: DuckDBPyConnection, relation: str) -> str:
+        """Return the filters as SQL, having checked that the relation has what they name."""
         conditions: list[str] = []
         for column in ("model", "method", "location", "target", "horizon"):
             if (values := getattr(self, f"{column}s")) is not None:
-                stored = db.execute(f"select distinct {column} from _postfc.predictions").fetchall()
+                stored = db.execute(f"select distinct {column} from {relation}").fetchall()
                 require_known(column, values, [value for (value,) in stored])
             conditions.append(among(column, values))
         if self.first_round:
@@ -96,7 +109,7 @@ class Selection:
             warn(f"Forecasts left out for lacking one of the --quantile-levels: {n:,}.")
         return name
 
-    def _eligible(self, db: DuckDBPyConnection) -> str:
+    def eligible(self, db: DuckDBPyConnection) -> str:
         """Return the join that keeps the eligible models, or nothing if all are."""
         shares = self.min_location_share, self.min_round_share
         if not any(shares):

@@ -32,3 +32,10 @@ def require_levels(quantile_levels: Sequence[float]) -> None:
         raise PostfcError("quantile_levels is empty. Name the levels, like 0.25, 0.5 and 0.75.")
     for level in quantile_levels:
         require_probability("A quantile level", level, closed=True)
+
+
+def require_cap(cap: object) -> None:
+    if cap is not None and (
+        isinstance(cap, bool) or not (isinstance(cap, Real) and float(cap) > 0)
+    ):
+        raise PostfcError(f"A cap on the log score is a number above 0, such as 10. Got {cap!r}.")

@@ -42,7 +42,7 @@ def refresh_scores(
 
 def set_baseline(db: DuckDBPyConnection, model: str) -> None:
     """Choose the model that scales the skills in `leaderboard` and `pairwise`."""
-    models = db.execute("select distinct model from _postfc.forecasts").fetchall()
+    models = db.execute("select distinct model from _postfc.every_forecast").fetchall()
     require_known("model", [model], [name for (name,) in models])
     db.execute(f"insert or replace into postfc_metadata values ('baseline', {literal(model)})")
 

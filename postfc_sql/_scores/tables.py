@@ -4,11 +4,18 @@ from dataclasses import replace
 
 from duckdb import DuckDBPyConnection
 
+from postfc_sql._catalogue.scores import RANKED
 from postfc_sql._database.quoting import among, macro_call
+from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, require_known, warn
+from postfc_sql._scores.other_tables import other_query, warn_of_ranking, with_output_type
 from postfc_sql._scores.selection import FORECASTS, GROUP_COLUMNS, PACKED, SCORES, Selection
 
 LEVEL_COLUMNS = ("quantile_level", "interval_range")
+_TABLES = (
+    *("summary", "forecasts", "intervals", "levels", "coverage", "pit", "medians", "counts"),
+    "decomposition",
+)
 _MEANS = (
     "interval_coverage_50, interval_coverage_90, dispersion, overprediction, underprediction, "
     "bias, ae_median, scale, protocol"
@@ -22,14 +29,20 @@ def score_query(
     by: list[str],
     baseline: str | None,
     n_bins: int | None,
+    metric: str | None = None,
 ) -> str:
     """Return the query for one of the tables that `--show` names."""
+    selection = with_output_type(db, selection, metric, table)
+    if not selection.is_of_quantiles:
+        _refuse_idle_options(selection, table, by, baseline, n_bins, metric)
+        return _other_table(db, selection, table, by, baseline, n_bins, metric)
+    require_known("table of quantile forecasts named", [table], _TABLES)
     takes_levels = table in ("summary", "coverage", "decomposition")
     require_known("column", by, GROUP_COLUMNS + LEVEL_COLUMNS * takes_levels)
-    _refuse_idle_options(selection, table, by, baseline, n_bins)
+    _refuse_idle_options(selection, table, by, baseline, n_bins, metric)
     keys = list(dict.fromkeys([*by, "method"]))
     if table == "summary" and not set(by) & set(LEVEL_COLUMNS):
-        return _summary(db, selection, keys, baseline)
+        return _summary(db, selection, keys, baseline, metric or "wis")
     selection.define(db, needs_scores=table != "counts")
     scale = selection.scale
     if table in ("forecasts", "intervals", "levels"):
@@ -56,8 +69,11 @@ def score_query(
     return _keys_first(calls[table], keys)
 
 
-def default_baseline(db: DuckDBPyConnection) -> str | None:
+def _default_baseline(db: DuckDBPyConnection, selection: Selection) -> str | None:
     """Return the leaderboard's baseline, if the selected targets share one and it is selected."""
+    if not selection.is_of_quantiles:
+        found = db.execute(statement("scores.other_baselines")).fetchall()
+        return str(found[0][0]) if len(found) == 1 else None
     found = db.execute(
         f"select distinct baseline from _postfc.baselines semi join {SCORES} as chosen "
         "on chosen.target = baselines.target and model = baseline and wis is not null"
@@ -66,13 +82,21 @@ def default_baseline(db: DuckDBPyConnection) -> str | None:
 
 
 def _refuse_idle_options(
-    selection: Selection, table: str, by: list[str], baseline: str | None, n_bins: int | None
+    selection: Selection,
+    table: str,
+    by: list[str],
+    baseline: str | None,
+    n_bins: int | None,
+    metric: str | None,
 ) -> None:
     is_whole = not set(by) & set(LEVEL_COLUMNS)
     idle = {
         "--baseline needs the summary, with model in --by and no levels.": baseline is not None
         and not (table == "summary" and "model" in by and is_whole),
-        "--n-bins needs --show pit.": n_bins is not None and table != "pit",
+        "--metric needs the summary, with no levels in --by.": metric is not None
+        and not (table == "summary" and is_whole)
+        and selection.is_of_quantiles,
+        "--n-bins needs --show pit.": n_bins is not None and table not in ("pit", "reliability"),
         f"--show {table} has only the natural scale.": selection.scale != "natural"
         and table in ("coverage", "pit", "medians", "counts"),
         "--count-median-twice needs the WIS of whole forecasts.": selection.count_median_twice
@@ -88,10 +112,49 @@ def _keys_first(source: str, keys: list[str]) -> str:
     return f"select {listed}, * exclude ({listed}) from {source} order by all"
 
 
+def _other_table(
+    db: DuckDBPyConnection,
+    selection: Selection,
+    table: str,
+    by: list[str],
+    baseline: str | None,
+    n_bins: int | None,
+    metric: str | None,
+) -> str:
+    keys = list(dict.fromkeys([*by, "method"]))
+    source, metric = other_query(db, selection, table, keys, metric, n_bins)
+    if table != "summary":
+        return f"from {source} order by all" if table == "forecasts" else _keys_first(source, keys)
+    listed = ", ".join(keys)
+    db.execute(f"create or replace temp table _means as select * exclude (protocol) from {source}")
+    if "model" not in keys:
+        return _keys_first("_means", keys)
+    groups = [key for key in keys if key not in ("model", "method")]
+    warn_of_ranking(db, selection, metric)
+    skills = macro_call(
+        "relative_skill",
+        SCORES,
+        "model",
+        groups,
+        metric,
+        chosen_baseline(db, selection, baseline, metric),
+    )
+    db.execute(f"create or replace temp table _ranks as from {skills}")
+    # A peak has no horizon, and must meet its rank all the same.
+    meets = " and ".join(f"_means.{key} is not distinct from _ranks.{key}" for key in keys)
+    first = f"{listed}, n_forecasts, n_unscored, {metric}, relative_skill, scaled_relative_skill"
+    return (
+        f"select {first}, * exclude ({first}) from (select _means.*, relative_skill, "
+        f"scaled_relative_skill from _means left join _ranks on {meets}) "
+        f"order by {', '.join([*groups, 'relative_skill', 'model'])}"
+    )
+
+
 def _summary(
-    db: DuckDBPyConnection, selection: Selection, keys: list[str], baseline: str | None
+    db: DuckDBPyConnection, selection: Selection, keys: list[str], baseline: str | None, metric: str
 ) -> str:
     """Return the mean scores, with models ranked and methods set against the originals."""
+    require_known("score to rank by named", [metric], RANKED)
     shown = selection.methods
     # The originals are the yardstick, whether or not they are shown.
     replace(selection, methods=None if shown is None else [*shown, "original"]).define(db)
@@ -106,7 +169,7 @@ def _summary(
         )
         columns.append("if(method = 'original', 0, relative_change) as relative_change")
     if "model" in keys:
-        _rank(db, groups, baseline)
+        _rank(db, groups, chosen_baseline(db, selection, baseline, metric), metric)
         source += f" left join _ranks using ({', '.join(keys)})"
         columns += ["relative_skill", "scaled_relative_skill"]
         order += ["relative_skill", "model"]
@@ -116,15 +179,25 @@ def _summary(
     )
 
 
-def _rank(db: DuckDBPyConnection, groups: list[str], baseline: str | None) -> None:
-    if baseline is not None:
-        scored = (
-            f"select distinct model from {SCORES} where wis is not null and method = 'original'"
-        )
-        models = [model for (model,) in db.execute(scored).fetchall()]
-        require_known("model with scores named", [baseline], models)
-    baseline = baseline or default_baseline(db)
-    standings = macro_call("standings", SCORES, groups, baseline)
+def chosen_baseline(
+    db: DuckDBPyConnection, selection: Selection, named: str | None, metric: str
+) -> str | None:
+    """Return the named model, which must have this score, or else the default if it does."""
+    scored = (
+        f"select distinct model from {SCORES} where {metric} is not null and method = 'original'"
+    )
+    models = [model for (model,) in db.execute(scored).fetchall()]
+    if named is not None:
+        require_known("model with scores named", [named], models)
+    baseline = named or _default_baseline(db, selection)
+    return baseline if baseline in models else None
+
+
+def _rank(db: DuckDBPyConnection, groups: list[str], baseline: str | None, metric: str) -> None:
+    db.execute(
+        f"create or replace temp view _ranked as select * replace ({metric} as wis) from {SCORES}"
+    )
+    standings = macro_call("standings", "_ranked", groups, baseline)
     db.execute(f"create or replace temp table _ranks as select * exclude (scale) from {standings}")
     if (
         baseline

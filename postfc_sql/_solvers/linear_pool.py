@@ -89,6 +89,13 @@ def pooled_quantiles(quantiles: Floats, weights: Floats, levels: Floats) -> Floa
     return np.clip(pooled, quantiles.min(axis=1), quantiles.max(axis=1))
 
 
+def cumulative(quantiles: Floats, levels: Floats, points: Floats) -> Floats:
+    """Return each distribution's probability [T, P] of these points [T, P] or less."""
+    quantiles = np.sort(quantiles, axis=1)[:, None, :]
+    piece = (quantiles <= points[..., None]).sum(axis=2, keepdims=True)
+    return _pieces(quantiles, levels).chosen(piece).cdf(points)[..., 0].clip(0, 1)
+
+
 def _merged_knots(quantiles: Floats) -> tuple[Floats, np.ndarray]:
     """Return each task's quantiles in order [T, K], and each member's piece there [T, K, M]."""
     n_tasks, n_members, n_levels = quantiles.shape

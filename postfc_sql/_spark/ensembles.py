@@ -6,11 +6,10 @@ from typing import Any
 import pyarrow as pa
 
 from postfc_sql._catalogue.ensembles import WEIGHT_KEYS
-from postfc_sql._database.quoting import macro_call
+from postfc_sql._database.quoting import macro_call, select_rows
 from postfc_sql._ensemble.members import (
     candidates_call,
     check_members,
-    select_rows,
     warn_of_counts,
     weight_rows,
 )

@@ -27,11 +27,13 @@ Lookup = Callable[[str, str], Digests]
 Rounds = dict[str, set[Round]]
 # Those of _postfc.made_from.
 _TYPES = pa.int32(), pa.string(), pa.string(), pa.date32(), pa.uint64(), pa.bool_()
+_LONGEST_PERIOD_DAYS = 7
 
 
 class Freshness:
     def __init__(self, db: DuckDBPyConnection) -> None:
-        self.db, self.inputs, self.runs = db, Inputs(db), stored_runs(db)
+        self.db, self.inputs = db, Inputs(db)
+        self.runs = [run for run in stored_runs(db) if not run.is_pool]
         self._runs_named: dict[tuple[bool, str], list[Run]] = defaultdict(list)
         for run in self.runs:
             self._runs_named[run.command == "adjust", run.name].append(run)
@@ -188,7 +190,7 @@ class Freshness:
     def _of_ensemble(self, run: Run, lookup: Lookup) -> Digests:
         settings = run.settings
         weighted = {row["model"] for row in settings.get("weights") or ()}
-        backtests = (other.name for other in self.runs if other.command == "backtest")
+        backtests = (other.name for other in self.runs if other.is_quantile_backtest)
         models = set(settings.get("models") or weighted or (*self.inputs.forecasts, *backtests))
         models -= {run.name, *(settings.get("exclude_models") or ())}
         method = settings.get("member_method", "original")
@@ -207,10 +209,15 @@ class Freshness:
 
     def _of_backtest(self, run: Run) -> Digests:
         seen = self.inputs.of_backtests
-        return {
+        digests = {
             r: _digest(run.recipe, r, self._published(r).of_every_target, seen)
             for r in self._owned(run, run.name, run.listed_rounds)
         }
+        if run.output_type == "quantile":
+            return digests
+        # A classifier stores its outcomes too, as only its own steps can work them out.
+        reach = datetime.timedelta(max(run.settings["horizons"]) + _LONGEST_PERIOD_DAYS)
+        return {r: _digest(d, self.inputs.finals_until(r.day + reach)) for r, d in digests.items()}
 
     def _known(self, run: Run, round_: Round) -> int:
         published = self._published(round_)

@@ -1,6 +1,7 @@
 """Digests of the loaded data, by round, from which every stored result starts."""
 
 import datetime
+from bisect import bisect_right
 from collections import defaultdict
 from functools import cached_property
 from typing import NamedTuple
@@ -63,6 +64,14 @@ class Inputs:
     def of_backtests(self) -> object:
         """What a backtest reads beside observations."""
         return self._rows(statement("results.backtest_inputs"))
+
+    def finals_until(self, day: datetime.date) -> int:
+        n_before = bisect_right(self._finals, day, key=lambda row: row[0])
+        return int(self._finals[n_before - 1][1]) if n_before else 0
+
+    @cached_property
+    def _finals(self) -> list[tuple]:
+        return self._rows(statement("results.finals_so_far"))
 
     def _rows(self, query: str) -> list[tuple]:
         return self.db.execute(query).fetchall()

@@ -36,6 +36,18 @@ class Run:
     def method(self) -> str:
         return self.name if self.command == "adjust" else "original"
 
+    @property
+    def output_type(self) -> str:
+        return str(self.settings.get("output_type", "quantile"))
+
+    @property
+    def is_pool(self) -> bool:
+        return self.command == "ensemble" and self.output_type != "quantile"
+
+    @property
+    def is_quantile_backtest(self) -> bool:
+        return self.command == "backtest" and self.output_type == "quantile"
+
     @cached_property
     def day(self) -> datetime.date | None:
         """The one round that it was asked for."""
@@ -108,7 +120,7 @@ def note_stand_ins(db: DuckDBPyConnection, *runs: Run) -> str | None:
     [(caveat,)] = db.execute(f"""
         with made as (
             select target, forecast_date from _postfc.adjusted where {ours}
-            union select target, forecast_date from _postfc.forecasts where {ours}
+            union select target, forecast_date from _postfc.every_forecast where {ours}
         ),
         rounds as (
             select * replace (uses_stand_ins or {is_all_final} as uses_stand_ins)
@@ -140,6 +152,7 @@ def delete_rounds(
     db: DuckDBPyConnection, run: Run, rounds: Mapping[str, Collection[Round]]
 ) -> None:
     table = "adjusted" if run.command == "adjust" else "forecasts"
+    table = table if run.output_type == "quantile" else "other_forecasts"
     db.execute(f"delete from _postfc.{table} where run_id = {run.run_id} and {in_rounds(rounds)}")
     if run.command == "ensemble":
         db.execute(f"delete from _postfc.model_weights where {in_rounds(rounds, 'ensemble')}")
@@ -154,7 +167,7 @@ def drop_unused_runs(db: DuckDBPyConnection) -> list[str]:
     """Forget the runs that have no forecast left, and return their names."""
     dropped = db.execute(
         "delete from runs where run_id not in ("
-        "select run_id from _postfc.forecasts where run_id is not null "
+        "select run_id from _postfc.every_forecast where run_id is not null "
         "union select run_id from _postfc.adjusted) returning name"
     )
     return sorted({name for (name,) in dropped.fetchall()})
@@ -172,7 +185,9 @@ def warn_if_stale(db: DuckDBPyConnection) -> None:
 def store_model(db: DuckDBPyConnection, run: Run, packed: str) -> None:
     """Store the packed relation `packed` as the run's model."""
     name = literal(run.name)
-    if db.execute(f"from _postfc.forecasts where model = {name} and run_id is null").fetchone():
+    if db.execute(
+        f"from _postfc.every_forecast where model = {name} and run_id is null"
+    ).fetchone():
         raise PostfcError(
             f"{run.name!r} is the name of a loaded model. Choose another with --name."
         )

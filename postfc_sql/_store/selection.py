@@ -26,9 +26,11 @@ def selection_of(settings: Mapping[str, Any]) -> str:
     return " and ".join(among(column, settings.get(name)) for name, column in FILTERS.items())
 
 
-def chosen_round(db: DuckDBPyConnection, selection: str, asked: object) -> datetime.date:
+def chosen_round(
+    db: DuckDBPyConnection, selection: str, asked: object, table: str = "_postfc.forecasts"
+) -> datetime.date:
     """Return the forecast date that `asked`, a date or "latest", names within the selection."""
-    found = db.execute(f"select distinct forecast_date from _postfc.forecasts where {selection}")
+    found = db.execute(f"select distinct forecast_date from {table} where {selection}")
     rounds = {day.isoformat(): day for (day,) in found.fetchall()}
     name = f"{asked:%Y-%m-%d}" if isinstance(asked, datetime.date) else asked
     if name == "latest" and rounds:

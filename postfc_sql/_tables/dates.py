@@ -87,3 +87,11 @@ def _valid(candidates: dict[str, tuple[str, str, str]]) -> dict[str, datetime.da
         if 1000 < date.year < 3000:
             dates[order] = date
     return dates
+
+
+def is_date(text: object) -> bool:
+    """Return whether it is a date written like 2024-01-13."""
+    try:
+        return datetime.date.fromisoformat(str(text)).isoformat() == text
+    except ValueError:
+        return False

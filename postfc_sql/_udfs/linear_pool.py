@@ -1,4 +1,4 @@
-"""The UDF behind the linear pool. One row is one task with all its members."""
+"""The UDFs that make distributions of quantiles. One row is one task, or one forecast."""
 
 import numpy as np
 import pyarrow as pa
@@ -37,11 +37,30 @@ def _solve_linear_pool(levels: pa.ChunkedArray, members: pa.ChunkedArray) -> pa.
     return pa.ListArray.from_arrays(pa.array(starts, pa.int32()), pooled)
 
 
+def _solve_cumulative(
+    level_lists: pa.ChunkedArray, quantile_lists: pa.ChunkedArray, point_lists: pa.ChunkedArray
+) -> pa.Array:
+    from postfc_sql._solvers.linear_pool import cumulative
+
+    levels, quantiles, points = (c.to_pylist() for c in (level_lists, quantile_lists, point_lists))
+    alike: dict[tuple[float, ...], list[int]] = {}
+    for row, own in enumerate(levels):
+        alike.setdefault((len(points[row]), *own), []).append(row)
+    found: dict[int, list[float]] = {}
+    for (_, *shared), rows in alike.items():
+        values, at = (np.array([lists[row] for row in rows]) for lists in (quantiles, points))
+        if not np.isfinite(values).all():
+            raise ValueError("A forecast is NaN or infinite. Check it with as_forecasts().")
+        found |= zip(rows, cumulative(values, np.array(shared), at).tolist(), strict=True)
+    return pa.array([found[row] for row in range(len(levels))], pa.list_(pa.float64()))
+
+
 UDFS = [
+    Udf("_solve_cumulative", _solve_cumulative, ["double[]"] * 3, "double[]"),
     Udf(
         "_solve_linear_pool",
         _solve_linear_pool,
         ["double[]", "struct(weight double, quantiles double[])[]"],
         "double[]",
-    )
+    ),
 ]

@@ -12,11 +12,11 @@ select
     candidate.*,
     exists (
         from query_table(coalesce(exclusions, '_exclusions_none')) as rule
-        where coalesce(rule.model = candidate.model, true)
-            and coalesce(rule.location = candidate.location, true)
-            and coalesce(rule.target = candidate.target, true)
-            and coalesce(rule.forecast_date = candidate.forecast_date, true)
-            and coalesce(rule.target_end_date = candidate.target_end_date, true)
+        where (rule.model is null or rule.model = candidate.model)
+            and (rule.location is null or rule.location = candidate.location)
+            and (rule.target is null or rule.target = candidate.target)
+            and (rule.forecast_date is null or rule.forecast_date = candidate.forecast_date)
+            and (rule.target_end_date is null or rule.target_end_date = candidate.target_end_date)
     ) as is_excluded
 from query_table(relation) as candidate;
 
@@ -61,8 +61,8 @@ select *, struct_pack(*columns(_grouping("by", ['method']))) as _field from quer
 -- One row per field and model, from _with_field: what `eligibility` returns.
 create or replace macro _eligibility(fielded, min_location_share, min_round_share) as table
 with _eligibility_scored as (
-    select distinct _field, model, location, forecast_date from query_table(fielded)
-    where wis is not null
+    select distinct _field, model, location, forecast_date from _with_main_score(fielded)
+    where _main_score is not null
 ),
 
 _eligibility_fields as (
@@ -87,7 +87,7 @@ join _eligibility_fields using (_field)
 group by model, _field, all_locations, all_rounds;
 
 -- One row per group, method and model: the shares that it covers of the locations and rounds in
--- which any model has a WIS, and whether both reach their minimum.
+-- which any model has a score, and whether both reach their minimum.
 create or replace macro eligibility(
     scores, min_location_share := 0, min_round_share := 0, "by" := ['target']
 ) as table

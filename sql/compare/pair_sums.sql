@@ -16,7 +16,7 @@ end;
 -- The value, or an error if ratios of this metric would mean nothing.
 create or replace macro _comparable(value, metric) as
 case
-    when metric = 'bias' or value < 0 then error(concat(
+    when metric in ('bias', 'dss') or value < 0 then error(concat(
         'Cannot take ratios of ', metric, ', which has a sign. Compare wis or ae_median instead.'
     ))
     when contains(metric, 'coverage') then error(concat(
@@ -37,7 +37,7 @@ _entries_labelled as (
     select * replace ((select max(protocol) from _entries_checked) as protocol) from _entries_checked
 ),
 
-_entries_named as (
+_entries_named as not materialized (
     select
         struct_pack(*columns(_comparison_columns(compare, "by"))) as comparison,
         row(
@@ -48,9 +48,22 @@ _entries_named as (
         _competitor(model, method, compare, "by") as competitor,
         columns([metric])::double as value
     from _entries_labelled
+),
+
+-- An infinite log score would void every ratio, and leaving it out would reward it. So it counts as
+-- the worst finite one, and at least as 10, where the CDC's challenges cut log scores off.
+_entries_finite as (
+    from _entries_named where metric != 'log_score'
+    union all
+    select * replace (if(
+        value = 'infinity'::double,
+        greatest(10, max(value) filter (isfinite(value)) over (partition by comparison)), value
+    ) as value)
+    from _entries_named
+    where metric = 'log_score'
 )
 
-select * replace (_comparable(value, metric) as value) from _entries_named where value is not null;
+select * replace (_comparable(value, metric) as value) from _entries_finite where value is not null;
 
 -- One row per entry, with a number for its task and one for its lineup. Tasks share a lineup if they
 -- are in one comparison and have the same competitors, which the sum of their 64-bit hashes tells.

@@ -10,8 +10,8 @@ with _export_joined as (
         model, forecast_date, target, location, stratum, horizon, target_end_date, given.levels,
         list_transform(given.quantiles, lambda q: _as_count(q, population)) as counts,
         path, place_in_hub, command as made_by,
-        has_rules and (path is null or given.quantiles != original.quantiles or method != 'original')
-            as is_ruled,
+        coalesce(given.quantiles != original.quantiles, false) as is_adjusted,
+        has_rules and (path is null or is_adjusted or method != 'original') as is_ruled,
         if(is_ruled, floor, null) as least_value,
         if(is_ruled, ceiling, null) as greatest_value,
         coalesce(is_ruled and is_whole, false) or list_contains(counted::varchar[], target)

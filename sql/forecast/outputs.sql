@@ -87,6 +87,31 @@ select
     predicted[1] = class_number as is_predicted
 from _classes_numbered;
 
+-- One row per forecast of a classifier, packed as a pmf, with the class that its outcome fell in.
+-- The breaks join its stratum, so that it meets only forecasts of the same classes.
+create or replace macro _packed_classes(results, outcome, breaks, signals) as table
+with _classes_named as (
+    select
+        ['-inf'] || breaks::varchar[] || ['inf'] as ends,
+        list_transform(ends[2:], lambda up_to, k: concat(
+            '(', ends[k], ', ', up_to, if(up_to = 'inf', ')', ']')
+        )) as ids,
+        'breaks=' || array_to_string(breaks, ' ') as pair
+)
+
+select
+    'pmf' as output_type, location, outcome as target,
+    array_to_string(list_sort(string_split(concat_ws(';', nullif(stratum, ''), pair), ';')), ';') as stratum,
+    horizon, forecast_date, target_end_date, ids,
+    predicted[2:] as id_values,
+    if(isfinite(observed), ids[1 + len(list_filter(breaks, lambda b: b < observed))], null)
+        as observed_category
+from (from query_table(results) where reason is null)
+cross join _classes_named
+left join (
+    select location, stratum, target_end_date, observed from query_table(signals) where target = outcome
+) using (location, stratum, target_end_date);
+
 -- One row per forecast that could not be made, and why.
 create or replace macro _result_skips(results, model_name, outcome) as table
 select

@@ -1,11 +1,18 @@
--- One row per piece, with its verdict: NULL if it loads, else [severity, rule, detail].
-create or replace macro _load_verdicts(timed, made_models) as table
+-- One row per piece, with its verdict: NULL if it loads, else [severity, rule, detail]. A target
+-- that never has a horizon loads if `takes_undated`, unless all of a table may have lost its dates.
+create or replace macro _load_verdicts(timed, made_models, dated_targets, takes_undated) as table
 with _verdict_dated_targets as (
-    select distinct target, true as has_dates from query_table(timed) where horizon is not null
+    select target, true as has_dates from query_table(timed) where horizon is not null
+    union
+    select target, true from query_table(dated_targets)
 ),
 
+_verdict_dated_sources as (select distinct source_id from query_table(timed) where horizon is not null),
+
 _verdict_latest as (
-    select model, forecast_date, max(submitted_on) as latest_on
+    select
+        model, forecast_date,
+        coalesce(max(submitted_on) filter (output_type is null), max(submitted_on)) as latest_on
     from query_table(timed)
     where spelled_period is not null and not is_configured
     group by all
@@ -18,11 +25,14 @@ _verdict_originals as (
 select
     piece.* exclude (fault),
     has_originals,
+    horizon is null and target_end_date is null and has_dates is null as is_undated,
     case
         when fault is not null then list_prepend('error', fault)
-        when horizon is null and target_end_date is null and has_dates is null
-            then ['passed over', 'rows without a horizon or target date, such as peak targets', '']
-        when horizon is null or forecast_date is null or target_end_date is null then [
+        when is_undated and not (
+            takes_undated and forecast_date is not null
+            and (is_configured or target ilike '%peak%' or source_id in (from _verdict_dated_sources))
+        ) then ['passed over', 'rows without a horizon or target date, such as peak targets', '']
+        when not is_undated and (horizon is null or forecast_date is null or target_end_date is null) then [
             'error', 'missing key',
             'It needs two of horizon, forecast_date and target_end_date. See --column and --constant.'
         ]

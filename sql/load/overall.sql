@@ -3,8 +3,9 @@ create or replace macro _some_of(items) as
 array_to_string(list_sort(items)[:8], ', ')
 || if(len(items) > 8, format(' and {} more', len(items) - 8), '');
 
--- One row per warning that takes forecasts, observations and exclusions together to see.
-create or replace macro _load_mismatches(packed, outcomes, calendar, rules) as table
+-- One row per warning that takes forecasts, observations and exclusions together to see. An
+-- exclusion may name any forecast of `every_type`.
+create or replace macro _load_mismatches(packed, outcomes, calendar, rules, every_type) as table
 with _mismatch_tasks as (
     select distinct location, target, stratum, target_end_date from query_table(packed)
 ),
@@ -33,11 +34,11 @@ _mismatch_unmatched as (
 ),
 
 _mismatch_named as (
-    select 'model' as what, model as name from query_table(rules) anti join query_table(packed) using (model)
+    select 'model' as what, model as name from query_table(rules) anti join query_table(every_type) using (model)
     union
-    select 'location', location from query_table(rules) anti join _mismatch_tasks using (location)
+    select 'location', location from query_table(rules) anti join query_table(every_type) using (location)
     union
-    select 'target', target from query_table(rules) anti join _mismatch_tasks using (target)
+    select 'target', target from query_table(rules) anti join query_table(every_type) using (target)
 )
 
 select

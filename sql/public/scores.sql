@@ -6,6 +6,17 @@ create or replace macro _score_names() as [
     'interval_coverage_50', 'interval_coverage_90', 'interval_coverage_95'
 ];
 
+-- The further scores of the other output types.
+create or replace macro _other_score_names() as [
+    'rps', 'log_score', 'brier_score', 'crps', 'mad', 'se_mean', 'energy_score', 'ae_point',
+    'se_point', 'ape', 'dss'
+];
+
+-- Whether a row counts as scored if it has a value in this column.
+create or replace macro _is_main_score(name) as name in (
+    'wis', 'quantile_score', 'crps', 'rps', 'log_score', 'energy_score', 'ae_point', 'se_point'
+);
+
 -- One row per forecast and method that has an observation: its scores on the natural scale.
 create table if not exists _postfc.scores (
     model varchar not null,

@@ -32,3 +32,57 @@ with due as (
 select model, method, max(forecast_date)
 from (select model, method, max(forecast_date) as made from $chosen group by all)
 join due using (model) where forecast_date > made group by all order by all limit 1;
+
+-- One row per forecast of one model, of any output type, as it is to be written.
+-- name: of_model
+with exported as (from $chosen where model = $model),
+loaded as (from _postfc.forecasts where model = $model),
+others as (from $others where model = $model),
+ruled as (from _export_values('exported', 'loaded', $counted, $has_rules))
+from (
+    select *, 'quantile' as output_type from ruled
+    union all by name
+    from _export_others('others', 'ruled', 'loaded', $counted, $has_rules)
+)
+order by forecast_date, ids is not null, output_type, target, location, stratum, horizon;
+
+-- One row per model, method and round that could be exported.
+-- name: held
+select model, method, forecast_date from $packed
+union select model, 'original', forecast_date from _postfc.other_forecasts where $is_stored;
+
+-- One row per target and output type other than dated quantiles: what a hub config must list for it.
+-- name: other_tasks
+select
+    target, output_type,
+    list(distinct forecast_date), list(distinct horizon) filter (horizon is not null),
+    list(distinct target_end_date) filter (horizon is not null),
+    list(distinct location), list(distinct stratum),
+    list(distinct coalesce(declared, ids)) filter (output_type != 'sample'),
+    bool_and(is_ordered), max(runs_across), min(len(ids)), max(len(ids))
+from $others group by target, output_type order by target, output_type;
+
+-- One row per outcome that no observation of a period gives, as oracle output.
+-- name: other_outcomes
+with tasks as (
+    select
+        output_type, target, location, stratum, horizon, target_end_date,
+        forecast_date as reference_date, observed, observed_category, population,
+        coalesce(any_value(declared), list_distinct(flatten(list(ids)) || [observed_category])) as every_id
+    from $others left join _postfc.scaled_populations using (location)
+    where (output_type in ('pmf', 'cdf') or horizon is null)
+        and (observed is not null or observed_category is not null)
+    group by output_type, target, location, stratum, horizon, target_end_date, forecast_date,
+        observed, observed_category, population
+),
+by_id as (
+    select *, unnest(if(output_type in ('pmf', 'cdf'), every_id, [null])) as output_type_id from tasks
+)
+select
+    target, location, stratum, target_end_date, horizon, reference_date, output_type, output_type_id,
+    case output_type
+        when 'pmf' then (output_type_id = observed_category)::double
+        when 'cdf' then (observed <= _threshold(output_type_id, every_id))::double
+        else _as_count(observed, population)
+    end as oracle_value
+from by_id;

@@ -9,7 +9,7 @@ from _staged_judged where verdict is not null group by all;
 -- name: kept
 with pieces as not materialized (
     select * exclude (verdict), hash($keys) as digest
-    from _staged_judged where verdict is null
+    from _staged_judged where verdict is null and not is_other
 ),
 -- Digests are cheap to group by, and leave few pieces whose keys need comparing.
 split as (
@@ -38,7 +38,7 @@ from _load_split_rows('pieces', '_staged_sources');
 -- name: conflicts
 select source_id, 'error' as severity, first_row,
     if(twin.source = source, 'conflicting values', $between_files) as rule,
-    _conflict('Level ' || quantile_level, predicted,
+    _conflict($what, predicted,
         twin.predicted, twin.source, twin.first_row) as detail,
     1 as n_rows
 from _staged_split_rows where twin is not null
@@ -113,10 +113,11 @@ from _staged_merged;
 -- its own.
 -- name: judged
 with timed as (from _load_timing('_staged_keys', '_staged_calendar')),
-made as (select distinct model from _postfc.forecasts where $is_stored and run_id is not null),
+made as (select distinct model from _postfc.every_forecast where $is_stored and run_id is not null),
+dated as (select distinct target from _postfc.every_forecast where $is_stored and horizon is not null),
 judged as (
     select *, coalesce(method, '') not in ('', 'original') as is_adjusted
-    from _load_verdicts('timed', 'made')
+    from _load_verdicts('timed', 'made', 'dated', $is_stored)
 )
 select
     piece_id, source_id, first_row, n_rows,
@@ -125,6 +126,8 @@ select
     if($is_stored or not is_adjusted, 'original', method) as method,
     if($is_stored or _is_blank(protocol), '', protocol) as protocol,
     split,
+    coalesce(output_type, 'quantile') as output_type,
+    judged.output_type is not null or horizon is null as is_other,
     if(
         $is_stored and is_adjusted and has_originals,
         ['passed over', 'rows of methods other than original', ''], verdict

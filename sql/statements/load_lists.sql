@@ -39,7 +39,7 @@ group by source_id;
 from exclusions where reason is distinct from $reason
 union all by name
 select distinct target, forecast_date, target_end_date, $reason as reason
-from _postfc.forecasts where list_contains($horizons, horizon);
+from _postfc.every_forecast where list_contains($horizons, horizon);
 
 -- One finding per faulty row of a list.
 -- name: faults
@@ -50,7 +50,7 @@ where fault is not null and first_row is not null;
 
 -- One row per location that is forecast or listed. R writes an empty cell as NA, which is Namibia.
 -- name: known_places
-select location from _staged_kept union select location from _postfc.forecasts
+select location from _staged_judged union select location from _postfc.every_forecast
 union select location from _staged_places union select location from locations;
 
 -- One finding per source of exclusions in which a location such as NA was read as empty.

@@ -44,8 +44,7 @@ with counted as (
 )
 from per_100k('counted', '_postfc.scaled_populations');
 
--- One finding per source with rows that have no date, which are then deleted. A hub's target data
--- holds the outcomes of its peak targets too.
+-- One finding per source of a hub's target data with rows that have no date, which are then deleted.
 -- name: pass_over_undated
 select
     source_id, 'passed over' as severity, 'rows without a date' as rule, '' as detail,

@@ -17,7 +17,9 @@ left join (select location, population as stored from locations) using (location
 -- One row: some of the forecast locations that have no population, as text.
 -- name: without_population
 select _some_of(list(location)) from (
-    select location from _staged_kept union select location from _postfc.forecasts
+    select location from _staged_kept
+    union select location from _staged_others where output_type not in ('pmf', 'cdf')
+    union select location from _postfc.every_forecast where output_type not in ('pmf', 'cdf')
 ) anti join (from locations where population > 0) using (location);
 
 -- At most one row: a location that was given several populations, and one of its strata.

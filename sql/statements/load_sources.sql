@@ -31,6 +31,8 @@ select distinct source_id, model, forecast_date from _staged_rounds
 where forecast_date is not null;
 insert into _postfc.source_calendars by name from _staged_votes;
 insert into _postfc.source_observations by name from _staged_outcomes;
+insert into _postfc.source_outcomes by name
+from _staged_oracle_lists anti join (from _postfc.sources where is_left_out) using (source_id);
 insert into _postfc.findings by name
 select * replace (sum(n_rows) as n_rows) from _staged_findings group by all;
 
@@ -46,7 +48,7 @@ with hub_rounds as (
 ),
 old_rounds as (from _rounds_with_old_data('hub_rounds', 'targets')),
 warnings as (
-    from _load_mismatches('_postfc.forecasts', 'observations', 'targets', 'exclusions')
+    from _load_mismatches('_postfc.forecasts', 'observations', 'targets', 'exclusions', '_postfc.every_forecast')
     union all by name
     from _load_absurd('_postfc.forecasts', 'observations', $absurd_ratio)
     union all by name

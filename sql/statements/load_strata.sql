@@ -1,8 +1,9 @@
 -- At most one row: there is one if two quantiles of these sources have the same keys and level.
 -- name: collision
-with pieces as not materialized (from _staged_pieces where source_id in $sources),
+with pieces as not materialized ($pieces),
 split as (
-    select hash($keys, stratum) as digest from pieces group by all having count(*) > 1
+    select hash($keys, stratum) as digest from pieces
+    group by all having count(*) > 1 or count(output_type) > 0
 )
 select 1 from (
     select digest, unnest(levels) as quantile_level
@@ -18,6 +19,15 @@ select count(*) from (
             string_split(stratum, ';'),
             lambda pair: split_part(pair, '=', 1) not in $unread
         ) as pairs
-        from _staged_pieces where source_id in $sources
+        from ($pieces)
     )
 );
+
+-- One row per piece of quantiles in these sources. Only where there are none do the other types count.
+-- name: quantile_pieces
+from _staged_pieces where source_id in $sources and output_type is null;
+
+-- One row per piece of another type in these sources, with its ids in the place of levels.
+-- name: other_pieces
+select * replace (ids as levels, output_type || coalesce(method, '') as method)
+from _staged_pieces where source_id in $sources;

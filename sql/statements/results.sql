@@ -67,3 +67,19 @@ from _auto_member_weights('_step_clipped', $floor, $versions, 'targets');
 create or replace temp table _step_combined_bounded as
 from _auto_ensemble('_step_clipped', '_step_weights_bounded', $floor, $ceiling, $versions, 'targets');
 drop table _step_clipped;
+
+-- Stores a classifier's forecasts, and their tasks with their outcomes in place of earlier ones.
+-- name: store_classes
+insert into _postfc.other_forecasts by name
+select * exclude (observed_category), $model as model, $run_id as run_id from $packed;
+delete from _postfc.other_tasks
+where (output_type, location, target, stratum, horizon, forecast_date, target_end_date) in (
+    select (output_type, location, target, stratum, horizon, forecast_date, target_end_date) from $packed
+);
+insert into _postfc.other_tasks by name
+select * exclude (ids, id_values), ids as declared, true as is_ordered from $packed;
+
+-- One row per date: a digest of the final observations up to it.
+-- name: finals_so_far
+select target_end_date, sum(sum(hash(o))) over (order by target_end_date)
+from observations as o group by target_end_date order by target_end_date;

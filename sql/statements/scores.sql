@@ -46,3 +46,24 @@ with chosen as not materialized (
     where $needed and $batch and wis is not null and not is_excluded
 )
 from _stored_$table('chosen') where $wanted;
+
+-- One row per output type of the chosen forecasts, as `--output-type` names it.
+-- name: types
+select distinct case
+    when output_type in ('mean', 'median') then 'point'
+    when output_type = 'quantile' and horizon is null then 'peak'
+    else output_type
+end
+from _postfc.every_forecast where $chosen;
+
+-- One row: how many forecasts among these rows an exclusion matches.
+-- name: n_excluded
+with keyed as (select distinct columns(_forecast_keys()) from query_table($rows))
+select count_if(is_excluded) from _mark_exclusions('keyed', 'exclusions');
+
+-- One row per chosen model that the hub or the user calls a baseline, or else that is named like one.
+-- name: other_baselines
+with named as (select value as model, key from postfc_metadata where key like '%baseline')
+select model from (select distinct model from _chosen_scores) left join named using (model)
+where key is not null or model ilike '%baseline%'
+qualify rank() over (order by key nulls last) = 1;

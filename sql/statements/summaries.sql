@@ -23,6 +23,11 @@ select
     (select count(*) from observations), (select count(*) from observation_versions)
 from _postfc.forecasts where run_id is null;
 
+-- One row per output type of the other loaded forecasts, and how many there are.
+-- name: other_types
+select if(output_type = 'quantile', 'peak', output_type) as kind, count(*)
+from _postfc.other_forecasts where run_id is null group by kind order by kind;
+
 -- One row per finding on the named sources or on all together, the gravest first.
 -- name: findings
 select source, first_row as source_row, severity, rule, detail,
@@ -56,3 +61,7 @@ select
 from _postfc.forecasts
 where $stored
 order by all;
+
+-- One row: the mean scores of a classifier's stored forecasts.
+-- name: classifier_scores
+select count(*), avg(rps), avg(log_score) from pmf_scores where $stored and not is_excluded;

@@ -16,10 +16,17 @@ with _published_arrivals as (
     group by all
 ),
 
+-- A signal that a workflow derives has no calendar, and may follow any target's.
+_published_latest as (
+    select forecast_date, max(_cutoff(forecast_date, cutoff_offset_days, cutoffs::map(date, date))) as latest
+    from (select distinct forecast_date from query_table(rounds)), query_table(calendar)
+    group by forecast_date
+),
+
 _published_closings as (
     select
         target, forecast_date,
-        _cutoff(forecast_date, cutoff_offset_days, cutoffs::map(date, date)) as cutoff,
+        coalesce(_cutoff(forecast_date, cutoff_offset_days, cutoffs::map(date, date)), latest) as cutoff,
         -- Earlier rounds' cut-offs say in which order outcomes became known.
         hash(period_days, cutoff_offset_days, coalesce([
             own for own in map_entries(cutoffs::map(date, date))
@@ -27,6 +34,7 @@ _published_closings as (
         ], [])) as timing
     from query_table(rounds)
     left join query_table(calendar) using (target)
+    left join _published_latest using (forecast_date)
 )
 
 select

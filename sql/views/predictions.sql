@@ -27,6 +27,16 @@ cross join design
 left join main.observations using (location, target, stratum, target_end_date)
 left join _postfc.stale_rounds using (model, method, target, forecast_date);
 
+-- One row per stored forecast of any output type: its keys, and where it came from.
+create or replace view _postfc.every_forecast as
+select 'quantile' as output_type, * exclude (levels, quantiles) from _postfc.forecasts
+union all by name
+select * exclude (ids, id_values) from _postfc.other_forecasts;
+
+-- One row per stored forecast that is scored against the observation of a period: its keys.
+create or replace view _postfc.numeric_forecasts as
+from _postfc.every_forecast where output_type not in ('pmf', 'cdf') and horizon is not null;
+
 -- One row per quantile, for the original forecasts and every stored method.
 create or replace view predictions as
 select

@@ -1,4 +1,4 @@
-"""Coverage against nominal, and the PIT histogram."""
+"""Coverage against nominal, the PIT histogram, and the reliability of categories."""
 
 from collections.abc import Sequence
 
@@ -90,6 +90,25 @@ def pit_bars() -> alt.LayerChart:
         .encode(x=alt.datum(0.5), y=alt.value(0), text="text:N")
     )
     return layers(bars, guide(y=1), count)
+
+
+def reliability_curve() -> alt.LayerChart:
+    """Rows: `mean_probability`, `observed_share` and `n_probabilities`."""
+    base = alt.Chart().encode(
+        x=alt.X("mean_probability:Q", title="Probability given (%)", scale=_SHARE, axis=_PERCENT),
+        y=alt.Y("observed_share:Q", title="Came true (%)", scale=_SHARE, axis=_PERCENT),
+    )
+    size = alt.Size("n_probabilities:Q", title="Probabilities").scale(type="sqrt", range=[6, 200])
+    tooltip = [
+        tip("mean_probability", "Probability given", ".1%"),
+        tip("observed_share", "Came true", ".1%"),
+        tip("n_probabilities", "Probabilities", ",d"),
+    ]
+    return layers(
+        guide(x=0, y=0, x2=1, y2=1),
+        base.mark_line(strokeWidth=1.2),
+        base.mark_circle(opacity=0.85).encode(size=size, tooltip=tooltip),
+    )
 
 
 def _coverage_tips() -> list[alt.Tooltip]:

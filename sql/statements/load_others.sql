@@ -1,0 +1,191 @@
+-- One row per piece of another output type that loads. The pieces of one forecast share a whole_id,
+-- and one that repeats an id is looked at row by row, as they are.
+-- name: kept
+select
+    judged.* exclude (verdict),
+    min(piece_id) over forecast as whole_id,
+    count(*) over forecast = 1 and not has_repeats as is_whole,
+    -- A category or a legacy point that one file repeats makes only that forecast unscorable.
+    output_type in ('pmf', 'point') and min(source_id) over forecast = max(source_id) over forecast
+        as may_repeat
+from (from _staged_judged where verdict is null and is_other) as judged
+join (select piece_id, coalesce(list_unique(ids) < n_rows, false) as has_repeats from _staged_pieces)
+    using (piece_id)
+window forecast as (partition by output_type, $keys);
+
+-- Starts the forecasts with those that came in one piece.
+-- name: whole
+create or replace temp table _staged_others as
+select
+    kept.source_id, kept.first_row, kept.output_type, kept.model, kept.location, kept.target,
+    kept.stratum, kept.horizon, kept.forecast_date, kept.target_end_date,
+    coalesce(ids, levels::varchar[]) as ids,
+    coalesce(id_values, quantiles) as id_values
+from _staged_pieces as piece
+join _staged_others_kept as kept using (piece_id)
+where is_whole;
+
+-- One row per id of one share of the split forecasts.
+-- name: split_rows
+with pieces as (
+    select
+        whole_id, kept.source_id,
+        coalesce(ids, levels::varchar[]) as levels,
+        coalesce(id_values, quantiles) as quantiles,
+        coalesce("rows", range(kept.first_row, kept.first_row + kept.n_rows)) as "rows"
+    from _staged_others_kept as kept join _staged_pieces as piece using (piece_id)
+    where hash(whole_id) % $n_shares = $share and not is_whole
+)
+select
+    split.* replace (if(may_repeat, null, twin) as twin, is_repeat and not may_repeat as is_repeat),
+    case
+        when output_type = 'quantile' then 'Level ' || quantile_level
+        when quantile_level = '' then 'The ' || output_type
+        else format('The {} ''{}''', output_type, quantile_level[:60])
+    end as what
+from _load_split_rows('pieces', '_staged_sources') as split
+join (select piece_id as whole_id, output_type, may_repeat from _staged_others_kept) using (whole_id);
+
+-- Joins the split rows into whole forecasts, in the order of their files.
+-- name: merge
+insert into _staged_others by name
+with lists as (
+    select
+        whole_id as piece_id, min((source, first_row, source_id)) as origin,
+        list_sort(list((source, first_row, quantile_level, predicted))) as entries
+    from _staged_split_rows where twin is null and not is_repeat group by whole_id
+)
+select
+    origin[3] as source_id, origin[2] as first_row,
+    output_type, model, location, target, stratum, horizon, forecast_date, target_end_date,
+    list_transform(entries, lambda entry: entry[3]) as ids,
+    list_transform(entries, lambda entry: entry[4]) as id_values
+from lists join _staged_others_kept using (piece_id);
+
+-- One finding per forecast that is past the limit of its output type, which is then deleted.
+-- name: refuse_too_long
+select
+    source_id, first_row, 'error' as severity, len(ids) as n_rows,
+    if(output_type = 'sample', 'too many samples', 'too many levels') as rule,
+    format(
+        'The {} forecast by {} for {}, {}, on {} has {} rows, and the limit is {}.',
+        output_type, model, location, target, forecast_date, len(ids), $most
+    ) as detail
+from _staged_others where len(ids) > $most;
+delete from _staged_others where len(ids) > $most;
+
+-- Adds quantiles for the samples whose task has none, at the levels of _staged_levels.
+-- name: quantiles_from_samples
+create or replace temp table _staged_sampled as
+with wanted as (
+    select samples.*, coalesce(levels, _usual_levels()) as levels
+    from (from _staged_others where output_type = 'sample' and horizon is not null) as samples
+    anti join _staged_kept using ($keys)
+    anti join (from _postfc.forecasts where not $replaced) using ($keys)
+    left join _staged_levels using (target, forecast_date)
+)
+select source_id, first_row, 'original' as method, '' as protocol, $keys, levels, quantiles
+from _with_sample_quantiles('wanted');
+insert into _staged_merged by name from _staged_sampled;
+insert into _staged_kept by name
+select * exclude (levels, quantiles), false as is_whole from _staged_sampled;
+insert into _staged_findings by name
+select distinct source_id, 'assumed' as severity, 'quantiles from samples' as rule, 0 as n_rows,
+    'Made quantiles of the samples that came without any.' as detail
+from _staged_sampled;
+
+-- One finding per faulty row of the oracle's probabilities.
+-- name: oracle_faults
+select
+    source_id, 'error' as severity, first_row, 1 as n_rows, fault[1] as rule, fault[2] as detail
+from _staged_oracle_keys
+where fault is not null and not $is_beside_forecasts;
+
+-- One row per source, task and day: the outcomes that the oracle gives by id, packed.
+-- name: oracle_lists
+with timed as (from _load_timing('_staged_oracle_keys', '_staged_calendar')),
+entries as (
+    select distinct
+        source_id, output_type, location, target, stratum, horizon, forecast_date, target_end_date,
+        as_of, id, id_value
+    from timed where fault is null and not $left_out
+)
+select
+    * exclude (id, id_value),
+    list(id order by id, id_value) as ids,
+    list(id_value order by id, id_value) as id_values
+from entries
+group by all;
+
+-- One row per value of a column among the forecasts of other types that observations would score.
+-- name: numeric_values
+select $column from _postfc.numeric_forecasts
+union select $column from _staged_others where output_type != 'pmf' and horizon is not null;
+
+-- Moves the oracle's values of targets that have no dates, such as a peak's size, to the outcomes.
+-- name: take_undated
+create or replace temp table _staged_undated as
+from _staged_timed_outcomes
+where $is_oracle and fault is null
+qualify count(target_end_date) over (partition by source_id, target) = 0;
+insert into _staged_oracle_lists by name
+select
+    source_id, 'number' as output_type, location, target, stratum, forecast_date, as_of,
+    [''] as ids, list(distinct observed) as id_values
+from _staged_undated where observed is not null
+group by all;
+delete from _staged_timed_outcomes
+where (source_id, first_row) in (select (source_id, first_row) from _staged_undated);
+
+-- Replaces the stored forecasts by the staged ones. A hub's submission stands for its whole round,
+-- and any other table replaces only what it holds. A source that lost some is read again.
+-- name: replace
+create or replace temp table _staged_others_leaving as
+with loaded as not materialized (
+    select
+        rowid as row_id, source_id, model, target, forecast_date,
+        (output_type, location, stratum, horizon, target_end_date) as task
+    from _postfc.other_forecasts where run_id is null
+),
+arriving as (
+    select
+        source_id, model, target, forecast_date,
+        (output_type, location, stratum, horizon, target_end_date) as task
+    from _staged_others
+)
+select row_id, source_id, forecast_date from loaded where $own
+union
+select row_id, source_id, forecast_date from loaded
+semi join arriving using (model, target, forecast_date, task)
+union
+select row_id, source_id, forecast_date from loaded
+where (model, target, forecast_date, task[1]) in (
+    select (model, target, forecast_date, task[1]) from arriving where $submitted
+);
+delete from _postfc.other_forecasts where rowid in (select row_id from _staged_others_leaving);
+update _postfc.sources set signature = null
+where source_id in (select source_id from _staged_others_leaving);
+insert into _postfc.other_forecasts by name select * exclude (first_row) from _staged_others;
+
+-- One row per round: a digest of what is declared of its tasks.
+-- name: declaration_digests
+select forecast_date, sum(hash(target, declared, runs_across, most_samples))
+from _postfc.other_tasks group by all;
+
+-- Replaces the tasks, but for those of stored backtests, which bring their own outcomes.
+-- name: store_tasks
+create or replace temp table _staged_other_tasks as
+from _load_other_tasks(
+    '_postfc.other_forecasts', '_staged_declared', '_postfc.source_outcomes', '_postfc.sources',
+    'observations', '_postfc.scaled_populations'
+);
+delete from _postfc.other_tasks
+where (output_type, location, target, stratum, horizon, forecast_date, target_end_date)::varchar
+not in (
+    select (output_type, location, target, stratum, horizon, forecast_date, target_end_date)::varchar
+    from _postfc.other_forecasts semi join (from runs where command = 'backtest') using (run_id)
+    except
+    select (output_type, location, target, stratum, horizon, forecast_date, target_end_date)::varchar
+    from _staged_other_tasks
+);
+insert into _postfc.other_tasks by name from _staged_other_tasks;

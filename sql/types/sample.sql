@@ -1,0 +1,117 @@
+-- One row per forecast of samples, with its ids and their draws as lists. `across` names the columns
+-- that a trajectory runs across, in place of the column runs_across.
+create or replace macro _pack_samples(samples, across := null) as table
+with _samples_rows as (
+    from query_table(samples) union all by name select null::varchar as runs_across where false
+)
+
+select
+    model, method, location, target, stratum, horizon, forecast_date, target_end_date,
+    list(sample_id) as ids,
+    list(predicted::double) as id_values,
+    coalesce(array_to_string(across::varchar[], ','), any_value(runs_across)) as runs_across,
+    _one_observation(observed::double, model, location, target, forecast_date) as observed
+from _samples_rows
+where predicted is not null
+group by model, method, location, target, stratum, horizon, forecast_date, target_end_date;
+
+-- The median of an ascending list.
+create or replace macro _middle(ascending) as
+(ascending[(len(ascending) + 1) // 2] + ascending[len(ascending) // 2 + 1]) / 2;
+
+-- Why these draws cannot be scored, or NULL.
+create or replace macro _sample_problem(ids, draws, y) as
+case
+    when not isfinite(list_dot_product(draws, draws) + y) then 'not_finite'
+    when list_unique(ids) < len(ids) then 'repeated_sample'
+end;
+
+-- One row per packed forecast of samples that has an observation, with the columns of score_samples.
+-- In ascending order, half the mean distance between draws is a weighted sum, so it costs one sort.
+create or replace macro _score_samples(packed, scale) as table
+with _draws_sorted as (
+    select
+        model, method, location, target, stratum, horizon, forecast_date, target_end_date,
+        _sample_problem(ids, id_values, observed) as problem,
+        to_scale(observed, scale) as y,
+        len(id_values) as n,
+        list_sort(case
+            when problem is not null then null
+            when scale = 'natural' then id_values
+            else list_transform(id_values, lambda x: to_scale(x, scale))
+        end) as draws
+    from query_table(packed)
+    where observed is not null
+),
+
+-- Measured from the median, large values lose no digits in the sums.
+_draws_centred as (
+    select
+        * exclude (draws),
+        _middle(draws) as middle,
+        list_transform(draws, lambda x: x - middle) as offsets,
+        list_transform(draws, lambda x: x - y) as errors,
+        list_transform(draws, lambda x, i: (2 * i - n - 1)::double) as ranks,
+        list_transform(draws, lambda x: 1::double) as ones
+    from _draws_sorted
+),
+
+_draws_summed as (
+    select
+        * exclude (offsets, errors, ranks, ones),
+        list_transform(offsets, lambda d: abs(d)) as deviations,
+        list_transform(errors, lambda e: sign(e)::double) as sides,
+        list_dot_product(offsets, ranks) / n / n as spread,
+        list_dot_product(errors, sides) / n - spread as crps,
+        list_dot_product(deviations, ones) / n - spread as dispersion,
+        list_dot_product(sides, ones) / n as bias,
+        list_dot_product(offsets, ones) / n as mean_offset,
+        list_dot_product(offsets, offsets) / n - mean_offset ** 2 as variance,
+        list_sort(deviations) as ascending_deviations
+    from _draws_centred
+)
+
+select
+    model, method, location, target, stratum, horizon, forecast_date, target_end_date,
+    scale::varchar as scale,
+    crps,
+    dispersion,
+    _excess(crps, dispersion) * (y < middle)::integer as overprediction,
+    _excess(crps, dispersion) * (y > middle)::integer as underprediction,
+    bias,
+    if(variance > 0, (y - middle - mean_offset) ** 2 / variance + ln(variance), null) as dss,
+    -- The factor makes it the standard deviation of a normal distribution.
+    1.4826 * _middle(ascending_deviations) as mad,
+    abs(y - middle) as ae_median,
+    (y - middle - mean_offset) ** 2 as se_mean,
+    n as n_samples,
+    problem
+from _draws_summed;
+
+-- One row per forecast of samples that has an observation: its continuous ranked probability score
+-- with the three parts, bias, the Dawid-Sebastiani score, the draws' spread, and the errors of their
+-- median and mean, on the natural, log or sqrt scale.
+create or replace macro score_samples(samples, scale := 'natural') as table
+with _samples_packed as (from _pack_samples(samples))
+
+from _score_samples('_samples_packed', scale);
+
+-- One row per group and bin: the density of the observation's rank among the draws, which is 1
+-- everywhere for calibrated forecasts. Among equal draws it counts evenly.
+create or replace macro sample_pit_histogram(samples, "by" := ['model', 'method'], n_bins := 10) as table
+with _ranks_counted as (
+    select
+        columns(_grouping("by", _forecast_keys())),
+        [count_if(predicted < observed), count_if(predicted <= observed) + 1] as places,
+        count(*) + 1 as n_places
+    from query_table(samples)
+    where predicted is not null and observed is not null
+    group by all
+),
+
+_ranks_as_levels as (
+    select *, [places[1] / n_places, places[2] / n_places] as levels, '<>' as sides, 1 as n_forecasts
+    from _ranks_counted
+)
+
+from _pit_histogram('_ranks_as_levels', "by", n_bins);
