@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.harness import isolated, run_suite
 
-_USUAL_SUITES = ["whole_hubs", "peers", "hub_load", "commands", "backtests", "views"]
+_USUAL_SUITES = ["whole_hubs", "peers", "hub_load", "commands", "samples", "backtests", "views"]
 
 
 def main() -> None:

@@ -31,6 +31,7 @@ SUBJECTS = {
     "export": "Loading and exporting",
     "relations": "Forecast relations",
     "scores": "Scores",
+    "types": "Other output types",
     "compare": "Comparisons",
     "adjust": "Post-processing",
     "ensemble": "Ensembles of models",

@@ -1,9 +1,11 @@
 {# The relation behind an input: postfc's own, or what the var postfc_inputs names, or none. #}
 {% macro input_relation(name) %}
-    {% set known = ['forecasts', 'observations', 'observation_versions', 'targets', 'exclusions'] %}
+    {% set others = ['pmf_forecasts', 'cdf_forecasts', 'sample_forecasts', 'point_forecasts', 'peak_forecasts'] %}
+    {% set known = ['forecasts', 'observations', 'observation_versions', 'targets', 'exclusions'] + others %}
     {% set inputs = var('postfc_inputs', none) %}
     {% if inputs is none %}
         {% set own = source('postfc', name) %}
+        {% if name in others %}{{ return(own if not execute or load_relation(own) is not none else none) }}{% endif %}
         {# These views say more of what was known when. A file of format 1 does not have them. #}
         {% set view = {'observation_versions': 'known_versions', 'targets': 'target_calendar'}.get(name) %}
         {% set fuller = own.replace_path(identifier=view) if view and execute else none %}

@@ -56,6 +56,10 @@ anchors:
   - &scaled_relative_skill
     name: scaled_relative_skill
     description: relative_skill over that of the var postfc_baseline. NULL without it.
+  - &problem {name: problem, description: "Why a score is NULL, if one is."}
+  - &is_excluded
+    name: is_excluded
+    description: True if an exclusion leaves the forecast out of the summaries.
   - &round_digest
     name: round_digest
     description: Stands for all that the round was made from. A run makes it again if that changes.
@@ -318,11 +322,10 @@ models:
       - *interval_coverage_50
       - *interval_coverage_90
       - *interval_coverage_95
-      - {name: problem, description: "Why a score is NULL, if one is."}
+      - *problem
       - name: n_clipped
         description: How many negative values the log or sqrt scale raised to 0.
-      - name: is_excluded
-        description: True if an exclusion leaves the forecast out of the summaries.
+      - *is_excluded
       - *round_digest
     data_tests:
       - postfc_sql.unique_key:
@@ -473,3 +476,142 @@ models:
           name: postfc_method_comparison_unique_key
           arguments:
             columns: [method, split]
+
+  - name: postfc_pmf_scores
+    description: One row per forecast of categories that has an outcome.
+    columns:
+      - *model
+      - *method
+      - *location
+      - *target
+      - *stratum
+      - *horizon
+      - *forecast_date
+      - *target_end_date
+      - *scale
+      - name: rps
+        description: The ranked probability score, not normalised. Lower is better. NULL for unordered categories.
+      - name: log_score
+        description: Minus the natural logarithm of the outcome's probability. Infinite if that was 0.
+      - name: brier_score
+        description: The squared error of the probability, where there are two categories.
+      - name: n_zero_probability
+        description: 1 if the outcome was given a probability of 0, else 0.
+      - *problem
+      - *is_excluded
+
+  - name: postfc_cdf_scores
+    description: One row per cumulative forecast that has an observation.
+    columns:
+      - *model
+      - *method
+      - *location
+      - *target
+      - *stratum
+      - *horizon
+      - *forecast_date
+      - *target_end_date
+      - *scale
+      - name: rps
+        description: The ranked probability score, not normalised. Lower is better. NULL for unordered categories.
+      - *problem
+      - *is_excluded
+
+  - name: postfc_sample_scores
+    description: One row per forecast of samples that has an observation.
+    columns:
+      - *model
+      - *method
+      - *location
+      - *target
+      - *stratum
+      - *horizon
+      - *forecast_date
+      - *target_end_date
+      - *scale
+      - name: crps
+        description: The continuous ranked probability score. Lower is better.
+      - name: dispersion
+        description: The part of crps that comes from the draws' spread.
+      - name: overprediction
+        description: The part of crps that comes from predicting too high.
+      - name: underprediction
+        description: The part of crps that comes from predicting too low.
+      - name: bias
+        description: The share of draws above the observation, less the share below it.
+      - name: dss
+        description: The Dawid-Sebastiani score. NULL if all draws are equal.
+      - name: mad
+        description: The draws' median absolute deviation, times 1.4826.
+      - *ae_median
+      - name: se_mean
+        description: The squared error of the draws' mean.
+      - name: n_samples
+        description: How many draws the forecast has.
+      - *problem
+      - *is_excluded
+
+  - name: postfc_trajectory_scores
+    description: One row per set of trajectories, scored where it is observed and not excluded.
+    columns:
+      - *model
+      - *method
+      - *location
+      - *target
+      - *stratum
+      - *horizon
+      - *forecast_date
+      - *target_end_date
+      - *scale
+      - name: energy_score
+        description: The CRPS of whole trajectories, with Euclidean distances. Lower is better.
+      - name: n_components
+        description: How many observed tasks each trajectory has.
+      - name: n_samples
+        description: How many draws the forecast has.
+      - *problem
+
+  - name: postfc_point_scores
+    description: One row per task with a point forecast and an observation.
+    columns:
+      - *model
+      - *method
+      - *location
+      - *target
+      - *stratum
+      - *horizon
+      - *forecast_date
+      - *target_end_date
+      - *scale
+      - name: ae_point
+        description: The absolute error of the median.
+      - name: se_point
+        description: The squared error of the mean.
+      - name: ape
+        description: ae_point over the size of the observation. NULL where that is 0.
+      - *problem
+      - *is_excluded
+
+  - name: postfc_peak_scores
+    description: One row per quantile forecast without a horizon that has an outcome.
+    columns:
+      - *model
+      - *method
+      - *location
+      - *target
+      - *stratum
+      - *horizon
+      - *forecast_date
+      - *target_end_date
+      - *scale
+      - *wis
+      - *dispersion
+      - *overprediction
+      - *underprediction
+      - *bias
+      - *ae_median
+      - *interval_coverage_50
+      - *interval_coverage_90
+      - *interval_coverage_95
+      - *problem
+      - *is_excluded

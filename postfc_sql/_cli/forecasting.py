@@ -158,9 +158,7 @@ def forecast_with(
     )
     note(f"Stored {stored.n_forecasts:,} forecasts as the model {model!r}, for {span}.")
     if n_scored:
-        note(
-            f"Over the {n_scored:,} with an outcome, rps is {rps:.3f} and log_score {log_score:.3f}."
-        )
+        note(f"{n_scored:,} have an outcome: rps {rps:.3f}, log_score {log_score:.3f}.")
     show(printed, output_format)
 
 

@@ -65,8 +65,8 @@ def eligibility(
 ) -> ibis.Table:
     """Return each model's `location_share` and `round_share`, and whether it `is_eligible`.
 
-    The shares are of the locations and rounds in which any model has a score, within each method and
-    each group of `by`. A model is eligible if both reach their minimum.
+    The shares are of the locations and rounds in which any model has a score, within each method
+    and each group of `by`. A model is eligible if both reach their minimum.
     """
     return _judged("eligibility", scores, by, min_location_share, min_round_share)
 

@@ -27,7 +27,7 @@ def store_pool(
     if method not in _METHODS:
         raise PostfcError(
             f"{output_type} forecasts are mixed, by the method linear_pool or mean, which are the "
-            f"same for them. {method} is for quantiles: a median of probabilities need not sum to 1."
+            f"same for them. {method} is for quantiles: medians of a pmf need not sum to 1."
         )
     given = dict(given)
     if (n_samples := given.pop("n_samples", None)) is not None:

@@ -93,7 +93,7 @@ def merged(
 
 
 def _rows_of(packed: pa.Table) -> tuple[np.ndarray, pa.Array, np.ndarray]:
-    """Return the forecast, the level or other id as text, and the value of each row to be written."""
+    """Return the forecast, the level or other id as text, and the value of each row."""
     levels = packed["levels"].cast(pa.list_(pa.string()))
     ids = flat(pc.coalesce(packed["ids"].cast(levels.type), levels))
     values = flat(pc.coalesce(packed["id_values"], packed["quantiles"]))
@@ -107,7 +107,7 @@ def _are_first(places: np.ndarray) -> np.ndarray:
 
 
 def _id_keys(forecast: np.ndarray, ids: pa.Array, is_level: np.ndarray) -> pa.Array:
-    """Tell each row from every other. Levels count to 6 decimals, and other ids as they are written."""
+    """Tell each row from every other. Levels count to 6 decimals, and other ids as text."""
     levels = pa.array(numbers_in(ids).round(6)).cast(pa.string())
     names = pc.if_else(is_level, levels, pc.if_else(is_missing(ids), "", ids))
     return pc.binary_join_element_wise(pa.array(forecast).cast(pa.string()), names, " ")

@@ -146,7 +146,8 @@ def _files(
 def _other_file(db: DuckDBPyConnection, target: str) -> tuple[str, str] | None:
     """Return the newest submission of the target by any model, and that model."""
     found = db.execute(
-        "select place_in_hub, model from _postfc.every_forecast join _postfc.sources using (source_id) "
+        "select place_in_hub, model from _postfc.every_forecast "
+        "join _postfc.sources using (source_id) "
         f"where target = {literal(target)} and place_in_hub is not null "
         "order by forecast_date desc, model limit 1"
     ).fetchone()

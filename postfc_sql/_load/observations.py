@@ -68,7 +68,7 @@ def check_observations(staging: Staging, named: Sequence[Source], description: D
 
 
 def _check_oracle(staging: Staging) -> None:
-    """Make `_staged_oracle_lists`, of the outcomes that oracle output gives by category or threshold."""
+    """Make `_staged_oracle_lists`, the oracle's outcomes by category or threshold."""
     if not staging.rows("from _staged_oracle limit 1"):
         staging.make("oracle_lists", "from _postfc.source_outcomes limit 0")
         return

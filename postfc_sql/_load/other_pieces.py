@@ -57,7 +57,7 @@ def add_other_forecasts(
 def add_oracle_outcomes(
     batch: Batch, chunk: Chunk, binding: Binding, numbers: NumberReader, kind: str
 ) -> None:
-    """All of the chunk's rows are of this output type, and say by 1 or 0 whether an id came true."""
+    """All of the chunk's rows are of this type, and say by 1 or 0 whether an id came true."""
     names, source = chunk.table.column_names, batch.source
 
     def column(ours: str) -> str | None:

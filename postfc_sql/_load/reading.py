@@ -27,7 +27,7 @@ LIST_KEYS = {
 
 
 def read_batches(
-    source: Source, strata: Sequence[str], chosen: Sequence[str], takes_every_type: bool
+    source: Source, strata: Sequence[str], chosen: Sequence[str] = (), takes_every_type: bool = True
 ) -> Iterator[Batch]:
     if source.fault:
         raise UnreadableError(source.fault.rule, source.fault.detail)

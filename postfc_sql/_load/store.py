@@ -46,7 +46,7 @@ def store_sources(
         summary, rounds = _store(load)
     if forecasts and not (summary.n_forecasts or summary.n_others or summary.n_observations):
         raise PostfcError(
-            f"There are no quantile forecasts to load, nor any others.\n{findings_of(summary)}".strip()
+            f"There are no quantile forecasts to load.\n{findings_of(summary)}".strip()
         )
     progress("Scoring", 0, 1)
     refresh_scores(db, forecast_dates=rounds)

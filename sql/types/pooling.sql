@@ -152,7 +152,7 @@ create or replace macro sample_ensemble(
 ) as table
 with _joined_packed as (
     select *, null::integer as most_samples from _pack_samples(samples, across)
-    where _sample_problem(ids, id_values, 0) is null
+    where _sample_problem(id_values, 0, repeats_ids) is null
 ),
 
 _joined_members as (from _with_weights('_joined_packed', weights) where weight > 0),

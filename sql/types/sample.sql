@@ -1,74 +1,93 @@
 -- One row per forecast of samples, with its ids and their draws as lists. `across` names the columns
 -- that a trajectory runs across, in place of the column runs_across.
 create or replace macro _pack_samples(samples, across := null) as table
-with _samples_rows as (
+with _samples_rows as not materialized (
     from query_table(samples) union all by name select null::varchar as runs_across where false
+),
+
+_samples_lists as (
+    select
+        model, method, location, target, stratum, horizon, forecast_date, target_end_date,
+        list(sample_id) as ids,
+        list(predicted::double) as id_values,
+        list(hash(sample_id)) as id_digests,
+        coalesce(array_to_string(across::varchar[], ','), any_value(runs_across)) as runs_across,
+        _one_observation(observed::double, model, location, target, forecast_date) as observed
+    from _samples_rows
+    where predicted is not null
+    group by model, method, location, target, stratum, horizon, forecast_date, target_end_date
 )
 
-select
-    model, method, location, target, stratum, horizon, forecast_date, target_end_date,
-    list(sample_id) as ids,
-    list(predicted::double) as id_values,
-    coalesce(array_to_string(across::varchar[], ','), any_value(runs_across)) as runs_across,
-    _one_observation(observed::double, model, location, target, forecast_date) as observed
-from _samples_rows
-where predicted is not null
-group by model, method, location, target, stratum, horizon, forecast_date, target_end_date;
+select * exclude (id_digests), list_unique(id_digests) < len(id_digests) as repeats_ids from _samples_lists;
 
 -- The median of an ascending list.
 create or replace macro _middle(ascending) as
 (ascending[(len(ascending) + 1) // 2] + ascending[len(ascending) // 2 + 1]) / 2;
 
 -- Why these draws cannot be scored, or NULL.
-create or replace macro _sample_problem(ids, draws, y) as
+create or replace macro _sample_problem(draws, y, repeats_ids) as
 case
     when not isfinite(list_dot_product(draws, draws) + y) then 'not_finite'
-    when list_unique(ids) < len(ids) then 'repeated_sample'
+    when repeats_ids then 'repeated_sample'
 end;
 
 -- One row per packed forecast of samples that has an observation, with the columns of score_samples.
 -- In ascending order, half the mean distance between draws is a weighted sum, so it costs one sort.
 create or replace macro _score_samples(packed, scale) as table
-with _draws_sorted as (
+with _draws_checked as (
     select
-        model, method, location, target, stratum, horizon, forecast_date, target_end_date,
-        _sample_problem(ids, id_values, observed) as problem,
+        model, method, location, target, stratum, horizon, forecast_date, target_end_date, id_values,
+        _sample_problem(id_values, observed, repeats_ids) as problem,
         to_scale(observed, scale) as y,
-        len(id_values) as n,
-        list_sort(case
-            when problem is not null then null
-            when scale = 'natural' then id_values
-            else list_transform(id_values, lambda x: to_scale(x, scale))
-        end) as draws
+        len(id_values) as n
     from query_table(packed)
     where observed is not null
 ),
 
+_draws_sorted as (
+    select
+        * exclude (id_values),
+        if(problem is null, list_sort(if(
+            scale = 'natural', id_values, list_transform(id_values, lambda x: to_scale(x, scale))
+        )), null) as draws
+    from _draws_checked
+),
+
 -- Measured from the median, large values lose no digits in the sums.
 _draws_centred as (
+    select * exclude (draws), list_transform(draws, lambda x: x - middle) as offsets, y - middle as miss
+    from (select *, _middle(draws) as middle from _draws_sorted)
+),
+
+_draws_sided as (
     select
-        * exclude (draws),
-        _middle(draws) as middle,
-        list_transform(draws, lambda x: x - middle) as offsets,
-        list_transform(draws, lambda x: x - y) as errors,
-        list_transform(draws, lambda x, i: (2 * i - n - 1)::double) as ranks,
-        list_transform(draws, lambda x: 1::double) as ones
-    from _draws_sorted
+        *,
+        list_transform(offsets, lambda d: sign(d - miss)::double) as sides,
+        list_transform(offsets, lambda d: abs(d)) as distances
+    from _draws_centred
 ),
 
 _draws_summed as (
     select
-        * exclude (offsets, errors, ranks, ones),
-        list_transform(offsets, lambda d: abs(d)) as deviations,
-        list_transform(errors, lambda e: sign(e)::double) as sides,
-        list_dot_product(offsets, ranks) / n / n as spread,
-        list_dot_product(errors, sides) / n - spread as crps,
-        list_dot_product(deviations, ones) / n - spread as dispersion,
-        list_dot_product(sides, ones) / n as bias,
-        list_dot_product(offsets, ones) / n as mean_offset,
-        list_dot_product(offsets, offsets) / n - mean_offset ** 2 as variance,
-        list_sort(deviations) as ascending_deviations
-    from _draws_centred
+        * exclude (offsets, sides, distances),
+        list_avg(sides) as bias,
+        list_avg(offsets) as mean_offset,
+        list_avg(distances) as mean_distance,
+        list_median(distances) as median_distance,
+        list_dot_product(offsets, sides) / n as mean_sided,
+        list_dot_product(offsets, range(1 - n, n, 2)::double[]) / n / n as spread,
+        list_dot_product(offsets, offsets) / n as mean_square
+    from _draws_sided
+),
+
+_draws_scored as (
+    select
+        *,
+        mean_sided - miss * bias - spread as crps,
+        mean_distance - spread as dispersion,
+        mean_square - mean_offset ** 2 as variance,
+        (miss - mean_offset) ** 2 as se_mean
+    from _draws_summed
 )
 
 select
@@ -76,17 +95,17 @@ select
     scale::varchar as scale,
     crps,
     dispersion,
-    _excess(crps, dispersion) * (y < middle)::integer as overprediction,
-    _excess(crps, dispersion) * (y > middle)::integer as underprediction,
+    _excess(crps, dispersion) * (miss < 0)::integer as overprediction,
+    _excess(crps, dispersion) * (miss > 0)::integer as underprediction,
     bias,
-    if(variance > 0, (y - middle - mean_offset) ** 2 / variance + ln(variance), null) as dss,
+    if(variance > 0, se_mean / variance + ln(variance), null) as dss,
     -- The factor makes it the standard deviation of a normal distribution.
-    1.4826 * _middle(ascending_deviations) as mad,
-    abs(y - middle) as ae_median,
-    (y - middle - mean_offset) ** 2 as se_mean,
+    1.4826 * median_distance as mad,
+    abs(miss) as ae_median,
+    se_mean,
     n as n_samples,
     problem
-from _draws_summed;
+from _draws_scored;
 
 -- One row per forecast of samples that has an observation: its continuous ranked probability score
 -- with the three parts, bias, the Dawid-Sebastiani score, the draws' spread, and the errors of their

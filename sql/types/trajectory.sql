@@ -33,7 +33,7 @@ _energy_sets as (
         count(*) as n_components,
         max(len(ids)) as n_samples,
         coalesce(
-            min(_sample_problem(ids, id_values, observed)),
+            min(_sample_problem(id_values, observed, repeats_ids)),
             if(count(distinct list_sort(ids)) > 1, 'incomplete_trajectory', null)
         ) as problem,
         list(to_scale(observed, scale) order by part) as outcome

@@ -112,7 +112,7 @@ from _mark_exclusions('scored', 'main.exclusions');
 
 -- One row per forecast of samples that has an observation: its scores on the natural scale.
 create or replace view sample_scores as
-with packed as (from _postfc.other_predictions where output_type = 'sample'),
+with packed as (select *, false as repeats_ids from _postfc.other_predictions where output_type = 'sample'),
 
 scored as (from _score_samples('packed', 'natural'))
 
@@ -121,7 +121,7 @@ from _mark_exclusions('scored', 'main.exclusions');
 -- One row per set of trajectories: its energy score, over the components that are observed and not
 -- excluded. The keys that it runs across are NULL.
 create or replace view trajectory_scores as
-with packed as (from _postfc.other_predictions where output_type = 'sample'),
+with packed as (select *, false as repeats_ids from _postfc.other_predictions where output_type = 'sample'),
 
 counted as (from drop_exclusions('packed', 'main.exclusions'))
 

@@ -19,10 +19,17 @@ ARGUMENTS = {
     "n_rows": "3",
     "x": "9",
     "scale": "'sqrt'",
+    "samples": "'sample_forecasts'",
+    "thresholds": "'limits'",
 }
+# The macros whose `forecasts` are of another output type.
+FORECASTS = {"score_cdf": "'cdf_forecasts'", "score_points": "'point_forecasts'"} | dict.fromkeys(
+    ["score_pmf", "reliability", "pmf_ensemble"], "'pmf_forecasts'"
+)
 FEW_FORECASTS = (
     "with few_forecasts as (from predictions where target = 'inc case' and horizon <= 2 "
-    "and quantile_level in (0.05, 0.25, 0.5, 0.75, 0.95))"
+    "and quantile_level in (0.05, 0.25, 0.5, 0.75, 0.95)), "
+    "limits(category, up_to) as (values ('low', 3), ('high', null))"
 )
 
 
@@ -37,7 +44,7 @@ def relations(file, kinds=("VIEW", "BASE TABLE")):
 
 def call_of(macro):
     required = [name for name in parameters(macro) if ":=" not in name]
-    arguments = [ARGUMENTS[name] for name in required]
+    arguments = [FORECASTS.get(macro.name, ARGUMENTS[name]) for name in required]
     call = f"{macro.name}({', '.join(arguments)})"
     return f"{FEW_FORECASTS} " + (f"from {call}" if macro.is_table_macro else f"select {call} as x")
 

@@ -3,6 +3,7 @@ import pytest
 from postfc_sql._cli.app import main
 from postfc_sql._demo.hub_folder import write_hub
 from postfc_sql._demo.simulate import simulate_hub
+from tests.types.hubs import write_other_types
 
 
 @pytest.fixture(scope="session")
@@ -16,6 +17,7 @@ def bi_file(tmp_path_factory):
         ["load", folder / "hub", "--skip-invalid"],
         ["ensemble", "--method", "stacking"],
         ["adjust", "--methods", "cqr,qsa_uniform,ensemble", "--cv-init-training", "0.5"],
+        ["load", write_other_types(folder / "others")],
     ]:
         with pytest.raises(SystemExit) as exit_:
             main([command, "--db", str(file), *map(str, arguments)])

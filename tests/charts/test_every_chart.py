@@ -21,6 +21,7 @@ SOURCES = {
     "plot_pairwise": "pairwise",
     "plot_coverage": "coverage",
     "plot_pit": "predictions",
+    "plot_reliability": "predictions",
     "plot_availability": "scores",
     "plot_weights": "ensemble_weights",
 }
@@ -36,6 +37,8 @@ def test_a_chart_is_valid_has_tooltips_and_keeps_names_as_text(hub, plot):
     source = source.filter(source.method == "cqr").mutate(method=ibis.literal(HOSTILE))
     if "target" in source.columns:
         source = source.mutate(target=ibis.literal(HOSTILE))
+    if plot == "plot_reliability":
+        source = pf.pmf_from_quantiles(source, {"low": 10, "high": None})
     chart = getattr(pf, plot)(source)
     spec = json.dumps(chart.to_dict(), allow_nan=False)
     assert '"tooltip"' in spec

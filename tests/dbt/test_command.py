@@ -10,6 +10,7 @@ from postfc_sql._demo.hub_folder import write_hub
 from postfc_sql._demo.simulate import simulate_hub
 from tests.dbt.marts import COUNTERPARTS, assert_mart_equals_view, assert_same_rows, fetch
 from tests.processes import ROOT, needs_extra, python
+from tests.types.hubs import write_other_types
 
 pytestmark = [pytest.mark.integration, needs_extra("dbt")]
 
@@ -55,9 +56,10 @@ def stored(tmp_path_factory):
     """A hub with versions, an early cut-off and an exclusion, and the commands' results."""
     folder = tmp_path_factory.mktemp("dbt")
     write_hub(simulate_hub(n_locations=2, n_rounds=14), folder / "hub")
-    (folder / "rules.csv").write_text("model,location\nlagging,02\n")
+    (folder / "rules.csv").write_text("model,location\nlagging,02\nt-b,06\n")
     file = folder / "hub.duckdb"
     command("load", file, folder / "hub", "--exclusions", folder / "rules.csv")
+    command("load", file, write_other_types(folder / "others"))
     for name, (settings, options) in ENSEMBLES.items():
         command("ensemble", file, "--method", settings["method"], "--name", name, *options)
     command(
@@ -81,6 +83,13 @@ def built(stored, tmp_path_factory):
 @pytest.mark.parametrize("mart", [mart for mart in COUNTERPARTS if mart != "postfc_folds"])
 def test_a_mart_equals_the_commands_result(built, mart):
     assert_mart_equals_view(built, mart)
+
+
+@pytest.mark.parametrize("kind", ["pmf", "cdf", "sample", "trajectory", "point", "peak"])
+def test_a_mart_of_another_output_type_equals_its_view(built, kind):
+    query = "select columns(lambda name: name != 'is_stale') from {} order by all"
+    relations = f"dbt.postfc_{kind}_scores", f"main.{kind}_scores"
+    assert_same_rows(*(fetch(built, query.format(name)) for name in relations))
 
 
 def test_folds_are_those_of_the_models_that_are_adjusted(built):
@@ -124,7 +133,7 @@ def test_the_models_open_in_a_plain_client_after_the_file_is_renamed(built, tmp_
     names = fetch(
         renamed, "select table_name from information_schema.tables where table_schema = 'dbt'"
     )
-    assert len(names) == 16
+    assert len(names) == 22
     for (name,) in names:
         assert fetch(renamed, f"from dbt.{name} limit 1"), name
 

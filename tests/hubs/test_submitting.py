@@ -137,7 +137,7 @@ def test_a_replaced_file_loses_no_row(loader):
     # The clone's file has since gained a forecast that the database does not have.
     file = submit(f"{ROUND},flu,1,06", SAMPLES, f"{ROUND},flu,1,US", folder="clone/model-output")
     pf.export(times(loader, 2), "clone", overwrite=True)
-    assert values(file) == [180, 200, 220, 1, 2, 90, 100, 110]
+    assert values(file) == [180, 200, 220, 2, 4, 90, 100, 110]
 
 
 def test_parquet_has_the_configs_types_and_a_rival_file_is_noticed(loader):

@@ -44,22 +44,20 @@ def test_the_order_of_rows_and_files_changes_nothing(loader):
     assert len(expected) == 12
 
 
-def test_only_quantile_rows_load(loader):
+def test_only_quantile_rows_with_a_horizon_enter_forecasts(loader):
     lines = [f"{HEADER},type", f"{TASK},0.5,99,point", *(f"{line},Quantile" for line in CLEAN[1:])]
     others = [
         f"{TASK},up,0.2,pmf",
         f"{TASK},s1,5,sample",
         "a,06,peak,NA,2021-05-24,NA,0.5,9,quantile",
     ]
-    loader(write("f.csv", lines + others))
+    summary = loader(write("f.csv", lines + others))
     assert loader.forecasts == STORED
-    assert [rule.split()[0] for _, rule, *_ in loader.problems] == [
-        "pmf",
-        "point",
-        "rows",
-        "sample",
-    ]
-    assert loader.rows("select n_rows, n_rows_loaded from load_sources") == [(7, 3)]
+    assert summary.n_others == {"peak": 1, "pmf": 1, "point": 1, "sample": 1}
+    assert loader.rows("select n_rows, n_rows_loaded from load_sources") == [(7, 7)]
+    with pytest.warns(pf.PostfcWarning, match="Not loaded: 1 (pmf|point|sample|rows)") as caught:
+        assert pf.as_forecasts("f.csv").count().execute() == 3
+    assert len(caught) == 4
 
 
 def test_the_same_row_twice_loads_once(loader):

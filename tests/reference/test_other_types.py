@@ -150,13 +150,13 @@ def every_score(con):
 
 
 @pytest.mark.parametrize("has_peak_oracle", [False, True])
-def test_every_flusight_forecast(flusight, folder, has_peak_oracle):
+def test_every_flusight_forecast(flusight, folder, hub, tmp_path, has_peak_oracle):
     if has_peak_oracle:
         # Without a series to derive them from, the peaks can come from the oracle alone.
-        config = flusight.con.execute("select path from duckdb_databases()").fetchone()[0] + ".toml"
-        with open(config, "w") as stream:  # noqa: PTH123
-            stream.write('peak_of = "nothing"')
-        pf.load(flusight, observations=folder / "flusight_peak_oracle.csv", config=config)
+        (config := tmp_path / "postfc.toml").write_text('peak_of = "none"')
+        pf.load(flusight, hub, config=config)
+        assert flusight.table("peak_scores").count().execute() == 0
+        pf.load(flusight, observations=folder / "flusight_peak_oracle.csv")
     expected = read(folder / "expected_flusight_forecasts.parquet")
     scores = ["wis", "rps", "log_score", *OF_SAMPLES]
     assert_matches(every_score(flusight), expected, scores, [*KEYS, "output_type"])

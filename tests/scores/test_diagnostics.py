@@ -121,6 +121,7 @@ def test_the_decomposition_over_levels_is_half_of_wis(shared_con):
         name
         for name in pf.__all__
         if getattr(getattr(pf, name), "__module__", "").startswith("postfc_sql._scores.")
+        and not getattr(pf, name).__module__.endswith("other_types")
         and name not in ("forecast_counts", "summarise_scores")
     ],
 )

@@ -1,5 +1,6 @@
 """A small hub that collects every output type, and small tables of them."""
 
+import contextlib
 import datetime
 
 import pyarrow as pa
@@ -11,6 +12,8 @@ from tests.load.files import write
 ROUNDS = ["2030-01-05", "2030-01-12"]
 WEEKS = ["2030-01-05", "2030-01-12", "2030-01-19", "2030-01-26"]
 TREND = ["down", "flat", "up"]
+QUANTILES = {0.25: 4, 0.5: 6, 0.75: 8}
+PEAK_WEEK = dict(zip(WEEKS, (0.1, 0.2, 0.5, 0.2), strict=True))
 IDS = ["origin_date", "target", "horizon", "target_end_date", "location"]
 ORACLE = "location,target,horizon,target_end_date,output_type,output_type_id,oracle_value"
 
@@ -74,6 +77,19 @@ def trend(*probabilities, **keys):
     return rows("pmf", dict(zip(TREND, probabilities, strict=True)), target="flu trend", **keys)
 
 
+def everything(day=ROUNDS[0], shift=0):
+    return [
+        rows("quantile", QUANTILES, day=day),
+        rows("sample", [1, 2, 4, 9 + shift], day=day),
+        rows("mean", {"NA": 8 + shift}, day=day),
+        rows("median", {"": 5}, day=day),
+        rows("cdf", {1: 0.1, 2: 0.6, "3.0": 0.9}, day=day),
+        trend(0.2, 0.5, 0.3, day=day),
+        rows("pmf", PEAK_WEEK, target="peak week flu", day=day),
+        rows("quantile", {0.75: 12, 0.25: 6, 0.5: 9}, target="peak flu", day=day),
+    ]
+
+
 def send(*forecasts, model="t-a", day=ROUNDS[0]):
     return submit(*forecasts, ids=IDS, model=model, name=day)
 
@@ -119,3 +135,14 @@ def samples(con, *forecasts):
         for values, *rest in forecasts
     ]
     return long_table(con, "sample_id", *numbered)
+
+
+def write_other_types(folder):
+    """Write a hub with every type but dated quantiles into the folder, and return it."""
+    folder.mkdir()
+    with contextlib.chdir(folder):
+        configure_types()
+        oracle()
+        for shift, model in enumerate(["t-a", "t-b"]):
+            send(*everything(shift=shift)[1:], rows("sample", [3, 3, 8, 7], horizon=2), model=model)
+    return folder / "hub"

@@ -126,7 +126,10 @@ def test_options_that_do_not_fit_are_refused(run, arguments, message):
 
 def test_a_pool_of_categories_is_weighted_scored_and_kept_fresh(run):
     run("ensemble", "--output-type", "pmf", "--weights", "t-a=3,t-b=1", "--name", "t-mix")
-    mix = "select round(predicted, 9) as p from pmf_forecasts where model = 't-mix' order by forecast_date, category_order"
+    mix = """
+        select round(predicted, 9) from pmf_forecasts where model = 't-mix'
+        order by forecast_date, category_order
+    """
     assert queried(run, mix) == [("0.275",), ("0.375",), ("0.35",)]
     assert len(printed(run, "score", "--output-type", "pmf")) == 3
     send(trend(0.5, 0.5, 0.5), model="t-b")
@@ -146,7 +149,10 @@ def test_an_ensemble_of_every_type_is_one_valid_submission(run):
     run("check", file)
     kinds = [row["output_type"] for row in records(file)]
     assert [kinds.count(kind) for kind in ("quantile", "pmf", "sample")] == [3, 3, 8]
-    paths = "select list(predicted order by horizon)::varchar as path from sample_forecasts where model = 't-mix' group by sample_id order by 1"
+    paths = """
+        select list(predicted order by horizon)::varchar as path from sample_forecasts
+        where model = 't-mix' group by sample_id order by path
+    """
     assert queried(run, paths) == [("[7.0, 10.0]",)] * 2 + [("[8.0, 11.0]",)] * 2
 
 
@@ -194,7 +200,9 @@ def exported(draws, before, after):
     con = pf.connect()
     pf.load(con, "hub")
     adjusted = con.sql(f"""
-        select * replace ('mine' as method, {list(after)}[(4 * quantile_level)::int]::double as predicted)
+        select * replace (
+            'mine' as method, {list(after)}[(4 * quantile_level)::int]::double as predicted
+        )
         from predictions where model = 't-a'
     """)
     [file] = pf.export(adjusted, "out", overwrite=True)
@@ -229,7 +237,8 @@ def test_a_team_with_only_samples_can_adjust_and_submit_them(postfc, tmp_path, m
     Path("hub/postfc.toml").write_text("quantiles_from_samples = true\ncutoff_offset = 2")
     for command in ("load hub", "adjust --methods cqr --min-history 1"):
         assert postfc(*command.split(), "--db", "x.duckdb").code == 0
-    outcome = postfc(*"export --db x.duckdb --method cqr --round latest --out out".split())
+    chosen = "--method", "cqr", "--round", "latest"
+    outcome = postfc("export", "--db", "x.duckdb", *chosen, "--out", "out")
     assert outcome.code == 0, outcome.err
     found = records(f"out/model-output/t-a/{ROUNDS[1]}-t-a.csv")
     assert {row["output_type"] for row in found} == {"sample", "pmf"}

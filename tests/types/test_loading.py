@@ -5,11 +5,9 @@ import pytest
 
 import postfc_sql as pf
 from tests.load.files import write
-from tests.types.hubs import ROUNDS, WEEKS, configure_types, oracle, rows, send, trend
+from tests.types.hubs import ROUNDS, WEEKS, configure_types, everything, oracle, rows, send, trend
 
 pytestmark = pytest.mark.filterwarnings("ignore::postfc_sql.PostfcWarning")
-QUANTILES = {0.25: 4, 0.5: 6, 0.75: 8}
-PEAK_WEEK = dict(zip(WEEKS, (0.1, 0.2, 0.5, 0.2), strict=True))
 VIEWS = ("pmf", "cdf", "sample", "point", "peak")
 
 
@@ -17,19 +15,6 @@ VIEWS = ("pmf", "cdf", "sample", "point", "peak")
 def _hub(loader):
     configure_types()
     oracle()
-
-
-def everything(day=ROUNDS[0], shift=0):
-    return [
-        rows("quantile", QUANTILES, day=day),
-        rows("sample", [1, 2, 4, 9 + shift], day=day),
-        rows("mean", {"NA": 8 + shift}, day=day),
-        rows("median", {"": 5}, day=day),
-        rows("cdf", {1: 0.1, 2: 0.6, "3.0": 0.9}, day=day),
-        trend(0.2, 0.5, 0.3, day=day),
-        rows("pmf", PEAK_WEEK, target="peak week flu", day=day),
-        rows("quantile", {0.75: 12, 0.25: 6, 0.5: 9}, target="peak flu", day=day),
-    ]
 
 
 def contents(con):
@@ -242,7 +227,7 @@ def test_rates_scale_amounts_and_leave_probabilities(loader):
     send(*everything())
     loader("hub")
     counts = contents(loader.con)
-    amounts = "select (select crps from sample_scores), (select wis from peak_scores), ae_point from point_scores"
+    amounts = "select crps, wis, ae_point from sample_scores, peak_scores, point_scores"
     [before] = loader.rows(amounts)
     loader("hub", per_100k=True)
     assert loader.rows(amounts)[0] == pytest.approx([value / 3 for value in before])

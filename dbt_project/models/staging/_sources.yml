@@ -18,3 +18,13 @@ sources:
         description: One row per rule that leaves forecasts out of comparisons.
       - name: runs
         description: One row per stored result. It tells stored ensembles from loaded models.
+      - name: pmf_forecasts
+        description: One row per forecast of categories and category.
+      - name: cdf_forecasts
+        description: One row per cumulative forecast and threshold.
+      - name: sample_forecasts
+        description: One row per forecast of samples and draw.
+      - name: point_forecasts
+        description: One row per mean, median or other point forecast.
+      - name: peak_forecasts
+        description: One row per quantile of a target without a horizon.
