@@ -23,7 +23,7 @@ def choose(
     db: DuckDBPyConnection, packed: str, models: list[str], method: str | None, round: object
 ) -> Choice:
     held = db.execute(
-        statement("export.held", packed=Sql(packed), is_stored=packed == STORED)
+        statement("export.held", packed=Sql(packed), is_stored=packed == STORED, named=models)
     ).fetchall()
     if not held:
         raise PostfcError("There are no forecasts to export. Load some first.")

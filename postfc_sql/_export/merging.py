@@ -191,7 +191,8 @@ class _File:
     def count(self, rows: np.ndarray) -> Counter[str]:
         counts = Counter[str]()
         for group, n_rows in zip(*np.unique(self.group[rows], return_counts=True), strict=True):
-            counts[self.keys[group][-1]] += int(n_rows)
+            *_, when, kind = self.keys[group]
+            counts["peak quantile" if kind == "quantile" and not when else kind] += int(n_rows)
         return counts
 
     def with_values(self, is_set: np.ndarray, values: np.ndarray) -> pa.Table:

@@ -45,10 +45,7 @@ def add_other_forecasts(
     if kind not in POINT_TYPES:
         name = binding.columns["quantile_level"]
         ids = _ids(chunk, name, numbers)
-        # A category may well be called None.
-        lacks_id = keep & (as_mask(pc.equal(ids, "")) if kind == "pmf" else is_missing(ids))
-        batch.report_cells(chunk.where(lacks_id), name, "invalid id", _ID_NAMES[kind], 1)
-        keep &= ~lacks_id
+        keep = _with_ids(batch, chunk, name, ids, keep, kind)
     if keep.any():
         kept = chunk.where(keep), ids.filter(keep), values.values[keep]
         batch.append("other_pieces", _packed(batch, *kept, binding, kind))
@@ -74,14 +71,15 @@ def add_oracle_outcomes(
     batch.report_cells(faulty, name, "invalid value", "0 or 1", 1)
     timing = {ours: found for ours in ("horizon", "forecast_date") if (found := column(ours))}
     binding = replace(binding, columns=timing | binding.columns)
-    ids = _ids(chunk, id_name, numbers).filter(is_valid)
-    _add_outcomes(batch, chunk.where(is_valid), binding, kind, ids, values.values[is_valid])
+    ids = _ids(chunk, id_name, numbers)
+    keep = _with_ids(batch, chunk, id_name, ids, is_valid, kind)
+    _add_outcomes(batch, chunk.where(keep), binding, kind, ids.filter(keep), values.values[keep])
 
 
 def add_observed_categories(batch: Batch, chunk: Chunk, binding: Binding) -> None:
     """Take the outcomes from a table that names the observed category beside each forecast."""
     labels = as_text(chunk.table[binding.columns["observed"]])
-    is_known = ~is_missing(labels) | as_mask(pc.equal(labels, "None"))
+    is_known = ~_is_no_id(labels)
     ones = np.ones(is_known.sum())
     _add_outcomes(batch, chunk.where(is_known), binding, "pmf", labels.filter(is_known), ones)
 
@@ -100,6 +98,20 @@ def _ids(chunk: Chunk, name: str, numbers: NumberReader) -> pa.Array:
     if numbers.decimal == "," or chunk.may_have_decimal_commas:
         return pc.replace_substring_regex(ids, r"^(-?\d+),(\d+)$", r"\1.\2")
     return ids
+
+
+def _with_ids(
+    batch: Batch, chunk: Chunk, name: str, ids: pa.Array, keep: np.ndarray, kind: str
+) -> np.ndarray:
+    """Return `keep` without the rows that have no id, which are reported."""
+    lacks_id = keep & _is_no_id(ids)
+    batch.report_cells(chunk.where(lacks_id), name, "invalid id", _ID_NAMES[kind], 1)
+    return keep & ~lacks_id
+
+
+def _is_no_id(ids: pa.Array) -> np.ndarray:
+    # A category may well be called None.
+    return is_missing(ids) & ~as_mask(pc.equal(ids, "None"))
 
 
 def _packed(

@@ -93,7 +93,7 @@ def warn_of_ranking(db: DuckDBPyConnection, selection: Selection, metric: str) -
     if n_infinite:
         warn(
             f"Forecasts that gave the outcome a probability of 0: {n_infinite:,}. In the ranking "
-            "each counts as the worst finite log score beside it, or 10 if that is more. "
+            "each counts as 10, or as a rival's finite score there if that is worse. "
             "--log-score-cap sets a limit of your own."
         )
     if (

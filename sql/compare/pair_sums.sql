@@ -51,13 +51,13 @@ _entries_named as not materialized (
 ),
 
 -- An infinite log score would void every ratio, and leaving it out would reward it. So it counts as
--- the worst finite one, and at least as 10, where the CDC's challenges cut log scores off.
+-- the worst finite one of its task, and at least as 10, where the CDC's challenges cut log scores off.
 _entries_finite as (
     from _entries_named where metric != 'log_score'
     union all
     select * replace (if(
         value = 'infinity'::double,
-        greatest(10, max(value) filter (isfinite(value)) over (partition by comparison)), value
+        greatest(10, max(value) filter (isfinite(value)) over (partition by comparison, task)), value
     ) as value)
     from _entries_named
     where metric = 'log_score'

@@ -158,16 +158,26 @@ union all
 select 'assumed', 'no outcome', format(
     'No outcome is known for the {} forecasts of {}, so they have no scores yet. {}',
     output_type, target,
-    case
-        when count(horizon) = 0 then 'A peak is known once the whole season is, or from oracle output.'
-        when output_type in ('pmf', 'cdf') then 'Oracle output gives it.'
-        else 'Observations give it.'
-    end
+    if(count(horizon) = 0, 'A peak is known once its whole season is.', 'Oracle output gives it.')
 )
 from _found_loaded
-where output_type != 'point'
+where output_type in ('pmf', 'cdf') or horizon is null
 group by output_type, target
 having count(observed) + count(observed_category) = 0
+
+union all
+select 'warning', 'unmatched location', format(
+    'The {} forecasts of {} match no outcome in the locations {}.',
+    output_type, target, _some_of(list(location))
+)
+from (
+    select output_type, target, location, count(observed) + count(observed_category) as n_known
+    from _found_loaded
+    where output_type in ('pmf', 'cdf') and horizon is not null
+    group by all
+    qualify n_known = 0 and max(n_known) over (partition by output_type, target) > 0
+)
+group by output_type, target
 
 union all
 select distinct 'assumed', 'unordered categories', format(

@@ -46,10 +46,12 @@ from (
 )
 order by forecast_date, ids is not null, output_type, target, location, stratum, horizon;
 
--- One row per model, method and round that could be exported.
+-- One row per model, method and round that could be exported. No hub takes a classifier's target, so
+-- it must be named.
 -- name: held
 select model, method, forecast_date from $packed
-union select model, 'original', forecast_date from _postfc.other_forecasts where $is_stored;
+union select model, 'original', forecast_date from _postfc.other_forecasts left join runs using (run_id)
+where $is_stored and (command is distinct from 'backtest' or list_contains($named::varchar[], model));
 
 -- One row per target and output type other than dated quantiles: what a hub config must list for it.
 -- name: other_tasks

@@ -48,7 +48,9 @@ with hub_rounds as (
 ),
 old_rounds as (from _rounds_with_old_data('hub_rounds', 'targets')),
 warnings as (
-    from _load_mismatches('_postfc.forecasts', 'observations', 'targets', 'exclusions', '_postfc.every_forecast')
+    from _load_mismatches(
+        '_postfc.numeric_forecasts', 'observations', 'targets', 'exclusions', '_postfc.every_forecast'
+    )
     union all by name
     from _load_absurd('_postfc.forecasts', 'observations', $absurd_ratio)
     union all by name

@@ -42,7 +42,7 @@ select *, $model as model, $output_type as output_type, $run_id as run_id from $
 select
     if(
         weight is null, 'for want of a weight',
-        'as faulty, as unlike the other members, or in tasks with too few'
+        'as faulty, or in tasks that too few members have'
     ) as reason,
     list(distinct model), count(*)
 from _pool_candidates

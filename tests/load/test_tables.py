@@ -57,7 +57,7 @@ def test_only_quantile_rows_with_a_horizon_enter_forecasts(loader):
     assert loader.rows("select n_rows, n_rows_loaded from load_sources") == [(7, 7)]
     with pytest.warns(pf.PostfcWarning, match="Not loaded: 1 (pmf|point|sample|rows)") as caught:
         assert pf.as_forecasts("f.csv").count().execute() == 3
-    assert len(caught) == 4
+    assert sum("Not loaded" in str(warning.message) for warning in caught) == 4
 
 
 def test_the_same_row_twice_loads_once(loader):

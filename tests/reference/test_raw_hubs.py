@@ -19,15 +19,6 @@ HUBS = [
 ]
 
 
-def peak_rows(db, file):
-    """Count and sum a file's quantiles of peak targets, which have no horizon and do not load."""
-    reader = "read_parquet({})" if file.suffix == ".parquet" else "read_csv({}, all_varchar = true)"
-    return db.sql(
-        f"select count(*), coalesce(sum(value::double), 0) from {reader.format(literal(file))} "
-        "where target like 'peak%' and output_type = 'quantile'"
-    ).fetchone()
-
-
 @pytest.mark.parametrize("hub", HUBS)
 def test_every_row_is_loaded_or_accounted_for(con, reference_data, hub):
     folder = reference_data / "raw-hubs"
@@ -35,10 +26,15 @@ def test_every_row_is_loaded_or_accounted_for(con, reference_data, hub):
     found = con.con.sql("""
         select source, n_rows, n_rows_loaded, coalesce(sum(len(levels)), 0),
             coalesce(sum(list_sum(quantiles)), 0),
-            (select coalesce(sum(n_rows_left_out), 0) from load_problems as p
-                where p.source = s.source and rule like '%peak%')
+            any_value(n_others), any_value(n_peaks), any_value(peak_total)
         from load_sources as s join _postfc.sources using (source, role, n_rows)
         left join _postfc.forecasts using (source_id)
+        left join (
+            select source_id, sum(len(ids)) as n_others,
+                sum(len(ids)) filter (output_type = 'quantile') as n_peaks,
+                sum(list_sum(id_values)) filter (output_type = 'quantile') as peak_total
+            from _postfc.other_forecasts group by all
+        ) using (source_id)
         where role = 'forecasts' group by source, n_rows, n_rows_loaded
     """).fetchall()
     found = {Path(source).relative_to(folder).as_posix(): rest for source, *rest in found}
@@ -46,11 +42,12 @@ def test_every_row_is_loaded_or_accounted_for(con, reference_data, hub):
         expected = [row for row in csv.DictReader(file) if row["file"].startswith(f"{hub}/")]
     assert found.keys() == {row["file"] for row in expected}
     for row in expected:
-        n_rows, n_reported, n_stored, total, n_peaks = found[row["file"]]
-        peaks = peak_rows(con.con, folder / row["file"]) if n_peaks else (0, 0)
-        assert (n_rows, n_reported, n_peaks) == (int(row["rows"]), n_stored, peaks[0])
+        n_rows, n_reported, n_stored, total, n_others, n_peaks, peak_total = (
+            value or 0 for value in found[row["file"]]
+        )
+        assert (n_rows, n_reported) == (int(row["rows"]), n_stored + n_others)
         assert n_stored + n_peaks == int(row["quantile_rows"])
-        assert total + peaks[1] == pytest.approx(float(row["quantile_value_sum"] or 0), rel=1e-9)
+        assert total + peak_total == pytest.approx(float(row["quantile_value_sum"] or 0), rel=1e-9)
 
 
 def test_the_european_slice_has_the_hubs_rounds_and_complete_weeks(con, reference_data):

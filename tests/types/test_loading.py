@@ -5,7 +5,17 @@ import pytest
 
 import postfc_sql as pf
 from tests.load.files import write
-from tests.types.hubs import ROUNDS, WEEKS, configure_types, everything, oracle, rows, send, trend
+from tests.types.hubs import (
+    ORACLE,
+    ROUNDS,
+    WEEKS,
+    configure_types,
+    everything,
+    oracle,
+    rows,
+    send,
+    trend,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::postfc_sql.PostfcWarning")
 VIEWS = ("pmf", "cdf", "sample", "point", "peak")
@@ -254,3 +264,16 @@ def test_exclusions_reach_every_type_and_a_date_spares_the_peaks(loader):
             f"select bool_and(is_excluded = (horizon is not null)) from {kind}_scores"
         ) == [(True,)]
     assert loader.rows("from trajectory_scores") == []
+
+
+def test_forecasts_that_meet_no_outcome_are_warned_of(loader):
+    send(*everything(), trend(0.2, 0.5, 0.3, location="25"), rows("sample", [1], location="25"))
+    loader("hub")
+    warned = " ".join(loader.warnings)
+    assert "pmf forecasts of flu trend match no outcome in the locations 25" in warned
+    assert "Forecasts of wk flu match no observation in the locations 25" in warned
+
+
+def test_an_outcome_without_its_category_is_refused(loader):
+    named = write("o.csv", [ORACLE, f"06,flu trend,1,{WEEKS[1]},pmf,NA,1"])
+    assert "row 2: invalid id" in loader.refusal(observations=named)
