@@ -174,7 +174,7 @@ from (
     select output_type, target, location, count(observed) + count(observed_category) as n_known
     from _found_loaded
     where output_type in ('pmf', 'cdf') and horizon is not null
-    group by all
+    group by output_type, target, location
     qualify n_known = 0 and max(n_known) over (partition by output_type, target) > 0
 )
 group by output_type, target
