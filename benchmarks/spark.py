@@ -34,7 +34,7 @@ def measure(data: Path | None, workdir: Path) -> list[dict]:
             "warm-up": lambda: pfs.score(forecasts.where("horizon = 1 and location = '01'")),
             "score": lambda: pfs.score(forecasts),
             "relative_skill": lambda: pfs.relative_skill(workdir / "score"),
-            "auto": lambda: pfs.update_predictions(forecasts, "auto", **known),
+            "blend": lambda: pfs.update_predictions(forecasts, "blend", **known),
             "cqr": lambda: pfs.update_predictions(forecasts, "cqr", **known),
             "simple_ensemble": lambda: pfs.simple_ensemble(forecasts),
         }

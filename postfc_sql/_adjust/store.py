@@ -183,7 +183,11 @@ def _store_design(
 ) -> tuple[list[str], str]:
     """Set the file's one protocol and split. Return the methods this removed, and a warning."""
     if not (new := _design(db, selection, options)):
-        raise PostfcError("There are no forecasts to adjust. Load some, or widen the filters.")
+        has_samples = db.execute("from sample_forecasts limit 1").fetchone()
+        raise PostfcError(
+            "There are no forecasts to adjust. Load some, or widen the filters."
+            + " Samples need loading with --quantiles-from-samples." * bool(has_samples)
+        )
     old = db.execute("from _postfc.adjustment_design").fetchone()
     if new == old:
         return [], ""

@@ -42,8 +42,7 @@ def definitions() -> tuple[Definition, ...]:
     """Return every definition, each after those that it uses."""
     found = [
         definition
-        for path in sorted(shipped_folder("sql").rglob("*.sql"))
-        if path.parent.name not in ("migrations", "statements")
+        for path in _installed_files("*.sql")
         for definition in _parse(path.read_text(encoding="utf-8"))
     ]
     of_kind = {
@@ -87,7 +86,18 @@ def column_descriptions() -> dict[str, str]:
 @cache
 def fingerprint() -> str:
     """Return a digest that changes whenever a stored definition would."""
-    return hashlib.sha256(repr((definitions(), column_descriptions())).encode()).hexdigest()
+    # Every command asks for it, and most need nothing parsed.
+    texts = [
+        path.read_text(encoding="utf-8")
+        for kind in ("*.sql", "*.toml")
+        for path in _installed_files(kind)
+    ]
+    return hashlib.sha256(repr(texts).encode()).hexdigest()
+
+
+def _installed_files(pattern: str) -> list[Path]:
+    found = sorted(shipped_folder("sql").rglob(pattern))
+    return [path for path in found if path.parent.name not in ("migrations", "statements")]
 
 
 def _parse(text: str) -> list[Definition]:

@@ -72,12 +72,17 @@ def _is_wasteful(db: duckdb.DuckDBPyConnection) -> bool:
         "select schema_name || '.' || table_name, estimated_size from duckdb_tables() "
         "where not temporary and schema_name = '_postfc' and estimated_size > 10000"
     ).fetchall()
+    # Packing rewrites every table, so a small one that is replaced whole must not bring it on.
+    least_deleted = 0.05 * sum(n_written for _, n_written in tables)
     for table, n_written in tables:
         [(n_rows, n_groups)] = db.execute(
             f"select (select count(*) from {table}), count(distinct row_group_id) "
             f"from pragma_storage_info('{table}')"
         ).fetchall()
-        if n_rows < 0.75 * n_written or n_groups > 25 + n_written / 100_000:
+        if (
+            n_written - n_rows > max(0.25 * n_written, least_deleted)
+            or n_groups > 25 + n_written / 100_000
+        ):
             return True
     return False
 

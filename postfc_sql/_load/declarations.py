@@ -1,6 +1,7 @@
 """What the hub and the user declare of each round of other output types: ids, order and season."""
 
 import datetime
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
@@ -52,23 +53,30 @@ def declarations(
     `held` also says of each whether it lacks a horizon. `observed` are the targets with a series.
     """
     rows, notes = [], []
+    undated: dict[str, set[datetime.date]] = defaultdict(set)
+    for _, target, day, is_undated in held:
+        undated[target] |= {day} if is_undated else set()
+    seasons = {
+        target: {day: _season(outputs, description, target, day) for day in days}
+        for target, days in undated.items()
+    }
     for kind, target, day, is_undated in held:
         row = _declared(outputs, description, kind, target, day)
         if is_undated:
-            rounds = [other[2] for other in held if other[1] == target]
-            row |= _of_season(outputs, description, observed, row, rounds)
-            if row["series"] and not description.value("peak_of", target):
-                detail = (
-                    f"Read {target} as the peak of {row['series']}. See peak_of in postfc.toml."
-                )
+            row |= _in_season(row, seasons[target])
+            row["series"] = series = _series_of(target, description, observed)
+            if series and not description.value("peak_of", target):
+                detail = f"Read {target} as the peak of {series}. See peak_of in postfc.toml."
                 notes.append(Finding("assumed", "peak", detail))
         rows.append(row)
     return rows, sorted(set(notes))
 
 
-def quantile_levels(outputs: Outputs, target: str, day: datetime.date) -> list[float] | None:
-    listed = _configured(outputs, "quantile", target, day).get("declared")
-    return listed and sorted(round(float(level), 6) for level in listed)
+def quantile_rules(outputs: Outputs, target: str, day: datetime.date) -> dict[str, Any]:
+    """Return the `levels` that the hub takes, if it says, and whether values must be whole."""
+    entry = _configured(outputs, "quantile", target, day)
+    levels = sorted(round(float(level), 6) for level in entry.get("declared") or ())
+    return {"levels": levels or None, "is_whole": entry.get("is_whole", False)}
 
 
 def _configured(outputs: Outputs, kind: str, target: str, day: datetime.date) -> dict[str, Any]:
@@ -92,38 +100,31 @@ def _declared(
     return row | {"declared": row.get("declared") if kind in ("pmf", "cdf") else None}
 
 
-def _of_season(
-    outputs: Outputs,
-    description: Description,
-    observed: Sequence[str],
-    row: dict[str, Any],
-    rounds: list[datetime.date],
+def _season(
+    outputs: Outputs, description: Description, target: str, day: datetime.date
+) -> Season | None:
+    """Return the weeks that a round's forecast of a target without a horizon is about."""
+    seasons = [_weeks(*ends) for ends in description.value("seasons", EVERY, ())]
+    # A peak's size shares the season of its week, whose categories are the season's weeks.
+    for other in (target, *sorted({*outputs, *description.chosen("categories")})):
+        for kind in ("pmf", "cdf") if _topic(other) == _topic(target) else ():
+            listed = _declared(outputs, description, kind, other, day)["declared"]
+            seasons = seasons or _seasons_in(listed or [])
+    return _nearest(seasons, day)
+
+
+def _in_season(
+    row: dict[str, Any], seasons: Mapping[datetime.date, Season | None]
 ) -> dict[str, Any]:
-    """Return what a target without a horizon is the peak of, and in which weeks."""
-    target, day = row["target"], row["forecast_date"]
-    series = _series_of(target, description, observed)
-
-    def season_of(round_: datetime.date) -> Season | None:
-        seasons = [_weeks(*ends) for ends in description.value("seasons", EVERY, ())]
-        # A peak's size shares the season of its week, whose categories are the season's weeks.
-        for other in (target, *sorted({*outputs, *description.chosen("categories")})):
-            if other == target or _topic(other) == _topic(target):
-                for kind in ("pmf", "cdf"):
-                    listed = _declared(outputs, description, kind, other, round_)["declared"]
-                    seasons = seasons or _seasons_in(listed or [])
-        return _nearest(seasons, round_)
-
-    season, every_season = season_of(day), set(map(season_of, set(rounds)))
+    """`seasons` are those of all the target's rounds. Categories that are weeks are its own's."""
+    season, listed = seasons[row["forecast_date"]], row["declared"]
     found: dict[str, Any] = {
-        "series": series,
         "season": season,
-        "is_only_season": len(every_season) == 1 and max(rounds) - min(rounds) < _YEAR,
-        "is_timing": bool(words_of(target) & _OF_TIMING),
+        "is_only_season": len(set(seasons.values())) == 1 and max(seasons) - min(seasons) < _YEAR,
+        "is_timing": bool(words_of(row["target"]) & _OF_TIMING),
     }
-    listed = row["declared"]
-    if row["output_type"] in ("pmf", "cdf") and (
-        _seasons_in(listed) if listed else found["is_timing"]
-    ):
+    are_weeks = _seasons_in(listed) if listed else found["is_timing"]
+    if row["output_type"] in ("pmf", "cdf") and are_weeks:
         weeks = season and [str(week) for week in season]
         found |= {"declared": weeks, "is_ordered": bool(season), "is_timing": True}
     return found

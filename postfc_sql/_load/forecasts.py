@@ -4,7 +4,7 @@ import pyarrow as pa
 
 from postfc_sql._database.quoting import Sql
 from postfc_sql._database.statements import statement
-from postfc_sql._load.declarations import Outputs, quantile_levels
+from postfc_sql._load.declarations import Outputs, quantile_rules
 from postfc_sql._load.staging import Staging, among
 from postfc_sql._tables import limits
 
@@ -49,11 +49,11 @@ def add_sample_quantiles(staging: Staging, outputs: Outputs, replaced: Sql) -> N
     """Give quantiles to the tasks that have only samples. `replaced` picks the sources that go."""
     rounds = staging.rows("select distinct target, forecast_date from _staged_others")
     rows = [
-        {"target": target, "forecast_date": day, "levels": quantile_levels(outputs, target, day)}
+        {"target": target, "forecast_date": day} | quantile_rules(outputs, target, day)
         for target, day in rounds
     ]
     types = {"target": pa.string(), "forecast_date": pa.date32(), "levels": pa.list_(pa.float64())}
-    staging.put("levels", pa.Table.from_pylist(rows, pa.schema(types)))
+    staging.put("levels", pa.Table.from_pylist(rows, pa.schema(types | {"is_whole": pa.bool_()})))
     staging.db.execute(
         statement("load_others.quantiles_from_samples", keys=KEYS, replaced=replaced)
     )

@@ -65,7 +65,7 @@ def update_predictions(
         queries = {PREPARED: _PREPARED_ROWS}
         if versions is not None:
             queries["_task_versions"] = (
-                f"select {', '.join(OBSERVATION_KEYS)}, as_of, observed from {INPUT} "
+                f"select {', '.join(OBSERVATION_KEYS)}, as_of, observed, is_stand_in from {INPUT} "
                 "where as_of is not null"
             )
         queries |= steps(

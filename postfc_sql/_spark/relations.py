@@ -24,6 +24,7 @@ _TYPES = (
     )
     | dict.fromkeys(["forecast_date", "target_end_date", "as_of"], pa.date32())
     | dict.fromkeys(["quantile_level", "predicted", "observed", "weight"], pa.float64())
+    | {"is_stand_in": pa.bool_()}
 )
 _DEFAULTS = {"method": "original", "stratum": ""}
 _ADVICE = {
@@ -31,6 +32,7 @@ _ADVICE = {
     pa.int32(): "whole numbers. Cast it to int",
     pa.date32(): "dates. Convert it with to_date",
     pa.float64(): "numbers. Cast it to double",
+    pa.bool_(): "true or false. Cast it to boolean",
 }
 
 
@@ -65,8 +67,12 @@ def packed_forecasts(forecasts: Frame) -> Frame:
 def observation_versions(frame: Frame) -> Frame:
     """Return one checked row per version of an observation."""
     required = [*OBSERVATION_KEYS, "as_of", "observed"]
-    job = Job.of(f"from {macro_call('_distinct_observations', INPUT, True)}")
-    return _checked_now(conformed(frame, "table of versions", required, []), job)
+    keys = ", ".join(required[:-1])
+    job = Job.of(
+        f"from {macro_call('_distinct_observations', INPUT, True)} join (select {keys}, "
+        f"bool_or(is_stand_in) is true as is_stand_in from {INPUT} group by {keys}) using ({keys})"
+    )
+    return _checked_now(conformed(frame, "table of versions", required, ["is_stand_in"]), job)
 
 
 def final_observations(frame: Frame) -> Frame:

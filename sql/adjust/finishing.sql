@@ -14,12 +14,15 @@ create or replace macro _mirror(level) as round(1 - level, 6);
 create or replace macro _method_after(previous, applied) as
 if(previous = 'original', applied, previous || '+' || applied);
 
--- The last step of every method: sort the values, then apply the floor, which paper does not have.
-create or replace macro _finished(quantiles, protocol, lowest) as
+-- The values with the floor applied, which paper does not have.
+create or replace macro _floored(quantiles, protocol, lowest) as
 list_transform(
-    list_sort(quantiles),
-    lambda value: if(value < lowest, if(protocol = 'paper', value, lowest), value)::double
+    quantiles, lambda value: if(value < lowest, if(protocol = 'paper', value, lowest), value)::double
 );
+
+-- The last step of every method: sort the values, then apply the floor.
+create or replace macro _finished(quantiles, protocol, lowest) as
+_floored(list_sort(quantiles), protocol, lowest);
 
 -- One row per quantile, with each forecast's values sorted so that none cross.
 create or replace macro sort_quantiles(forecasts) as table

@@ -78,13 +78,15 @@ delete from _staged_others where len(ids) > $most;
 -- name: quantiles_from_samples
 create or replace temp table _staged_sampled as
 with wanted as (
-    select samples.*, coalesce(levels, _usual_levels()) as levels
+    select samples.*, coalesce(levels, _usual_levels()) as levels, is_whole
     from (from _staged_others where output_type = 'sample' and horizon is not null) as samples
     anti join _staged_kept using ($keys)
     anti join (from _postfc.forecasts where not $replaced) using ($keys)
     left join _staged_levels using (target, forecast_date)
 )
-select source_id, first_row, 'original' as method, '' as protocol, $keys, levels, quantiles
+select
+    source_id, first_row, 'original' as method, '' as protocol, $keys, levels,
+    if(is_whole, list_transform(quantiles, lambda q: round(q)), quantiles) as quantiles
 from _with_sample_quantiles('wanted');
 insert into _staged_merged by name from _staged_sampled;
 insert into _staged_kept by name

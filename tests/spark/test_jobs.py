@@ -201,3 +201,12 @@ def test_ensembles_and_their_warnings(adjusted, local, method, given):
     )
     assert_same(found.table, expected.to_pyarrow())
     assert said == told != []
+
+
+def test_auto_learns_no_revisions_from_stand_ins(hub, local):
+    is_stand_in = pc.equal(hub.versions["location"], "01")
+    versions = hub.versions.append_column("is_stand_in", is_stand_in)
+    expected = pf.update_predictions(local(hub.forecasts), "auto", versions=local(versions))
+    assert_same(adjust(hub.forecasts, "auto", known={"versions": versions}), expected.to_pyarrow())
+    unmarked = pf.update_predictions(local(hub.forecasts), "auto", versions=local(hub.versions))
+    assert expected.predicted.sum().execute() != pytest.approx(unmarked.predicted.sum().execute())

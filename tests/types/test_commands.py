@@ -258,3 +258,13 @@ def test_a_model_without_quantiles_is_exported_even_once_its_file_is_gone(run):
         written = records(Path(out, path.relative_to("hub")))
         assert sorted(map(str, written)) == sorted(map(str, submitted))
         path.unlink(missing_ok=True)
+
+
+def test_samples_alone_are_scored_and_adjusting_them_says_how(postfc, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    configure_types(has_quantiles=False)
+    oracle()
+    send(rows("sample", [1, 2, 4, 9]))
+    assert postfc("load", "hub", "--db", "x.duckdb").code == 0
+    assert "1.875" in postfc("score", "--db", "x.duckdb").out
+    assert "--quantiles-from-samples" in postfc("adjust", "--db", "x.duckdb").err
