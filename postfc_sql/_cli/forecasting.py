@@ -140,24 +140,20 @@ def forecast_with(
         stored = store_backtest(
             database, progress=progress, forecaster=workflow, name=model, **timing
         )
-        own = Sql(stored.condition)
-        query = statement(result, stored=own)
-        query = (
-            Sql(f"from {stored.classes} order by forecast_date, columns(*)")
-            if stored.classes
-            else query
-        )
+        own, means = Sql(stored.condition), []
+        query: str = statement(result, stored=own)
+        if stored.classes:
+            query = f"from {stored.classes} order by forecast_date, columns(*)"
+            means = database.execute(
+                statement("summaries.classifier_scores", stored=own)
+            ).fetchall()
         printed = database.execute(query).to_arrow_table()
-        means = statement("summaries.classifier_scores", stored=own)
-        n_scored, rps, log_score = (
-            database.execute(means).fetchall()[0] if stored.classes else (0, 0, 0)
-        )
     first, last = stored.rounds[0], stored.rounds[-1]
     span = (
         f"the round {last}" if first == last else f"{len(stored.rounds)} rounds, {first} to {last}"
     )
     note(f"Stored {stored.n_forecasts:,} forecasts as the model {model!r}, for {span}.")
-    if n_scored:
+    for n_scored, rps, log_score in means:
         note(f"{n_scored:,} have an outcome: rps {rps:.3f}, log_score {log_score:.3f}.")
     show(printed, output_format)
 

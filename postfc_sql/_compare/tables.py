@@ -27,22 +27,18 @@ def ranking_query(
     """
     selection = with_output_type(db, selection, comparison.metric or None)
     require_known("column", comparison.by, GROUP_COLUMNS)
-    if not selection.is_of_quantiles:
-        require_known("column", comparison.by, GROUP_COLUMNS[:-1])
-        if comparison.compare == "method":
-            raise PostfcError("Methods adjust quantiles only, so other types have none to compare.")
-        comparison = replace(comparison, metric=define_others(db, selection, comparison.metric))
-        warn_of_ranking(db, selection, comparison.metric)
-    elif (
-        comparison.compare == "model"
-        and selection.methods is None
-        and "method" not in comparison.by
-    ):
-        selection = replace(selection, methods=["original"])
     if selection.is_of_quantiles:
         comparison = replace(comparison, metric=comparison.metric or "wis")
         require_known("score", [comparison.metric], RANKED)
+        is_of_models = comparison.compare == "model" and "method" not in comparison.by
+        if is_of_models and selection.methods is None:
+            selection = replace(selection, methods=["original"])
         selection.define(db)
+    elif comparison.compare == "method" or "split" in comparison.by:
+        raise PostfcError("Only quantiles are adjusted, so other types have no methods or splits.")
+    else:
+        comparison = replace(comparison, metric=define_others(db, selection, comparison.metric))
+        warn_of_ranking(db, selection, comparison.metric)
     if comparison.baseline is None and comparison.compare == "model":
         comparison = replace(
             comparison, baseline=chosen_baseline(db, selection, None, comparison.metric)

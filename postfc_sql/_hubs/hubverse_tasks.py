@@ -28,15 +28,7 @@ def read_tasks(hub: Hub, config: Config, date_column: str | None) -> None:
     deadlines: _Deadlines = defaultdict(dict)
     hub.is_configured, hub.task_ids = True, ()
     tasks = [(round_, task) for round_ in config["rounds"] for task in round_["model_tasks"]]
-    # The tasks of the first of these kinds that the hub has say what its truth is of.
-    leading = next(
-        (
-            chosen
-            for kinds in (["quantile"], _NUMERIC)
-            if (chosen := [t for _, t in tasks if not t["output_type"].keys().isdisjoint(kinds)])
-        ),
-        [task for _, task in tasks],
-    )
+    leading = _leading([task for _, task in tasks])
     for round_, task in sorted(tasks, key=lambda pair: pair[1] not in leading):
         _add_task(hub, round_, task, date_column, deadlines, is_leading=task in leading)
     if len(only := hub.targets or list(hub.layouts)) == 1:
@@ -51,6 +43,14 @@ def read_tasks(hub: Hub, config: Config, date_column: str | None) -> None:
     is_first_schema = any("type_id" in output for output in outputs)
     last = ["type", "type_id"] if is_first_schema else ["output_type", "output_type_id"]
     hub.form |= {"last": [*last, "value"], "rounds": rounds, "types": _column_types(config, last)}
+
+
+def _leading(tasks: list[Config]) -> list[Config]:
+    """Return the tasks that say what the hub's truth is of: its quantiles, or else its numbers."""
+    for kinds in (["quantile"], _NUMERIC):
+        if chosen := [task for task in tasks if task["output_type"].keys() & kinds]:
+            return chosen
+    return tasks
 
 
 def _add_task(
@@ -92,9 +92,8 @@ def _add_task(
             }
             for kind, output in task["output_type"].items()
         )
-        has_dates = about.get("is_step_ahead") is not False or ids.get(
-            ours.get("target_end_date", "")
-        )
+        ends = ids.get(ours.get("target_end_date", ""))
+        has_dates = about.get("is_step_ahead") is not False or ends
         if not is_leading and target in hub.targets:
             continue
         if has_dates and is_leading and target not in hub.targets:

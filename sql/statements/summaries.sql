@@ -62,6 +62,7 @@ from _postfc.forecasts
 where $stored
 order by all;
 
--- One row: the mean scores of a classifier's stored forecasts.
+-- At most one row: the mean scores of a classifier's stored forecasts.
 -- name: classifier_scores
-select count(*), avg(rps), avg(log_score) from pmf_scores where $stored and not is_excluded;
+select count(*), avg(rps), avg(log_score) from pmf_scores where $stored and not is_excluded
+having count(rps) > 0;
