@@ -42,7 +42,12 @@ SUBJECTS = {
     "errors": "Errors",
 }
 # Commands that take many options of others, and refer to those instead of repeating them.
-BORROWS = {"run": ["load", "adjust"], "check": ["load"], "forecast": ["backtest"]}
+BORROWS = {
+    "run": ["load", "adjust"],
+    "weekly": ["load", "adjust"],
+    "check": ["load"],
+    "forecast": ["backtest"],
+}
 
 
 def sql_reference() -> Iterator[str]:

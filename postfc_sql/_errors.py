@@ -30,6 +30,14 @@ def warn(message: str) -> None:
 
 
 @contextmanager
+def muted() -> Iterator[None]:
+    """Keep back the package's warnings, as for work that repeats what has been warned of."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PostfcWarning)
+        yield
+
+
+@contextmanager
 def plain_errors() -> Iterator[None]:
     """Raise what a macro refuses with `error()` as a PostfcError."""
     import duckdb

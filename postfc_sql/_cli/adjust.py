@@ -1,3 +1,4 @@
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -43,7 +44,7 @@ def adjust(
     settings = adjust_settings(dict(locals()) | options)
     with writing(db) as database:
         names = adjust_in(database, settings)
-        comparison = compared(database, names, output_format)
+        comparison = compared(database, names, output_format, settings)
     show(comparison, output_format)
 
 
@@ -85,11 +86,24 @@ def adjust_in(database: "DuckDBPyConnection", settings: dict[str, Any]) -> list[
 
 
 def compared(
-    database: "DuckDBPyConnection", names: list[str], output_format: Format = Format.table
+    database: "DuckDBPyConnection",
+    names: list[str],
+    output_format: Format = Format.table,
+    settings: Mapping[str, Any] = {},
 ) -> Any:
-    """Return `method_comparison` for the original and these methods: by target, if for the eye."""
-    from postfc_sql._database.quoting import literal
+    """Return `method_comparison` for what was just adjusted: by target, if for the eye."""
+    from postfc_sql._database.quoting import Sql, among, literal
+    from postfc_sql._database.statements import statement
+    from postfc_sql._store.runs import stored_runs
+    from postfc_sql._store.selection import FILTERS, selection_of
 
+    source = "from _postfc.method_comparison"
+    if any(settings.get(name) for name in (*FILTERS, "round")):
+        day = stored_runs(database)[-1].day
+        chosen = f"{selection_of(settings)} and {among('forecast_date', day and [day])}"
+        source = statement(
+            "summaries.chosen_comparison", chosen=Sql(chosen), methods=among("method", names)
+        )
     place = f"list_position({literal(['original', *names])}, method)"
     [(n_targets,)] = database.execute(
         "select count(distinct target) from _postfc.method_sums"
@@ -99,7 +113,7 @@ def compared(
         select
             {"target," * is_by_target} method, split,
             n_forecasts, wis, dispersion, relative_change, protocol
-        from _postfc.method_comparison
+        from ({source})
         where {place} is not null and (target is not null) = {is_by_target}
         order by target, split desc, {place}
     """).to_arrow_table()

@@ -15,8 +15,8 @@ from postfc_sql._errors import PostfcError, PostfcWarning
 
 # Each names a module here and the function in it.
 _COMMANDS = (
-    "demo run load check adjust ensemble score compare backtest forecast refresh report export "
-    "query dbt"
+    "demo weekly run load check adjust ensemble score compare backtest forecast refresh report "
+    "export query dbt"
 )
 
 app = typer.Typer(

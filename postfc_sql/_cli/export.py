@@ -36,6 +36,12 @@ def export(
         bool,
         typer.Option("--as-hub", help="Also write a config, the observations and the locations."),
     ] = False,
+    tables: Annotated[
+        bool,
+        typer.Option(
+            "--tables", help="Write no forecasts, but the tables for BI tools, as Parquet."
+        ),
+    ] = False,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace files that have other contents.")
     ] = False,
@@ -49,10 +55,16 @@ def export(
     against its config first. Without a hub, they are DIR/model-output/MODEL/ROUND-MODEL.csv.
     """
     options = dict(locals())
-    del options["db"], options["out"]
+    del options["db"], options["out"], options["tables"]
+    if tables and any(v for name, v in options.items() if name != "overwrite" and v != "original"):
+        raise typer.BadParameter("it takes only --out and --overwrite", param_hint="--tables")
     options["models"] = [model for text in models or () for model in comma_list(text) or ()]
+    from postfc_sql._export.tables import write_tables
     from postfc_sql._export.write import write_submissions
 
     with reading(db) as database, progress_bar() as progress:
-        files = write_submissions(database, out, progress=progress, note=note, **options)
+        if tables:
+            files = write_tables(database, out, overwrite=overwrite)
+        else:
+            files = write_submissions(database, out, progress=progress, note=note, **options)
     print(f"Wrote {files[0] if len(files) == 1 else f'{len(files):,} files in {out}'}")

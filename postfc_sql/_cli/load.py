@@ -160,15 +160,23 @@ def load(
 
 
 def load_into(
-    database: "DuckDBPyConnection", sources: Any, *, is_quiet: bool = False, **options: Any
+    database: "DuckDBPyConnection",
+    sources: Any,
+    *,
+    is_quiet: bool = False,
+    is_for_ranking: bool = True,
+    **options: Any,
 ) -> "LoadSummary":
     """Load with the options as the command line gives them, and put the summary on stderr."""
     from postfc_sql._load.store import store_sources
+    from postfc_sql._scores.cautions import STORED, warn_of_decisive
 
     with progress_bar() as progress:
         summary = store_sources(database, sources, progress=progress, **parsed(options))
     if not is_quiet:
         note(str(summary))
+    if is_for_ranking:
+        warn_of_decisive(database, STORED)
     return summary
 
 

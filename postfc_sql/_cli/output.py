@@ -75,8 +75,11 @@ def _print_table(names: Sequence[str], rows: Rows) -> None:
 def _rounded(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.3g}" if 0 < abs(value) < 0.01 or abs(value) >= 1e12 else f"{value:.3f}"
-    text = "" if value is None else str(value)
-    # Control characters in a name would otherwise steer the terminal.
+    return printable("" if value is None else str(value))
+
+
+def printable(text: str) -> str:
+    """Control characters in a name would otherwise steer the terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 

@@ -51,7 +51,7 @@ def _run(
             set_baseline(database, baseline)
         names = adjust_in(database, settings)
         if by is None and scale is None:
-            result = compared(database, names, output_format)
+            result = compared(database, names, output_format, settings)
         else:
             columns = ["model", "target"] if by is None else comma_list(by) or []
             selection = Selection(scale=scale or "natural")

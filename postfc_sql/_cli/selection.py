@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from postfc_sql._cli.options import Format, comma_list, comma_numbers
-from postfc_sql._cli.output import note, show
+from postfc_sql._cli.output import note, printable, show
 from postfc_sql._cli.resources import parameters_of, with_parameters
 
 if TYPE_CHECKING:
@@ -97,4 +97,7 @@ def show_scores(database: "DuckDBPyConnection", sql: str, output_format: Format)
     warn_if_stale(database)
     if database.execute("from _postfc.score_design where protocol = 'paper'").fetchone():
         note("The stored methods use the protocol paper, which looks ahead and flatters them.")
+    [(baseline,)] = database.execute("select getvariable('postfc_baseline')").fetchall()
+    if baseline and output_format == Format.table:
+        note(printable(f"Scaled relative skill is against the baseline {baseline}."))
     show(database.execute(sql).to_arrow_reader(), output_format)

@@ -39,10 +39,9 @@ def ranking_query(
     else:
         comparison = replace(comparison, metric=define_others(db, selection, comparison.metric))
         warn_of_ranking(db, selection, comparison.metric)
-    if comparison.baseline is None and comparison.compare == "model":
-        comparison = replace(
-            comparison, baseline=chosen_baseline(db, selection, None, comparison.metric)
-        )
+    if comparison.compare == "model":
+        baseline = chosen_baseline(db, selection, comparison.baseline, comparison.metric)
+        comparison = replace(comparison, baseline=baseline)
     elif comparison.baseline is None and "original" in (selection.methods or ["original"]):
         comparison = replace(comparison, baseline="original")
     comparison.check(db, SCORES, options)

@@ -13,7 +13,7 @@ from postfc_sql._database.sql_files import (
     migrations,
     portable_macros,
 )
-from postfc_sql._errors import PostfcError
+from postfc_sql._errors import PostfcError, warn
 
 FORMAT_VERSION = max(migrations())
 
@@ -83,16 +83,33 @@ def _checked_metadata(db: DuckDBPyConnection, name: str, *, read_only: bool) -> 
     return metadata
 
 
+def _names_of_the_users(db: DuckDBPyConnection) -> set[str]:
+    """A new release's view must not replace a table, or a view without one of our comments."""
+    rows = db.execute(
+        "select lower(table_name) from duckdb_tables() "
+        "where database_name = current_database() and schema_name = 'main' union all "
+        "select lower(view_name) from duckdb_views() where database_name = current_database() "
+        "and schema_name = 'main' and not internal and coalesce(comment, '') not like 'One row%'"
+    ).fetchall()
+    return {name for (name,) in rows}
+
+
 def _create_everything(db: DuckDBPyConnection) -> None:
-    comments = []
+    comments, theirs = [], _names_of_the_users(db)
     for definition in definitions():
+        if definition.kind == "view" and definition.name in theirs:
+            warn(
+                f"The database has a {definition.name} of your own, so postfc's view of that name "
+                "is left out. Rename yours to get it."
+            )
+            continue
         db.execute(definition.sql)
         if definition.kind != "schema":
             kind = "macro table" if definition.is_table_macro else definition.kind
             comments.append(
                 f"comment on {kind} {definition.name} is {literal(definition.description)}"
             )
-    ours = {definition.name for definition in definitions()}
+    ours = {d.name for d in definitions() if d.kind != "view" or d.name not in theirs}
     described = column_descriptions()
     for schema, relation, column in db.execute(
         "select schema_name, table_name, column_name from duckdb_columns() "

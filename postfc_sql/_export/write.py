@@ -44,8 +44,12 @@ def write_submissions(
     allow_invalid: bool = False,
     progress: Progress = silent,
     note: Callable[[str], None] = lambda message: None,
+    judge: Callable[[Path, list[Breach], bool], None] = lambda file, breaches, has_rules: None,
 ) -> list[Path]:
-    """Write the forecasts of the packed relation under `out`, and return the files."""
+    """Write the forecasts of the packed relation under `out`, and return the files.
+
+    `judge` hears of each file, what the hub would reject in it, and whether the hub has rules.
+    """
     require_known("format", as_list(format), FORMATS)
     if round == "latest":
         held = db.execute(f"select distinct model from {packed}").fetchall()
@@ -79,6 +83,8 @@ def write_submissions(
                     rows, out.expanduser(), place, dialect, is_rounded=is_rounded
                 )
                 folder.new_file(Path(place)).write_bytes(made.content)
+                has_rules = bool(dialect.form.get("rounds"))
+                judge(out / place, [*made.introduced, *made.inherited], has_rules)
                 carried += made.carried
                 n_followed += made.n_followed
                 inherited += [(out / place, breach) for breach in made.inherited]

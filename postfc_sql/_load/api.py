@@ -126,6 +126,7 @@ def as_forecasts(data: Any, con: Backend | None = None, **options: Any) -> ibis.
         "cutoffs",
         "reporting_lag",
         "quantiles_from_samples",
+        "mine",
     }
     require_known("option of as_forecasts", options, valid)
     own = backends_of(data) if isinstance(data, ibis.Table) else []

@@ -14,6 +14,7 @@ from postfc_sql._hubs import config_file, layouts, legacy, patterns, versions
 from postfc_sql._hubs.choices import OF_ONE_PLACE, Reading
 from postfc_sql._hubs.description import FILE, FLAG, Choices, Description
 from postfc_sql._hubs.hub import Hub, split_name
+from postfc_sql._hubs.own_files import with_own_files
 from postfc_sql._hubs.source import RANK_NAMED, Role, Source, files_under, is_table, partition_cells
 from postfc_sql._load.options import Options
 from postfc_sql._load.settings import Settings
@@ -81,11 +82,17 @@ class _Finder:
         if path and is_folder and (hub := layouts.open_hub(path, own, self.found.description)):
             self.found.hubs.append((hub, True))
             hub.submissions = layouts.hub_submissions(hub)
+            for model, mine in (self.options.mine or {}).items():
+                own.learn("own files", model, str(mine.expanduser().resolve()), FLAG)
+            for model, mine in own.chosen("own files").items():
+                hub.submissions = with_own_files(hub, hub.submissions, model, Path(mine))
             for source in hub.submissions:
                 source.is_optional = not self.options.strict
             sources = [*hub.submissions, *layouts.hub_truth(hub), *layouts.hub_lists(hub)]
             self._add(path, "forecasts", own, sources)
             return
+        if self.options.mine:
+            raise PostfcError(f"--mine needs a hub's folder, and {argument} is none.")
         beside: list[Source] = []
         if path and is_folder and any(map(own.chosen, ("observations", "locations", "exclusions"))):
             folder = Hub(path, "", own, self.found.description)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from postfc_sql._errors import PostfcError
@@ -31,6 +32,8 @@ class Options:
     skip_invalid: bool = False
     strict: bool = False
     quantiles_from_samples: bool | None = None
+    # For `postfc weekly`: by model, the folder of the team's own files.
+    mine: Mapping[str, Path] | None = None
 
     def __post_init__(self) -> None:
         self.stratum = self.stratum or None

@@ -4,11 +4,13 @@ import datetime
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError
 from postfc_sql._hubs.config_file import write_config_file
+from postfc_sql._hubs.metadata import model_metadata
 from postfc_sql._load import scaling
 from postfc_sql._load.forecasts import KEYS, staged_forecasts
 from postfc_sql._load.lists import store_lists
@@ -107,6 +109,7 @@ def _store(
     has_changed |= store_observations(db)
     has_changed |= store_targets(load)
     has_changed |= store_stand_ins(db)
+    _store_metadata(load)
     store_overall_findings(load, store_other_tasks(load, other_rounds))
     if is_checked:
         validate_submissions(load)
@@ -121,6 +124,13 @@ def _store(
         forget_digests(db)
     stale = mark_stale(db) if has_changed or rounds or is_rescaled else []
     return summarise(load, n_replaced, stale), changed
+
+
+def _store_metadata(load: Prepared) -> None:
+    rows = [row for hub, is_whole in load.found.hubs if is_whole for row in model_metadata(hub)]
+    if rows:
+        load.staging.put("metadata", pa.Table.from_pylist(rows))
+        load.staging.db.execute(statement("load_lists.store_metadata"))
 
 
 def _store_forecasts(load: Prepared, was_empty: bool) -> tuple[list[datetime.date], int]:

@@ -47,8 +47,8 @@ class Contents:
 def gather(db: DuckDBPyConnection) -> Contents:
     with _working_tables(db):
         _run(db, "loaded")
-        targets = _rows(db, "from _report_targets order by n_forecasts desc, target")
-        stored = _rows(db, "select distinct method from _postfc.adjusted order by method")
+        targets = rows_of(db, "from _report_targets order by n_forecasts desc, target")
+        stored = rows_of(db, "select distinct method from _postfc.adjusted order by method")
         methods = [row["method"] for row in stored]
         locations, left_out = _choose_locations(db, len(methods))
         omissions = left_out + _choose_horizons(db)
@@ -61,9 +61,9 @@ def gather(db: DuckDBPyConnection) -> Contents:
             targets=targets,
             locations=locations,
             methods=methods,
-            ranks=_rows(db, f"from _report_ranks {overall} order by skill, model"),
-            coverage=_rows(db, f"from _report_coverage {overall} order by model"),
-            changes=_rows(
+            ranks=rows_of(db, f"from _report_ranks {overall} order by skill, model"),
+            coverage=rows_of(db, f"from _report_coverage {overall} order by model"),
+            changes=rows_of(
                 db,
                 f"from _report_changes {overall} and horizon is null "
                 "order by relative_change, method",
@@ -74,7 +74,7 @@ def gather(db: DuckDBPyConnection) -> Contents:
 
 
 def _facts(db: DuckDBPyConnection) -> Row:
-    [facts] = _rows(
+    [facts] = rows_of(
         db,
         statement("report.facts"),
     )
@@ -85,7 +85,7 @@ def _choose_locations(db: DuckDBPyConnection, n_methods: int) -> tuple[list[Row]
     """Fill `_report_shown` with the locations that get a view of their own, the largest first."""
     most_series = MOST_LOCATION_NUMBERS // (_NUMBERS_PER_SERIES + _NUMBERS_PER_METHOD * n_methods)
     db.execute(statement("report.choose_locations", most_series=most_series))
-    shown = _rows(db, "from _report_shown order by size desc, location")
+    shown = rows_of(db, "from _report_shown order by size desc, location")
     if not shown or len(shown) == shown[0]["n_locations"]:
         return shown, []
     return shown, [
@@ -97,7 +97,7 @@ def _choose_locations(db: DuckDBPyConnection, n_methods: int) -> tuple[list[Row]
 
 def _choose_horizons(db: DuckDBPyConnection) -> list[str]:
     """Fill `_report_horizons` with what the chart of intervals over time has room for."""
-    sizes = _rows(
+    sizes = rows_of(
         db,
         statement("report.series_sizes"),
     )
@@ -147,12 +147,12 @@ def _first_affordable_round(sizes: list[Row]) -> datetime.date | None:
 def _as_json(db: DuckDBPyConnection, name: str) -> str:
     # Sorted keys compress to almost nothing, and make the page the same each time.
     in_order = f"from _report_{name} order by columns('^({_KEYS})$')"
-    [columns] = _rows(db, f"select to_json(list(columns(*))) from ({in_order})")
+    [columns] = rows_of(db, f"select to_json(list(columns(*))) from ({in_order})")
     lists = (f"{json.dumps(key)}:{values or '[]'}" for key, values in columns.items())
     return f"{{{','.join(lists)}}}"
 
 
-def _rows(db: DuckDBPyConnection, sql: str) -> list[Row]:
+def rows_of(db: DuckDBPyConnection, sql: str) -> list[Row]:
     result = db.execute(sql)
     names = [column[0] for column in result.description]
     return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
@@ -170,5 +170,5 @@ def _working_tables(db: DuckDBPyConnection) -> Iterator[None]:
     finally:
         db.execute("drop macro if exists _report_digits")
         made = "from duckdb_tables() where temporary and starts_with(table_name, '_report_')"
-        for row in _rows(db, made):
+        for row in rows_of(db, made):
             db.execute(f"drop table temp.{identifier(row['table_name'])}")

@@ -7,20 +7,16 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 from os import PathLike
 from pathlib import Path
-from uuid import uuid4
 
-import jinja2
 from duckdb import DuckDBPyConnection
 
 from postfc_sql import __version__
 from postfc_sql._charts.theme import THEME
 from postfc_sql._errors import PostfcError
 from postfc_sql._report.answers import answers
+from postfc_sql._report.pages import rendered, replace_file
 from postfc_sql._report.specs import UNIT, chart_specs, vega_script
 from postfc_sql._report.tables import Contents, gather
-from postfc_sql._report.wording import counted
-
-_ASSETS = Path(__file__).with_name("assets")
 
 
 def report(con: object, path: str | PathLike[str] = "report.html") -> Path:
@@ -44,7 +40,7 @@ def write_report(db: DuckDBPyConnection, path: str | PathLike[str]) -> Path:
         if not contents.targets:
             raise PostfcError("There are no forecasts to report on. Add some with `postfc load`.")
         data = _packed(contents)
-    _replace(file, _page(contents, data, vega.result()))
+    replace_file(file, _page(contents, data, vega.result()))
     return file
 
 
@@ -76,15 +72,8 @@ def _packed(contents: Contents) -> str:
 
 
 def _page(contents: Contents, data: str, vega: str) -> str:
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_ASSETS),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.filters["counted"] = counted
-    return templates.get_template("page.html").render(
+    return rendered(
+        "page.html",
         facts=contents.facts,
         targets=contents.targets,
         omissions=contents.omissions,
@@ -94,19 +83,3 @@ def _page(contents: Contents, data: str, vega: str) -> str:
         data=data,
         vega=vega,
     )
-
-
-def _replace(file: Path, text: str) -> None:
-    final = file.resolve()
-    draft = final.with_name(f".{uuid4().hex}.tmp")
-    try:
-        final.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_text(text, encoding="utf-8")
-            draft.replace(final)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise PostfcError(
-            f"Cannot write {file}: {error.strerror}. Choose another place."
-        ) from error

@@ -135,9 +135,14 @@ def _count(db: DuckDBPyConnection, relation: str) -> int:
 
 def _warn_of_clipping(db: DuckDBPyConnection, scale: str) -> None:
     if n := _count(db, "_rescored where n_clipped > 0"):
+        [(model, location, target, day, horizon)] = db.execute(
+            "select model, location, target, forecast_date, horizon from _rescored "
+            "where n_clipped > 0 order by all limit 1"
+        ).fetchall()
         warn(
             f"Forecasts with a negative quantile or observation, which counts as 0 on the {scale} "
-            f"scale: {n:,}."
+            f"scale: {n:,}. The first is by {model} for {location}, {target}, on {day}, "
+            f"horizon {horizon}."
         )
 
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._catalogue.scores import RANKED
-from postfc_sql._database.quoting import among, macro_call
+from postfc_sql._database.quoting import among, literal, macro_call
 from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, require_known, warn
+from postfc_sql._scores.cautions import warn_of_decisive, warn_of_unequal_targets
 from postfc_sql._scores.other_tables import other_query, warn_of_ranking, with_output_type
 from postfc_sql._scores.selection import FORECASTS, GROUP_COLUMNS, PACKED, SCORES, Selection
 
@@ -169,6 +170,8 @@ def _summary(
         )
         columns.append("if(method = 'original', 0, relative_change) as relative_change")
     if "model" in keys:
+        if "target" not in keys:
+            warn_of_unequal_targets(db, SCORES)
         _rank(db, groups, chosen_baseline(db, selection, baseline, metric), metric)
         source += f" left join _ranks using ({', '.join(keys)})"
         columns += ["relative_skill", "scaled_relative_skill"]
@@ -182,15 +185,19 @@ def _summary(
 def chosen_baseline(
     db: DuckDBPyConnection, selection: Selection, named: str | None, metric: str
 ) -> str | None:
-    """Return the named model, which must have this score, or else the default if it does."""
-    scored = (
-        f"select distinct model from {SCORES} where {metric} is not null and method = 'original'"
-    )
+    """Return the named model, which must have this score, or else the default if it does.
+
+    Every ranking starts here, so it also notes the baseline and warns of what decides the ranks.
+    """
+    scored = f"select distinct model from {SCORES} where {metric} is not null"
     models = [model for (model,) in db.execute(scored).fetchall()]
     if named is not None:
         require_known("model with scores named", [named], models)
     baseline = named or _default_baseline(db, selection)
-    return baseline if baseline in models else None
+    baseline = baseline if baseline in models else None
+    db.execute(f"set variable postfc_baseline = {literal(baseline)}::varchar")
+    warn_of_decisive(db, SCORES, metric)
+    return baseline
 
 
 def _rank(db: DuckDBPyConnection, groups: list[str], baseline: str | None, metric: str) -> None:

@@ -10,6 +10,9 @@ create or replace macro epiyear(d) as year(_epiweek_wednesday(d))::integer;
 -- The year in which the date's season began. A season runs from epiweek 40 to epiweek 39.
 create or replace macro season(d) as epiyear(d) - (epiweek(d) < 40)::integer;
 
+-- The season as people write it, such as 2024-25.
+create or replace macro _season_name(d) as format('{}-{:02d}', season(d), (season(d) + 1) % 100);
+
 -- The date's place on a circle of 52 weeks. Week 53 lies between weeks 52 and 1.
 create or replace macro _week_of_circle(d) as least(epiweek(d), 52.5)::double;
 

@@ -32,3 +32,14 @@ create table if not exists exclusions (
     target_end_date date,
     reason varchar
 );
+
+-- One row per model that a hub has a metadata file for.
+create table if not exists _postfc.model_metadata (
+    model varchar not null,
+    team_name varchar,
+    model_name varchar,
+    is_designated boolean,
+    methods varchar,
+    license varchar,
+    website_url varchar
+);

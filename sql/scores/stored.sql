@@ -20,3 +20,21 @@ select
     fsum(dispersion) as dispersion_sum
 from _stored_pairs
 group by all;
+
+-- One row per target, method and split, and with no target one for all targets together: the
+-- method's mean WIS, and the change from the same forecasts as submitted.
+create or replace macro _method_comparison(sums, design, stale_rounds) as table
+select
+    target, method,
+    _split(target_end_date, last_training_date) as split,
+    sum(n_forecasts)::bigint as n_forecasts,
+    fsum(score_sum) / sum(n_forecasts) as wis,
+    fsum(dispersion_sum) / sum(n_forecasts) as dispersion,
+    fsum(against_sum) / sum(n_forecasts) as wis_original,
+    _relative_change(fsum(score_sum), fsum(against_sum)) as relative_change,
+    protocol,
+    coalesce(bool_or(is_stale), false) as is_stale
+from query_table(sums)
+cross join query_table(design)
+left join query_table(stale_rounds) using (model, method, target, forecast_date)
+group by method, split, protocol, rollup (target);

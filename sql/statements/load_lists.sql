@@ -77,3 +77,8 @@ select * replace (coalesce(fault, if(
     ['missing key', 'The rule names nothing, so it would exclude every forecast.'], null
 )) as fault)
 from _load_keys('cells', '_staged_dates', '_staged_codes');
+
+-- Replaces what is known of the staged models.
+-- name: store_metadata
+delete from _postfc.model_metadata where model in (select model from _staged_metadata);
+insert into _postfc.model_metadata by name select distinct on (model) * from _staged_metadata;

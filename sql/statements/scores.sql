@@ -67,3 +67,20 @@ with named as (select value as model, key from postfc_metadata where key like '%
 select model from (select distinct model from _chosen_scores) left join named using (model)
 where key is not null or model ilike '%baseline%'
 qualify rank() over (order by key nulls last) = 1;
+
+-- One row per model and target of which one forecast makes over half of the summed score, and scores
+-- over ten times as much as the other models do on that task.
+-- name: decisive
+with originals as not materialized (from $scores where method = 'original' and isfinite($metric)),
+worst as (
+    select
+        model, target, max($metric) as largest, largest / sum($metric) as share,
+        arg_max((location, stratum, coalesce(horizon, 0), forecast_date), $metric) as task
+    from originals group by model, target having share > 0.5 and count(*) > 1
+)
+select worst.model, target, share, location, forecast_date, horizon
+from worst join originals using (target)
+where task = (location, stratum, coalesce(horizon, 0), forecast_date) and originals.model != worst.model
+group by worst.model, target, share, largest, location, forecast_date, horizon
+having largest > 10 * median($metric)
+order by share desc, worst.model, target;

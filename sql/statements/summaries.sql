@@ -66,3 +66,17 @@ order by all;
 -- name: classifier_scores
 select count(*), avg(rps), avg(log_score) from pmf_scores where $stored and not is_excluded
 having count(rps) > 0;
+
+-- The rows of _postfc.method_comparison for the chosen forecasts. The originals are those that one of
+-- the methods has too.
+-- name: chosen_comparison
+with chosen as (from _postfc.scores where $chosen and wis is not null and not is_excluded),
+adjusted as (from chosen where $methods),
+alike as (
+    from adjusted
+    union all
+    from (from chosen where method = 'original')
+    semi join adjusted using (model, location, target, stratum, horizon, forecast_date)
+),
+sums as (from _stored_method_sums('alike'))
+from _method_comparison('sums', '_postfc.score_design', '_postfc.stale_rounds');

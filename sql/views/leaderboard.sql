@@ -39,6 +39,7 @@ with means as (
         target, model, method,
         count(wis) as n_forecasts,
         count(*) - count(wis) as n_unscored,
+        max(wis) / nullif(sum(wis), 0) as largest_share,
         avg(columns(lambda name: _is_metric(name)))
     from _postfc.scores
     where not is_excluded
@@ -49,7 +50,7 @@ select
     target, model, method, n_forecasts, wis, relative_skill, scaled_relative_skill,
     columns(lambda name: _is_metric(name) and contains(name, 'coverage')),
     columns(lambda name: _is_metric(name) and not contains(name, 'coverage') and name != 'wis'),
-    n_unscored, n_rivals, baseline, protocol, is_stale
+    n_unscored, n_rivals, baseline, protocol, is_stale, largest_share
 from means
 join _postfc.skills using (target, model, method)
 order by target, relative_skill, model, method;

@@ -33,23 +33,9 @@ select
     columns(_score_names()), problem, is_excluded, is_stale
 from _postfc.scores_in_context;
 
--- One row per target, method and split, and with no target one for all targets together: the
--- method's mean WIS, and the change from the same forecasts as submitted.
+-- The rows of _method_comparison for all stored scores.
 create or replace view _postfc.method_comparison as
-select
-    target, method,
-    _split(target_end_date, last_training_date) as split,
-    sum(n_forecasts)::bigint as n_forecasts,
-    fsum(score_sum) / sum(n_forecasts) as wis,
-    fsum(dispersion_sum) / sum(n_forecasts) as dispersion,
-    fsum(against_sum) / sum(n_forecasts) as wis_original,
-    _relative_change(fsum(score_sum), fsum(against_sum)) as relative_change,
-    protocol,
-    coalesce(bool_or(is_stale), false) as is_stale
-from _postfc.method_sums
-cross join _postfc.score_design
-left join _postfc.stale_rounds using (model, method, target, forecast_date)
-group by method, split, protocol, rollup (target);
+from _method_comparison('_postfc.method_sums', '_postfc.score_design', '_postfc.stale_rounds');
 
 -- One row per method and split: its mean WIS, and the change from the same forecasts as submitted.
 -- Exclusions are left out.

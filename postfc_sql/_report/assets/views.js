@@ -221,7 +221,7 @@ class Views {
       calibrated:
         covered && `${lead}, the ${width}% intervals held ${percent(covered.actual)} of the observations, over ${forecasts(covered.n_forecasts)}.`,
       helped: best
-        ? `${lead}, the best method was ${best.method}: it changed the WIS by ${change(best.relative_change)} over ${forecasts(best.n_forecasts)}.`
+        ? `${lead}, ${best.relative_change < 0 ? "the best method was" : "no method helped. The least harmful was"} ${best.method}: it changed the WIS by ${change(best.relative_change)} over ${forecasts(best.n_forecasts)}.`
         : this.about.methods.length > 0 && `${lead}, no adjusted forecast has a score in the validation split.`,
     };
   }

@@ -1,0 +1,93 @@
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from postfc_sql._catalogue.methods import METHODS, OPTIONS, Options, checked_methods
+from postfc_sql._cli.flags import typed_values, with_flags
+from postfc_sql._cli.load import load, load_into
+from postfc_sql._cli.output import note, printable, progress_bar
+from postfc_sql._cli.resources import parameters_of, with_parameters, writing
+from postfc_sql._cli.selection import option
+from postfc_sql._errors import PostfcWarning, warn
+
+_LOADING = [p for p in parameters_of(load) if p.name != "sources"]
+
+
+@with_flags(OPTIONS)
+def _weekly(
+    hub: Annotated[str, typer.Argument(metavar="HUB", help="The hub's folder.")],
+    model: Annotated[str, option("NAME", "Your model, as the hub names it.", "--model")],
+    out: Annotated[Path, option("DIR", "Where the submission goes, such as the hub's clone.")],
+    mine: Annotated[
+        Path | None,
+        option(
+            "DIR",
+            "Your unadjusted files, named like submissions. They take the place of the hub's copy "
+            "of those rounds, in later loads too.",
+        ),
+    ] = None,
+    method: Annotated[str, option("NAME", f"One of {', '.join(METHODS)}.")] = "auto",
+    round: Annotated[str, option("latest|DATE", "The round to submit.")] = "latest",
+    name: Annotated[str | None, option("MODEL", "Submit it under this name.")] = None,
+    review: Annotated[
+        Path | None, option("FILE", "Where the page goes. Default: DIR/review.html.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace a submission that has other contents.")
+    ] = False,
+    **given: Any,
+) -> None:
+    """Load what is new, adjust your newest round, write its submission, and review it on a page.
+
+    Exits with 1 if the hub would reject the file.
+    """
+    from postfc_sql._export.folder import safe_name
+    from postfc_sql._report.review import write_review
+    from postfc_sql._report.write import checked_path
+    from postfc_sql._weekly import run_week
+
+    loading = {p.name: given.pop(p.name) for p in _LOADING}
+    loading["mine"] = mine and {safe_name(model): mine}
+    options = typed_values(OPTIONS, given)
+    checked_methods([method], Options(**options))
+    page = checked_path(review or out / "review.html")
+    adjusting = options | {"method": method, "round": round}
+    notices: list[str] = []
+    show_warning = warnings.showwarning
+
+    def keep(message: Warning | str, category: type[Warning], *more: Any, **rest: Any) -> None:
+        notices.extend([str(message)] * issubclass(category, PostfcWarning))
+        show_warning(message, category, *more, **rest)
+
+    with warnings.catch_warnings(), writing(loading.pop("db"), create=True) as database:
+        warnings.showwarning = keep
+        summary = load_into(database, [hub], is_quiet=True, is_for_ranking=False, **loading)
+        _say_what_was_loaded(summary, safe_name(model))
+        with progress_bar() as progress:
+            exporting = {"name": name, "overwrite": overwrite}
+            found = run_week(database, model, out, adjusting, exporting, progress)
+            progress("Drawing", 0, 1)
+            write_review(found, page, notices)
+    for question, verdicts in found.verdicts.items():
+        for i, (tone, text) in enumerate(verdicts):
+            print(f"{'' if i else question:<12}{'! ' * (tone == 'bad')}{printable(text)}")
+    print(f"{'Review':<12}{page}")
+    if any(tone == "bad" for tone, _ in found.verdicts["File"]):
+        raise typer.Exit(1)
+
+
+def _say_what_was_loaded(summary: Any, model: str) -> None:
+    """Other teams' faults are for `postfc check`. Those of this model's files are warned of."""
+    note(f"Read {summary.n_files_read:,} new or changed files.")
+    for row in summary.problems.to_pylist():
+        is_own = model in Path(row["source"] or "").name and row["severity"] == "error"
+        if is_own or row["rule"] in ("your own files", "no observations"):
+            warn(f"{row['source']} was left out: {row['detail']}" if is_own else row["detail"])
+
+
+_OWN = parameters_of(_weekly)
+weekly = with_parameters(
+    lambda **given: _weekly(**given), _weekly, [*_OWN[:3], *_LOADING[:1], *_OWN[3:], *_LOADING[1:]]
+)

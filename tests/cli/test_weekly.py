@@ -1,0 +1,172 @@
+"""`postfc weekly`, on a hub whose one team is always 20 too low with an interval of 2."""
+
+import datetime
+import html
+import re
+import shutil
+from pathlib import Path
+
+import duckdb
+import pytest
+
+from tests.charts.hubs import HOSTILE
+from tests.hubs.hubs import IDS, configure, observe, quantiles, records, round_of, submit, task
+from tests.load.files import write
+
+DAYS = [str(datetime.date(2030, 1, 5) + datetime.timedelta(7 * week)) for week in range(-4, 14)]
+ROUNDS = DAYS[4:-1]
+PLACES = {"06": 1, "25": 2}
+NEWEST = f"model-output/t-a/{ROUNDS[-1]}-t-a.csv"
+
+
+def truth(day, place):
+    return PLACES[place] * round(100 * 1.1 ** DAYS.index(day))
+
+
+def send(day, *, model="t-a", miss=-20, spread=1, folder="hub/model-output"):
+    week = DAYS[DAYS.index(day) + 1]
+    rows = [
+        quantiles(f"{day},flu,1,{place}", truth(week, place) + size**2 * miss, spread)
+        for place, size in PLACES.items()
+    ]
+    return submit(*rows, model=model, name=day, folder=folder)
+
+
+@pytest.fixture
+def weekly(postfc, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ids = IDS | {"origin_date": ROUNDS, "location": list(PLACES)}
+    configure(round_of(task(ids, value={"type": "integer", "minimum": 0})))
+    observe(*(f"{day},{place},{truth(day, place)}" for day in DAYS[:-2] for place in PLACES))
+    write(
+        "hub/auxiliary-data/locations.csv", ["location,location_name", "06,Here", f"25,{HOSTILE}"]
+    )
+    for day in ROUNDS:
+        send(day)
+        send(day, model="t-b", miss=0, spread=30)
+
+    def run(*more, model="t-a", out="out"):
+        return postfc("weekly", "hub", "--db", "x.duckdb", "--model", model, "--out", out, *more)
+
+    return run
+
+
+def page():
+    source = Path("out/review.html").read_text(encoding="utf-8")
+    return " ".join(html.unescape(re.sub("(?s)<(style|svg).*?</\\1>|<[^>]*>", " ", source)).split())
+
+
+def test_it_submits_what_the_single_commands_would_and_reports_their_record(weekly, postfc):
+    done = weekly("--method", "cqr")
+    assert done.code == 0, done.err
+    for command in (
+        "load hub",
+        "adjust --methods cqr --models t-a",
+        "export --model t-a --method cqr --round latest --out apart",
+    ):
+        assert postfc(*command.split(), "--db", "y.duckdb").code == 0
+    assert records(f"out/{NEWEST}") == records(f"apart/{NEWEST}") != records(f"hub/{NEWEST}")
+    with duckdb.connect("y.duckdb", read_only=True) as db:
+        [(change,)] = db.sql(
+            "select relative_change from relative_change('scores', ['model'])"
+        ).fetchall()
+    for words in (
+        "keeps to the hub's rules",
+        f"flu is known to {DAYS[-3]}, as usual",
+        f"cqr changed your WIS by {change:+.1%} over 11 rounds (90% interval",
+        "That is no clear gain",
+        "too low when rising. The median was below the outcome in 100% of 22 forecasts",
+        "too narrow at horizon 1. The 50% interval held 0% of the time",
+        f"weakest in {HOSTILE} (",
+    ):
+        assert words in done.out and words in page(), done.out
+    source = Path("out/review.html").read_text(encoding="utf-8")
+    assert HOSTILE not in source and source.count("<svg") == 2
+    assert page().rindex(HOSTILE) < page().rindex("Here")
+    # The replay is not kept.
+    with duckdb.connect("x.duckdb", read_only=True) as db:
+        assert db.sql("select count(distinct forecast_date) from adjustments").fetchall() == [(1,)]
+
+
+def test_auto_helps_a_model_that_is_always_too_low_and_says_why(weekly):
+    assert "It has helped" in weekly().out
+    assert re.search(r"The recent data points to [\d,]+, which got \d+% of the weight", page())
+
+
+def test_it_warns_of_harm_old_data_and_a_missed_round(weekly):
+    observe(*(f"{day},{place},{truth(day, place)}" for day in DAYS[:-5] for place in PLACES))
+    Path(send(ROUNDS[-1], model="t-b")).unlink()
+    for day in ROUNDS[:-1]:
+        # It was far out at first, and has been perfect since.
+        send(day, model="t-b", miss=-20 * (day < ROUNDS[2]), spread=0)
+    done = weekly("--method", "cqr", "--min-history", 1, model="t-b")
+    assert done.code == 0, done.err
+    for words in ("It has been doing harm", "Old data: flu is known only to", "has a newer round"):
+        assert words in done.out and words in page()
+
+
+def test_an_invalid_file_fails_once_its_review_is_written(weekly):
+    send(ROUNDS[-1])
+    path = Path("hub", NEWEST)
+    path.write_text(path.read_text().replace(",25,", ",99,"))
+    done = weekly()
+    assert done.code == 1
+    assert "The hub would reject" in done.out and "The hub would reject" in page()
+
+
+def test_its_own_output_is_never_adjusted_twice(weekly):
+    assert "--overwrite" in weekly(out="hub").err
+    assert weekly("--overwrite", "--round", ROUNDS[-2], out="hub").code == 0
+    again = weekly("--round", ROUNDS[-2])
+    assert again.code == 1 and "would be adjusted twice" in again.err
+    later = weekly()
+    assert later.code == 0
+    assert f"already postfc's output in 1 of its rounds, from {ROUNDS[-2]}" in later.err
+    assert "already postfc's output" in page()
+
+
+def test_the_team_s_own_folder_takes_the_place_of_the_hub_s_copy(weekly, postfc):
+    shutil.copytree("hub/model-output/t-a", "mine")
+    assert weekly().code == 0
+    Path("hub", NEWEST).unlink()
+    send(ROUNDS[-2], miss=500)
+    done = weekly("--mine", "mine", out="hub")
+    assert done.code == 0, done.err
+    assert "differs from yours in 1 of its rounds" in done.err
+    assert records(f"hub/{NEWEST}") == records(f"out/{NEWEST}")
+    # The folder is remembered, so the hub's adjusted copy never gets in.
+    assert postfc("load", "hub", "--db", "x.duckdb").code == 0
+    assert weekly(out="hub").code == 0
+    assert records(f"hub/{NEWEST}") == records(f"out/{NEWEST}")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--model", "t-c"], "There is no model 't-c'"),
+        (["--mine", "nowhere"], "has no file named like"),
+        (["--method", "cqrr"], "Did you mean 'cqr'"),
+        (["--review", "x.duckdb"], "must end in .html"),
+    ],
+)
+def test_a_mistake_writes_nothing(weekly, arguments, message):
+    done = weekly(*arguments)
+    assert done.code == 1 and message in done.err
+    assert not Path("x.duckdb").exists() and not list(Path().glob("out/**/*.csv"))
+
+
+def test_the_scheduled_workflow_s_commands_run(weekly, postfc):
+    import shlex
+
+    import yaml
+
+    text = (Path(__file__).parents[2] / "docs" / "weekly.md").read_text(encoding="utf-8")
+    workflow = yaml.safe_load(re.search("(?s)```yaml\n(.*?)```", text)[1])
+    steps = [step.get("run", "") for step in workflow["jobs"]["submit"]["steps"]]
+    commands = [step.replace('"$MODEL"', "t-a") for step in steps if step.startswith("postfc ")]
+    shutil.copytree("hub/model-output/t-a", "forecasts")
+    assert commands
+    for command in commands:
+        done = postfc(*shlex.split(command)[1:])
+        assert done.code == 0, done.err
+    assert Path("submission", NEWEST).is_file() and Path("submission/review.html").is_file()
