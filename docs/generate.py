@@ -45,6 +45,7 @@ SUBJECTS = {
 BORROWS = {
     "run": ["load", "adjust"],
     "weekly": ["load", "adjust"],
+    "report": ["score"],
     "check": ["load"],
     "forecast": ["backtest"],
 }

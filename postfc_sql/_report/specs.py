@@ -6,38 +6,33 @@ from typing import Any
 import altair as alt
 import vl_convert
 
-from postfc_sql._charts.marks import calibration, forecasts, heat_maps, rankings
-from postfc_sql._charts.marks.parts import count_tip, tip
+from postfc_sql._charts.marks import calibration, rankings
+from postfc_sql._charts.marks.parts import (
+    NUMBER,
+    count_tip,
+    date_axis,
+    date_tip,
+    guide,
+    in_runs,
+    layers,
+    tip,
+)
+from postfc_sql._charts.theme import FAINT, INK
 
-# The script puts the target's name in place of this.
-UNIT = "{target}"
-_CHANGE_LIMIT = 0.3
 _EXPORTS = "window.vegaEmbed = vegaEmbed;"
+# The page shows which colour is whose, so that each keeps its colour in every view.
+_OWN_COLOUR = alt.Color("colour:N", scale=None)
 
 
 @cache
-def chart_specs(methods: tuple[str, ...]) -> dict[str, Any]:
-    skill = "Relative skill (WIS ratio, below 1 is better)"
-    change = heat_maps.change_shading(_CHANGE_LIMIT)
-    charts: dict[str, alt.Chart | alt.LayerChart] = {
-        "availability": heat_maps.timeline(
-            heat_maps.share_shading("share", "Share of the round's tasks (%)"),
-            "Model",
-            "Round",
-            [tip("share", "Share of tasks", ".0%"), count_tip()],
-        ),
-        "fan": forecasts.fan(UNIT).properties(height=260),
-        "skill": rankings.skill_dots(skill, "Model"),
-        "parts": rankings.wis_bars("Share of the WIS (%)", "Model", shares=True),
+def chart_specs() -> dict[str, Any]:
+    charts = {
+        "fans": _fans(),
+        "weeks": _weeks(),
         "coverage": calibration.coverage_dots(),
-        "curve": calibration.coverage_curves(["original"]).properties(height=240),
-        "pit": calibration.pit_bars().properties(height=240),
-        "changes": rankings.change_bars("Method"),
-        "intervals": forecasts.intervals(["original", *methods], UNIT).properties(height=300),
+        "parts": rankings.wis_bars("Share of the score (%)", "Model", shares=True),
+        "changes": rankings.change_bars("Model"),
     }
-    for by in ("Model", "Location", "Horizon"):
-        grid = heat_maps.grid(change, by, "Method", rankings.change_tips(), numbered=True)
-        charts[f"changesBy{by}"] = grid
     return {name: _without_data(chart) for name, chart in charts.items()}
 
 
@@ -46,6 +41,57 @@ def vega_script() -> str:
     """Vega, Vega-Lite and Vega-Embed, which vl-convert carries, as one script."""
     major, minor, _ = alt.VEGALITE_VERSION.split(".")
     return vl_convert.javascript_bundle(_EXPORTS, vl_version=f"v{major}_{minor}")
+
+
+def _fans() -> alt.LayerChart:
+    """Rows: a `kind`, which is fan, then, final or cutoff, a `date`, and a `value` or a fan's bounds."""
+    base = alt.Chart().encode(x=date_axis("date", "End of the period"))
+
+    def of(kind: str) -> alt.Chart:
+        return base.transform_filter(f"datum.kind === '{kind}'")
+
+    y = alt.Y("value:Q", title=None).axis(format=",~r", tickCount=6)
+    fan = of("fan").encode(color=_OWN_COLOUR, detail="series:N")
+    said = [tip("series", "What"), date_tip("date", "Period ending"), tip("value", "Value", NUMBER)]
+    bounds = [tip("lower", "Lower bound", NUMBER), tip("upper", "Upper bound", NUMBER)]
+    return layers(
+        of("cutoff").mark_rule(color=FAINT, strokeDash=[4, 3]),
+        fan.mark_area(opacity=0.13).encode(y="lower:Q", y2="upper:Q"),
+        fan.mark_area(opacity=0.18).encode(y="inner_lower:Q", y2="inner_upper:Q"),
+        # One horizon has no area to fill.
+        fan.transform_filter("datum.is_alone")
+        .mark_rule(opacity=0.5, strokeWidth=4)
+        .encode(y="lower:Q", y2="upper:Q"),
+        of("final").mark_line(color=FAINT, strokeWidth=2).encode(y=y),
+        of("final").mark_circle(color=FAINT, size=26, opacity=1).encode(y=y, tooltip=said),
+        of("then").mark_line(color=INK, strokeWidth=1.2).encode(y=y),
+        of("then").mark_circle(color=INK, size=20, opacity=1).encode(y=y, tooltip=said),
+        fan.mark_line(strokeWidth=1.8).encode(y=y),
+        fan.mark_circle(size=34, opacity=1).encode(y=y, tooltip=said + bounds),
+    ).properties(height=380)
+
+
+def _weeks() -> alt.LayerChart:
+    """Rows: `series`, `colour`, `date`, `ratio` and `n_forecasts`."""
+    scale = alt.Scale(type="log", nice=False, padding=12)
+    base = in_runs(alt.Chart().transform_filter("datum.ratio > 0"), "series").encode(
+        x=date_axis("date", "Round"),
+        y=alt.Y("ratio:Q", title="Ratio (below 1 is better)", scale=scale).axis(
+            format=",.3~r", tickCount=6
+        ),
+        color=_OWN_COLOUR,
+    )
+    tooltip = [
+        tip("series", "Model"),
+        date_tip("date", "Round"),
+        tip("ratio", "Ratio", ".3f"),
+        count_tip(),
+    ]
+    return layers(
+        guide(y=1),
+        base.mark_line(strokeWidth=1.4).encode(detail=["series:N", "run:N"]),
+        base.mark_circle(size=22, opacity=1).encode(tooltip=tooltip),
+    ).properties(height=380)
 
 
 def _without_data(chart: alt.Chart | alt.LayerChart) -> dict[str, Any]:

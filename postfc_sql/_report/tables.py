@@ -1,155 +1,73 @@
 """Gathers what the report shows, and keeps it within a size that can be sent by email."""
 
-import datetime
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
+import duckdb
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import identifier
+from postfc_sql._catalogue.output_types import OUTPUT_TYPES
+from postfc_sql._database.quoting import Sql, among, identifier
 from postfc_sql._database.statements import statement
+from postfc_sql._errors import PostfcError, muted, require_known
 from postfc_sql._report.wording import counted
+from postfc_sql._scores.other_tables import define_others, held_types
+from postfc_sql._scores.selection import FORECASTS, PACKED, SCORES, Selection
 
 Row = dict[str, Any]
 
-# Budgets in numbers, of which the page stores each in about three bytes.
-MOST_LOCATION_NUMBERS = 1_400_000
-MOST_SERIES_NUMBERS = 1_200_000
-# What a model's series at one location adds: ranks, coverage, PIT and fan, and each method's row.
-_NUMBERS_PER_SERIES = 20
-_NUMBERS_PER_METHOD = 7
-
-_QUERIES = Path(__file__).with_name("queries")
-_EMBEDDED = "availability ranks coverage pit changes series fans observations"
-_KEYS = "target|model|location|stratum|method|horizon|forecast_date|target_end_date|interval_range"
+MOST_LOCATIONS = 150
+# The page stores a forecast's fan in about 15 bytes.
+MOST_FANS = 600_000
+# Beyond this many adjusted forecasts, they are not scored again on a second scale.
+MOST_RESCORED = 500_000
+_LOG_SCORE_CAP = 10
+_EMBEDDED = "cells ranks totals changes places weeks fans closings series shown"
+_WORKING = "^_(report_|chosen_|candidate_scores|kept_rows|rescored|judged)"
 
 
 @dataclass(frozen=True)
 class Contents:
-    """`ranks`, `coverage` and `changes` are for all locations together. `tables` holds everything
-    for the page's script, as JSON with one list per column."""
+    """A subject is a target's forecasts of one output type. `tables` holds everything for the page's
+    script, as JSON with one list per column."""
 
     facts: Row
-    targets: list[Row]
-    locations: list[Row]
-    methods: list[str]
-    ranks: list[Row]
-    coverage: list[Row]
-    changes: list[Row]
+    subjects: list[Row]
     omissions: list[str]
     tables: str
 
 
-def gather(db: DuckDBPyConnection) -> Contents:
+def gather(db: DuckDBPyConnection, selection: Selection, baseline: str | None) -> Contents:
+    held = held_types(db, selection)
+    if not held and not held_types(db, Selection()):
+        raise PostfcError("There are no forecasts to report on. Add some with `postfc load`.")
+    # The energy score takes too long to work out unasked.
+    kinds = (
+        [selection.output_type] if selection.output_type else [k for k in held if k != "trajectory"]
+    )
     with _working_tables(db):
-        _run(db, "loaded")
-        targets = rows_of(db, "from _report_targets order by n_forecasts desc, target")
-        stored = rows_of(db, "select distinct method from _postfc.adjusted order by method")
-        methods = [row["method"] for row in stored]
-        locations, left_out = _choose_locations(db, len(methods))
-        omissions = left_out + _choose_horizons(db)
-        _run(db, "scores")
-        _run(db, "forecasts")
+        db.execute(statement("report.start"))
+        has_quantiles = "quantile" in kinds or not kinds
+        omissions = _add_quantiles(db, selection) if has_quantiles else []
+        others = [kind for kind in kinds if kind != "quantile"]
+        omissions += [
+            text for kind in others for text in _add_type(db, selection, kind, len(kinds) == 1)
+        ]
+        if baseline is not None:
+            scored = db.execute("select distinct model from _report_scores").fetchall()
+            require_known("model with scores named", [baseline], [model for (model,) in scored])
+        db.execute(statement("report.divide", baseline=baseline))
+        db.execute(statement("report.summarise", most_locations=MOST_LOCATIONS))
+        omissions += _add_fans(db, selection if has_quantiles else None)
+        subjects = rows_of(db, "from _report_subjects order by subject")
+        if not subjects:
+            raise PostfcError("The options leave no forecast to report on. Loosen the filters.")
+        [facts] = rows_of(db, statement("report.facts"))
         tables = ",".join(f'"{name}":{_as_json(db, name)}' for name in _EMBEDDED.split())
-        overall = "where location is null"
-        return Contents(
-            facts=_facts(db),
-            targets=targets,
-            locations=locations,
-            methods=methods,
-            ranks=rows_of(db, f"from _report_ranks {overall} order by skill, model"),
-            coverage=rows_of(db, f"from _report_coverage {overall} order by model"),
-            changes=rows_of(
-                db,
-                f"from _report_changes {overall} and horizon is null "
-                "order by relative_change, method",
-            ),
-            omissions=omissions,
-            tables=f"{{{tables}}}",
-        )
-
-
-def _facts(db: DuckDBPyConnection) -> Row:
-    [facts] = rows_of(
-        db,
-        statement("report.facts"),
-    )
-    return facts | {"models": sorted(facts["models"] or [], key=str.casefold)}
-
-
-def _choose_locations(db: DuckDBPyConnection, n_methods: int) -> tuple[list[Row], list[str]]:
-    """Fill `_report_shown` with the locations that get a view of their own, the largest first."""
-    most_series = MOST_LOCATION_NUMBERS // (_NUMBERS_PER_SERIES + _NUMBERS_PER_METHOD * n_methods)
-    db.execute(statement("report.choose_locations", most_series=most_series))
-    shown = rows_of(db, "from _report_shown order by size desc, location")
-    if not shown or len(shown) == shown[0]["n_locations"]:
-        return shown, []
-    return shown, [
-        f"The location selector offers the {counted(len(shown), 'location')} with the largest "
-        f"observations, of {shown[0]['n_locations']:,}. The figures for all locations "
-        "include the others."
-    ]
-
-
-def _choose_horizons(db: DuckDBPyConnection) -> list[str]:
-    """Fill `_report_horizons` with what the chart of intervals over time has room for."""
-    sizes = rows_of(
-        db,
-        statement("report.series_sizes"),
-    )
-    turns = _turns(sizes)
-    kept = [row for row in sizes if turns[row["target"], row["horizon"]] == 0]
-    for turn in range(1, max(turns.values(), default=0) + 1):
-        more = [row for row in sizes if turns[row["target"], row["horizon"]] == turn]
-        if sum(row["n_numbers"] for row in kept + more) > MOST_SERIES_NUMBERS:
-            break
-        kept += more
-    first_round = _first_affordable_round(kept)
-    wanted = sorted({(row["target"], str(row["horizon"])) for row in kept})
-    db.execute(statement("report.choose_horizons", first_round=first_round, wanted=wanted))
-    limits = ["only some horizons"] * (len(wanted) < len(turns))
-    if any(row["forecast_date"] < first_round for row in kept):
-        limits.append(f"only the rounds from {first_round} on")
-    if not limits:
-        return []
-    return [f"The chart of intervals over time holds {' and '.join(limits)}. The scores use all."]
-
-
-def _turns(sizes: list[Row]) -> dict[tuple[str, int], int]:
-    """Order each target's horizons: the nearest that looks ahead, the furthest, then the rest."""
-    turns = {}
-    for target in {row["target"] for row in sizes}:
-        horizons = sorted({row["horizon"] for row in sizes if row["target"] == target})
-        nearest = next((horizon for horizon in horizons if horizon > 0), horizons[-1])
-        for turn, horizon in enumerate(dict.fromkeys([nearest, horizons[-1], *horizons])):
-            turns[target, horizon] = turn
-    return turns
-
-
-def _first_affordable_round(sizes: list[Row]) -> datetime.date | None:
-    rounds = sorted({row["forecast_date"] for row in sizes}, reverse=True)
-    costs = dict.fromkeys(rounds, 0)
-    for row in sizes:
-        costs[row["forecast_date"]] += row["n_numbers"]
-    spent, first = 0, None
-    for day in rounds:
-        spent += costs[day]
-        if first and spent > MOST_SERIES_NUMBERS:
-            break
-        first = day
-    return first
-
-
-def _as_json(db: DuckDBPyConnection, name: str) -> str:
-    # Sorted keys compress to almost nothing, and make the page the same each time.
-    in_order = f"from _report_{name} order by columns('^({_KEYS})$')"
-    [columns] = rows_of(db, f"select to_json(list(columns(*))) from ({in_order})")
-    lists = (f"{json.dumps(key)}:{values or '[]'}" for key, values in columns.items())
-    return f"{{{','.join(lists)}}}"
+        return Contents(facts, subjects, omissions, f"{{{tables}}}")
 
 
 def rows_of(db: DuckDBPyConnection, sql: str) -> list[Row]:
@@ -158,17 +76,111 @@ def rows_of(db: DuckDBPyConnection, sql: str) -> list[Row]:
     return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
 
 
-def _run(db: DuckDBPyConnection, script: str) -> None:
-    db.execute((_QUERIES / f"{script}.sql").read_text(encoding="utf-8"))
+def scales_of(selection: Selection) -> list[str]:
+    return list(dict.fromkeys([selection.scale, "natural", "log"]))
+
+
+def _add_quantiles(db: DuckDBPyConnection, selection: Selection) -> list[str]:
+    # The originals are the yardstick, whether or not they were asked for.
+    methods = selection.methods and [*selection.methods, "original"]
+    chosen = replace(selection, output_type="quantile", methods=methods, log_score_cap=None)
+    chosen.define(db, needs_scores=False)
+    _add(db, "quantile", "wis", PACKED)
+    [(n_adjusted,)] = db.execute(
+        f"select count(*) from {SCORES} where method != 'original'"
+    ).fetchall()
+    is_large = n_adjusted > MOST_RESCORED
+    for scale in scales_of(selection)[1:]:
+        with muted():
+            other = replace(chosen, scale=scale, methods=["original"] if is_large else methods)
+            other.define(db, needs_scores=False)
+        _add(db, "quantile", "wis")
+    return [f"Post-processing is compared on the {selection.scale} scale only."] * is_large
+
+
+def _add_type(db: DuckDBPyConnection, selection: Selection, kind: str, is_only: bool) -> list[str]:
+    declared = OUTPUT_TYPES[kind]
+    cap = (selection.log_score_cap or _LOG_SCORE_CAP) if kind == "pmf" else None
+    chosen = replace(selection, output_type=kind, log_score_cap=cap)
+    if not is_only:
+        chosen = replace(
+            chosen, methods=None, split=None, quantile_levels=None, count_median_twice=False
+        )
+    for i, scale in enumerate(scales_of(selection) if declared.has_scales else ["natural"]):
+        try:
+            with muted():
+                define_others(db, replace(chosen, scale=scale), None, needs_scores=False)
+        except PostfcError as error:
+            if is_only:
+                raise
+            return [f"The {kind} forecasts are left out. {error}"]
+        # Each target is ranked by the first score that most of its forecasts have.
+        for target, *counts in db.execute(
+            f"select target, {', '.join(f'count({name})' for name in declared.ranked)} "
+            f"from {SCORES} group by target"
+        ).fetchall():
+            _add(db, kind, declared.ranked[counts.index(max(counts))], target=target)
+        if not i:
+            db.execute(statement("report.add_counts", output_type=kind, forecasts=Sql(FORECASTS)))
+    return []
+
+
+def _add(
+    db: DuckDBPyConnection, kind: str, metric: str, counted_in: str = "", target: str | None = None
+) -> None:
+    wanted = among("target", None if target is None else [target])
+    names = {"output_type": kind, "metric_name": metric, "metric": Sql(metric)}
+    db.execute(statement("report.add_scores", wanted=wanted, **names))
+    if counted_in:
+        db.execute(statement("report.add_counts", output_type=kind, forecasts=Sql(counted_in)))
+
+
+def _add_fans(db: DuckDBPyConnection, selection: Selection | None) -> list[str]:
+    if selection:
+        methods = selection.methods and [*selection.methods, "original"]
+        shown = replace(selection, scale="natural", count_median_twice=False, methods=methods)
+        with muted():
+            replace(shown, output_type="quantile", log_score_cap=None).define(
+                db, needs_scores=False
+            )
+    packed = PACKED if selection else "_postfc.predictions where false"
+    db.execute(f"create temp view _report_packed as from {packed}")
+    db.execute(statement("report.add_fans", most_fans=MOST_FANS))
+    omissions = []
+    [(n_locations,)] = db.execute("select count(*) from _report_locations").fetchall()
+    if n_locations > MOST_LOCATIONS:
+        omissions.append(
+            f"Forecasts and Places show the {counted(MOST_LOCATIONS, 'location')} with the largest "
+            f"observations, of {n_locations:,}. All other figures include the rest."
+        )
+    for method, first in db.execute(
+        "select method, min(forecast_date) filter (fits) from _report_room group by method "
+        "having not bool_and(fits) order by method"
+    ).fetchall():
+        which = "submitted forecasts" if method == "original" else f"forecasts of {method}"
+        kept = f"the {which} from {first} on only" if first else f"no {which}"
+        omissions.append(f"To keep the file small, Forecasts has {kept}. The scores use all.")
+    return omissions
+
+
+def _as_json(db: DuckDBPyConnection, name: str) -> str:
+    # Sorted keys compress to almost nothing, and make the page the same each time.
+    keys = "columns(lambda name: name not in ('numbers', 'finals', 'versions'))"
+    [columns] = rows_of(
+        db, f"select to_json(list(columns(*))) from (from _report_{name} order by {keys})"
+    )
+    lists = (f"{json.dumps(key)}:{values or '[]'}" for key, values in columns.items())
+    return f"{{{','.join(lists)}}}"
 
 
 @contextmanager
 def _working_tables(db: DuckDBPyConnection) -> Iterator[None]:
     """Leave the caller's connection as it was."""
+    db.execute(statement("report.digits"))
     try:
         yield
     finally:
-        db.execute("drop macro if exists _report_digits")
-        made = "from duckdb_tables() where temporary and starts_with(table_name, '_report_')"
-        for row in rows_of(db, made):
-            db.execute(f"drop table temp.{identifier(row['table_name'])}")
+        with suppress(duckdb.TransactionException):
+            db.execute("drop macro if exists _report_digits")
+            for kind, name in db.execute(statement("report.working", pattern=_WORKING)).fetchall():
+                db.execute(f"drop {kind} temp.{identifier(name)}")

@@ -7,40 +7,71 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from duckdb import DuckDBPyConnection
 
 from postfc_sql import __version__
 from postfc_sql._charts.theme import THEME
-from postfc_sql._errors import PostfcError
-from postfc_sql._report.answers import answers
+from postfc_sql._errors import PostfcError, as_list, require_known
 from postfc_sql._report.pages import rendered, replace_file
-from postfc_sql._report.specs import UNIT, chart_specs, vega_script
-from postfc_sql._report.tables import Contents, gather
+from postfc_sql._report.specs import chart_specs, vega_script
+from postfc_sql._report.tables import Contents, gather, scales_of
+from postfc_sql._scores.selection import Selection
+
+_EVERYTHING = Selection()
 
 
-def report(con: object, path: str | PathLike[str] = "report.html") -> Path:
-    """Write one HTML page about the database behind `con`, and return its path.
+def report(
+    con: object,
+    path: str | PathLike[str] = "report.html",
+    *,
+    baseline: str | None = None,
+    **filters: Any,
+) -> Path:
+    """Write one HTML page that explores the database behind `con`, and return its path.
 
-    The page says what was loaded, which models are best, whether they are calibrated, and whether
-    post-processing helped. It has selectors for target, location and model, and needs no network.
-    It shows stored results: store methods with `adjust` first. `con` may be read-only.
+    It has a summary, past forecasts, rankings, skill by place and over time, calibration, and the
+    effect of stored methods. It needs no network. `con` may be read-only.
+
+    Args:
+        baseline: The model that rankings are scaled to. By default the leaderboard's.
+        **filters: Those of `postfc score`: lists of `models`, `methods`, `locations`, `targets` and
+            `horizons`, the dates `first_round` and `last_round`, `output_type`, `scale` and so on.
     """
-    from postfc_sql._ibis.backend import require_connection
+    from postfc_sql._ibis.backend import require_connection, turn_of
 
-    return write_report(require_connection(con).con, path)
+    require_known("option of report named", filters, Selection.__dataclass_fields__)
+    lists = {"models", "methods", "locations", "targets", "horizons"} & filters.keys()
+    selection = Selection(**filters | {name: as_list(filters[name]) for name in lists})
+    connection = require_connection(con)
+    with turn_of(connection):
+        return write_report(connection.con, path, selection, baseline)
 
 
-def write_report(db: DuckDBPyConnection, path: str | PathLike[str]) -> Path:
+def write_report(
+    db: DuckDBPyConnection,
+    path: str | PathLike[str],
+    selection: Selection = _EVERYTHING,
+    baseline: str | None = None,
+) -> Path:
     file = checked_path(path)
     with ThreadPoolExecutor(1) as pool:
         # Bundling takes about a second, in which DuckDB can work.
         vega = pool.submit(vega_script)
-        contents = gather(db)
-        if not contents.targets:
-            raise PostfcError("There are no forecasts to report on. Add some with `postfc load`.")
-        data = _packed(contents)
-    replace_file(file, _page(contents, data, vega.result()))
+        contents = gather(db, selection, baseline)
+        data = _packed(contents, selection)
+    page = rendered(
+        "page.html",
+        facts=contents.facts,
+        filters=_in_words(selection),
+        omissions=contents.omissions,
+        written=datetime.date.today(),
+        version=__version__,
+        data=data,
+        vega=vega.result(),
+    )
+    replace_file(file, page)
     return file
 
 
@@ -54,32 +85,23 @@ def checked_path(path: str | PathLike[str]) -> Path:
     return file
 
 
-def _packed(contents: Contents) -> str:
+def _packed(contents: Contents, selection: Selection) -> str:
     """Compressed, and in base 64, in which no name can be taken for markup."""
     about = {
-        "targets": contents.targets,
-        "locations": contents.locations,
-        "models": contents.facts["models"],
-        "methods": contents.methods,
+        "subjects": contents.subjects,
+        "scales": scales_of(selection),
         "trainingEnd": contents.facts["last_training_date"],
         "isPer100k": contents.facts["is_per_100k"],
-        "specs": chart_specs(tuple(contents.methods)),
+        "specs": chart_specs(),
         "theme": THEME,
-        "unit": UNIT,
     }
     text = f'{{"about":{json.dumps(about, default=str)},"tables":{contents.tables}}}'
     return base64.b64encode(gzip.compress(text.encode(), compresslevel=4, mtime=0)).decode()
 
 
-def _page(contents: Contents, data: str, vega: str) -> str:
-    return rendered(
-        "page.html",
-        facts=contents.facts,
-        targets=contents.targets,
-        omissions=contents.omissions,
-        answers=[answers(contents, target) for target in contents.targets],
-        written=datetime.date.today(),
-        version=__version__,
-        data=data,
-        vega=vega,
+def _in_words(selection: Selection) -> str:
+    return "; ".join(
+        f"{name.replace('_', ' ')} {', '.join(map(str, as_list(value)))}"
+        for name, value in vars(selection).items()
+        if value != getattr(_EVERYTHING, name) and name != "scale"
     )

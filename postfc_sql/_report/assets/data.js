@@ -1,23 +1,25 @@
-// Unpacks the page's tables, and finds rows in them. Every figure was worked out in SQL.
+// Unpacks the page's tables, and finds rows in them. SQL worked out the scores, skills and sums.
 
 const DAY_MS = 86400000;
 
 async function unpack() {
-  const bytes = Uint8Array.from(atob(document.getElementById("data").textContent), (c) => c.charCodeAt(0));
+  const text = atob(document.getElementById("data").textContent);
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
   return JSON.parse(await new Response(stream).text());
 }
 
-// Matches any value but null, which in a table stands for "all of them together".
-const EACH = Symbol("each");
-
-function find(table, keys) {
-  const tests = Object.entries(keys);
+// The rows that have these values. A Set stands for any of its values.
+function find(table, keys = {}) {
+  const tests = Object.entries(keys).map(([key, value]) => [table[key], value, value instanceof Set]);
   const names = Object.keys(table);
   const rows = [];
-  for (let i = 0; i < table.target.length; i++) {
-    if (tests.every(([key, value]) => (value === EACH ? table[key][i] !== null : table[key][i] === value))) {
-      rows.push(Object.fromEntries(names.map((name) => [name, table[name][i]])));
+  for (let i = 0; i < table[names[0]].length; i++) {
+    if (tests.every(([column, value, isSet]) => (isSet ? value.has(column[i]) : column[i] === value))) {
+      const row = {};
+      for (const name of names) row[name] = table[name][i];
+      rows.push(row);
     }
   }
   return rows;
@@ -25,6 +27,23 @@ function find(table, keys) {
 
 function distinct(rows, key) {
   return [...new Set(rows.map((row) => row[key]))];
+}
+
+// One row per value of the keys, with every number summed.
+function summed(rows, ...keys) {
+  const groups = new Map();
+  for (const row of rows) {
+    const name = keys.map((key) => row[key]).join("\0");
+    const total = groups.get(name);
+    if (!total) groups.set(name, { ...row });
+    else for (const key in row) if (typeof row[key] === "number") total[key] += row[key];
+  }
+  return [...groups.values()];
+}
+
+// A flat list as its records.
+function inGroups(numbers, size) {
+  return Array.from({ length: (numbers?.length ?? 0) / size }, (_, i) => numbers.slice(i * size, (i + 1) * size));
 }
 
 function dayOf(isoDate) {
