@@ -1,6 +1,7 @@
 """Draws the images in docs/images from the demo's simulated hub.
 
 Run `postfc demo`, then `python docs/draw_images.py postfc-demo/hub.duckdb`.
+weekly.png is a browser's picture, 1200 pixels wide, of the review that docs/weekly.md writes.
 """
 
 import sys

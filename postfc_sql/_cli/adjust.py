@@ -100,7 +100,7 @@ def compared(
     source = "from _postfc.method_comparison"
     if any(settings.get(name) for name in (*FILTERS, "round")):
         day = stored_runs(database)[-1].day
-        chosen = f"{selection_of(settings)} and {among('forecast_date', day and [day])}"
+        chosen = f"{selection_of(settings)} and {among('forecast_date', [day] if day else None)}"
         source = statement(
             "summaries.chosen_comparison", chosen=Sql(chosen), methods=among("method", names)
         )

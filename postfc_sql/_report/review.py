@@ -78,8 +78,8 @@ def write_review(review: Review, file: Path, notices: list[str]) -> None:
 
 def _chart(row: Row) -> str:
     """Return one series as SVG. It holds no text of the user's, so it needs no escaping."""
-    x = {"field": "date", "type": "temporal", "scale": {"type": "utc"}, "title": None}
-    x["axis"] = {"format": "%b %-d", "tickCount": 4, "grid": False}
+    axis = {"format": "%b %-d", "tickCount": 4, "grid": False}
+    x = {"field": "date", "type": "temporal", "scale": {"type": "utc"}, "title": None, "axis": axis}
 
     def y(field: str) -> dict[str, Any]:
         return {"field": field, "type": "quantitative", "title": None, "axis": {"tickCount": 4}}

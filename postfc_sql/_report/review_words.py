@@ -52,18 +52,21 @@ def summary_of_changes(series: list[Row], method: str) -> Verdict:
 
 
 def name_of(row: Row, has_targets: bool) -> str:
-    return ", ".join(filter(None, [row["place"], row["stratum"], has_targets and row["target"]]))
+    parts = [row["place"], row["stratum"], row["target"] if has_targets else None]
+    return ", ".join(filter(None, parts))
 
 
 def what_moved(row: Row) -> str:
     if not row["change"]:
         return "Left as submitted."
-    median = row["original_median"]
-    return (
-        f"At horizon {row['horizon']} the median went from {_number(median)} to "
-        f"{_number(median + row['shift'])}, and the upper bound from "
-        f"{_number(row['original_upper'])} to {_number(row['upper'])}."
-    )
+    median = _from_to(row["original_median"], row["original_median"] + row["shift"])
+    upper = _from_to(row["original_upper"], row["upper"])
+    return f"At horizon {row['horizon']} the median {median}, and the upper bound {upper}."
+
+
+def _from_to(before: float, after: float) -> str:
+    old, new = _number(before), _number(after)
+    return f"stayed at {old}" if old == new else f"went from {old} to {new}"
 
 
 def why_it_moved(row: Row) -> str:
