@@ -12,12 +12,14 @@ def bi_file(tmp_path_factory):
     folder = tmp_path_factory.mktemp("bi")
     write_hub(simulate_hub(n_locations=2, n_rounds=8), folder / "hub")
     (folder / "hub/model-output/baseline/2020-01-04-baseline.csv").write_text("no,forecast\n1,2\n")
+    places = folder / "locations.csv"
+    places.write_text("location,location_name,population\n06,West,3900000\n25,Bay,700000\n")
     file = folder / "hub.duckdb"
     for command, *arguments in [
         ["load", folder / "hub", "--skip-invalid"],
         ["ensemble", "--method", "stacking"],
         ["adjust", "--methods", "cqr,qsa_uniform,ensemble", "--cv-init-training", "0.5"],
-        ["load", write_other_types(folder / "others")],
+        ["load", write_other_types(folder / "others"), "--locations", places],
     ]:
         with pytest.raises(SystemExit) as exit_:
             main([command, "--db", str(file), *map(str, arguments)])
