@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
 _PACKAGE = str(Path(__file__).parent)
 _MOST_NAMES_SHOWN = 12
@@ -35,6 +36,25 @@ def muted() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PostfcWarning)
         yield
+
+
+@contextmanager
+def noted(*, is_shown: bool) -> Iterator[list[str]]:
+    """Collect the package's warnings, for a page to repeat."""
+    notes: list[str] = []
+    show = warnings.showwarning
+
+    def keep(message: object, category: type[Warning], *place: Any, **more: Any) -> None:
+        if is_ours := issubclass(category, PostfcWarning):
+            notes.append(str(message))
+        if is_shown or not is_ours:
+            show(str(message), category, *place, **more)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = keep
+        if not is_shown:
+            warnings.simplefilter("always", PostfcWarning)
+        yield notes
 
 
 @contextmanager

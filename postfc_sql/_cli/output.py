@@ -40,12 +40,18 @@ def progress_bar() -> Iterator[Progress]:
     """Yield a listener that draws a bar in a terminal, and elsewhere prints each task once."""
     from rich.console import Console
     from rich.markup import escape
+    from rich.progress import BarColumn, SpinnerColumn, TimeElapsedColumn
     from rich.progress import Progress as Bar
 
     console = Console(stderr=True)
     seen: set[str] = set()
+    columns = SpinnerColumn(), "{task.description}", BarColumn(), TimeElapsedColumn()
     with Bar(
-        console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
+        *columns,
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        disable=not console.is_terminal,
     ) as bar:
         line = bar.add_task("Working", total=None)
 
@@ -53,7 +59,10 @@ def progress_bar() -> Iterator[Progress]:
             if not console.is_terminal and task not in seen:
                 seen.add(task)
                 note(f"{task} ...")
-            bar.update(line, description=escape(task), completed=done, total=total)
+            # A task of one step has no share to show, so its bar pulses.
+            bar.tasks[line].total = total if total > 1 else None
+            bar.tasks[line].finished_time = None
+            bar.update(line, description=escape(task), completed=done)
 
         yield report
 

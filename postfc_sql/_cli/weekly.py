@@ -1,4 +1,3 @@
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +9,7 @@ from postfc_sql._cli.load import load, load_into
 from postfc_sql._cli.output import note, printable, progress_bar
 from postfc_sql._cli.resources import parameters_of, with_parameters, writing
 from postfc_sql._cli.selection import option
-from postfc_sql._errors import PostfcWarning, warn
+from postfc_sql._errors import noted, warn
 
 _LOADING = [p for p in parameters_of(load) if p.name != "sources"]
 
@@ -54,15 +53,7 @@ def _weekly(
     checked_methods([method], Options(**options))
     page = checked_path(review or out / "review.html")
     adjusting = options | {"method": method, "round": round}
-    notices: list[str] = []
-    show_warning = warnings.showwarning
-
-    def keep(message: Warning | str, category: type[Warning], *more: Any, **rest: Any) -> None:
-        notices.extend([str(message)] * issubclass(category, PostfcWarning))
-        show_warning(message, category, *more, **rest)
-
-    with warnings.catch_warnings(), writing(loading.pop("db"), create=True) as database:
-        warnings.showwarning = keep
+    with noted(is_shown=True) as notices, writing(loading.pop("db"), create=True) as database:
         summary = load_into(database, [hub], is_quiet=True, is_for_ranking=False, **loading)
         _say_what_was_loaded(summary, safe_name(model))
         with progress_bar() as progress:

@@ -32,6 +32,7 @@ def chart_specs() -> dict[str, Any]:
         "coverage": calibration.coverage_dots(),
         "parts": rankings.wis_bars("Share of the score (%)", "Model", shares=True),
         "changes": rankings.change_bars("Model"),
+        "changesByPlace": rankings.change_bars("Location"),
     }
     return {name: _without_data(chart) for name, chart in charts.items()}
 
@@ -44,7 +45,7 @@ def vega_script() -> str:
 
 
 def _fans() -> alt.LayerChart:
-    """Rows: a `kind`, which is fan, then, final or cutoff, a `date`, and a `value` or a fan's bounds."""
+    """Rows: a `kind` (fan, then, final or cutoff), a `date`, and a `value` or a fan's bounds."""
     base = alt.Chart().encode(x=date_axis("date", "End of the period"))
 
     def of(kind: str) -> alt.Chart:

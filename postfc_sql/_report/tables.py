@@ -31,8 +31,8 @@ _WORKING = "^_(report_|chosen_|candidate_scores|kept_rows|rescored|judged)"
 
 @dataclass(frozen=True)
 class Contents:
-    """A subject is a target's forecasts of one output type. `tables` holds everything for the page's
-    script, as JSON with one list per column."""
+    """A subject is a target's forecasts of one output type. `tables` holds everything for the
+    page's script, as JSON with one list per column."""
 
     facts: Row
     subjects: list[Row]

@@ -13,7 +13,7 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql import __version__
 from postfc_sql._charts.theme import THEME
-from postfc_sql._errors import PostfcError, as_list, require_known
+from postfc_sql._errors import PostfcError, as_list, noted, require_known
 from postfc_sql._report.pages import rendered, replace_file
 from postfc_sql._report.specs import chart_specs, vega_script
 from postfc_sql._report.tables import Contents, gather, scales_of
@@ -56,7 +56,7 @@ def write_report(
     baseline: str | None = None,
 ) -> Path:
     file = checked_path(path)
-    with ThreadPoolExecutor(1) as pool:
+    with ThreadPoolExecutor(1) as pool, noted(is_shown=False) as notes:
         # Bundling takes about a second, in which DuckDB can work.
         vega = pool.submit(vega_script)
         contents = gather(db, selection, baseline)
@@ -65,7 +65,7 @@ def write_report(
         "page.html",
         facts=contents.facts,
         filters=_in_words(selection),
-        omissions=contents.omissions,
+        omissions=[*notes, *contents.omissions],
         written=datetime.date.today(),
         version=__version__,
         data=data,

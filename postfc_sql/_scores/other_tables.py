@@ -64,7 +64,8 @@ def define_others(
     options: dict[str, object] = {"scale": selection.scale} if kind.has_scales else {}
     options |= {"log_score_cap": selection.log_score_cap} if name == "pmf" else {}
     scored = macro_call(kind.macro, "_kept_rows", **options)
-    db.execute(f"create or replace temp table _candidate_scores as from {scored}")
+    db.execute(f"create or replace temp table _rescored as from {scored}")
+    db.execute("create or replace temp view _candidate_scores as from _rescored")
     eligible = selection.eligible(db)
     db.execute(f"""
         create or replace temp view {SCORES} as from _candidate_scores {eligible};

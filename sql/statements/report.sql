@@ -178,16 +178,20 @@ select
 from _report_originals
 group by all;
 
+create temp table _report_shown as
+from _report_locations order by size desc, location limit $most_locations;
+
 create temp table _report_changes as
+-- A row without a location covers them all.
 select
-    cell, model, method, count(*) as n, sum(adjusted.wis) as score, sum(original.wis) as reference
+    cell, model, method, location, count(*) as n,
+    _report_digits(sum(adjusted.wis), if(location is null, 12, 5)) as score,
+    _report_digits(sum(original.wis), if(location is null, 12, 5)) as reference
 from (from _report_divided where method != 'original' and split = 'validation') as adjusted
 join (select * exclude (method) from _report_originals) as original
     using (cell, model, location, stratum, forecast_date)
-group by all;
-
-create temp table _report_shown as
-from _report_locations order by size desc, location limit $most_locations;
+group by cell, model, method, rollup (location)
+having location is null or location in (select location from _report_shown);
 
 create temp table _report_places as
 select cell, model, location, count(*) as n, _report_digits(sum(wis), 5) as score,

@@ -12,10 +12,10 @@ def test_the_flusight_report_is_small_and_ranks_as_scoringutils_does(con, refere
     pf.load(con, folder / "forecasts.parquet", observations=folder / "observations.parquet")
     pf.adjust(con, "auto")
     page = Page.of(con, tmp_path)
-    assert len(page.source.encode()) < 10_000_000
-    assert "422,329 forecasts of wk inc flu hosp, by 64 models, for 53 locations." in page.text
-    assert len(page.data["about"]["locations"]) == 53
+    assert len(page.source.encode()) < 15_000_000
+    [subject] = page.data["about"]["subjects"]
+    assert (subject["n_forecasts"], subject["n_models"]) == (422_329, 64)
+    assert [row["location"] for row in page.rows("shown", is_nation=True)] == ["US"]
     with (folder / "expected_by_model.csv").open() as file:
         expected = {row["model"]: float(row["wis_relative_skill"]) for row in csv.DictReader(file)}
-    shown = {row["model"]: row["skill"] for row in page.rows("ranks", location=None)}
-    assert shown == pytest.approx(expected, rel=1e-5)
+    assert page.skills() == pytest.approx(expected, rel=1e-9)

@@ -6,6 +6,7 @@ import html
 import json
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import postfc_sql as pf
 
@@ -15,15 +16,15 @@ class Page:
     source: str
 
     @classmethod
-    def of(cls, con, folder):
-        return cls(pf.report(con, folder / "report.html").read_text(encoding="utf-8"))
+    def of(cls, con, folder, **options):
+        return cls(pf.report(con, folder / "report.html", **options).read_text(encoding="utf-8"))
 
     @property
     def text(self):
-        body = self.source[self.source.index("<body>") : self.source.index("<script")]
+        body = self.source[self.source.index("<body") : self.source.index("<script")]
         return " ".join(html.unescape(re.sub("<[^>]*>", "", body)).split())
 
-    @property
+    @cached_property
     def data(self):
         packed = re.search('<script id="data"[^>]*>([^<]*)<', self.source)[1]
         return json.loads(gzip.decompress(base64.b64decode(packed)))
@@ -32,3 +33,8 @@ class Page:
         columns = self.data["tables"][name]
         rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
         return [row for row in rows if keys.items() <= row.items()]
+
+    def skills(self, subject=0, column="relative_skill", **chosen):
+        everything = {"scale": "natural", "period": "all", "places": "all", "horizons": "all"}
+        ranks = self.rows("ranks", subject=subject, **everything | chosen)
+        return {row["model"]: row[column] for row in ranks}

@@ -1,12 +1,17 @@
 """The report and a saved chart in headless Chromium, from a local file, with the network off."""
 
+import csv
+import io
 import shutil
 
 import pytest
 
 import postfc_sql as pf
+from postfc_sql._demo.hub_folder import write_hub
+from postfc_sql._demo.simulate import simulate_hub
 from tests.builders import forecast
 from tests.charts.hubs import HOSTILE, around, load, two_models
+from tests.types.hubs import write_other_types
 
 pytestmark = pytest.mark.integration
 
@@ -35,7 +40,7 @@ def visit(browser):
         page.set_viewport_size({"width": width, "height": 900})
         page.on("console", lambda line: line.type == "error" and faults.append(line.text))
         page.on("pageerror", lambda error: faults.append(str(error)))
-        page.on("request", lambda asked: asked.url != path.as_uri() and faults.append(asked.url))
+        page.on("request", lambda to: to.url.startswith(path.as_uri()) or faults.append(to.url))
         page.goto(path.as_uri())
         page.wait_for_selector(ready)
         return page
@@ -65,76 +70,155 @@ def report(hub, tmp_path_factory):
     return pf.report(hub, tmp_path_factory.mktemp("browser") / "report.html")
 
 
+def settle(page):
+    page.wait_for_selector("body[aria-busy=false]")
+    return " ".join(page.inner_text("#view").split())
+
+
 def choose(page, selector, label):
     page.select_option(f"#{selector}", label=label)
-    page.wait_for_selector("body[aria-busy=false]")
+    return settle(page)
 
 
-def drawn(page, figure):
-    return page.locator(f"#{figure} svg text").all_text_contents()
+def view(page, name):
+    page.locator("#views").get_by_text(name, exact=True).click()
+    return settle(page)
 
 
-def shown(page):
-    return page.locator("figure:visible:has(svg)").evaluate_all("found => found.map(f => f.id)")
+def tick(page, model):
+    page.click("#models summary")
+    page.get_by_label(model, exact=True).click()
+    return settle(page)
 
 
-def test_each_selector_changes_the_charts(visit, report):
+def drawn(page, chart):
+    return page.locator(f"#{chart} svg text").all_text_contents()
+
+
+def ranks(page):
+    rows = page.locator("#ranks tr:has(td)").all()
+    return {name: rest for name, *rest in (row.locator("td").all_text_contents() for row in rows)}
+
+
+def test_the_sentences_follow_the_selection(visit, report):
     page = visit(report)
-    assert "\u221257.1%" in drawn(page, "changes")
-    curve = page.inner_html("#curve svg")
-
-    choose(page, "model", HOSTILE)
-    assert "\u221250.3%" in drawn(page, "changes")
-    assert page.inner_html("#curve svg") != curve
-    assert "20 forecasts" in drawn(page, "pit")
-
-    choose(page, "location", "Y")
-    assert "10 forecasts" in drawn(page, "pit")
-    assert f"In Y, {HOSTILE} ranks 2 of 2" in page.inner_text("#bestSelection")
-
-    choose(page, "location", "Z")
-    assert "no forecast has a score" in page.inner_text("#bestSelection")
-    assert not {"fan", "pit", "intervals"} & set(shown(page))
-
-    choose(page, "target", "deaths")
-    assert "constructor is best" in page.inner_text("#best")
-    assert "constructor" in drawn(page, "skill")
-    assert "deaths" in drawn(page, "intervals")
-    choose(page, "horizon", "2")
-    assert "horizon 2" in page.inner_text("#intervals figcaption")
+    # CQR shrinks the good model's intervals to a point, and widens the weak one's to [100, 140].
+    # The WIS is then 2 (0 + 0 + 0.5 * 20 + 0.25 * 40 + 0.05 * 40) / 5 = 8.8, from 17.7 + 2.8.
+    text = settle(page)
+    assert "good (0.40) is best of 2 models." in text
+    assert "cqr changed the WIS by \u221257.1%. That is over 20 forecasts" in text
+    assert f"cqr changed the WIS of {HOSTILE} by \u221250.3%" in tick(page, HOSTILE)
+    view(page, "Post-processing")
+    assert {"X", "Y"} <= set(drawn(page, "changesByPlace"))
+    view(page, "Summary")
+    assert "constructor (" in choose(page, "target", "deaths").partition("is best")[0]
 
 
-def test_a_hostile_name_stays_text(visit, report):
+def test_the_figures_equal_the_command_s_and_survive_a_reload(visit, postfc, tmp_path):
+    db, out = tmp_path / "hub.duckdb", tmp_path / "report.html"
+    write_hub(simulate_hub(n_locations=2, n_rounds=56), tmp_path / "hub")
+    assert postfc("load", tmp_path / "hub", "--db", db).code == 0
+    assert postfc("report", "--db", db, "--out", out, "--targets", "inc case").code == 0
+
+    def scored(*options):
+        chosen = ["--targets", "inc case", "--by", "model", "--format", "csv", *options]
+        return {
+            row["model"]: [f"{float(row['scaled_relative_skill']):.2f}", row["n_forecasts"]]
+            for row in csv.DictReader(io.StringIO(postfc("score", "--db", db, *chosen).out))
+        }
+
+    def shown():
+        return {
+            model: [skill, n.removesuffix(" (few)")]
+            for model, (skill, n, *_) in ranks(page).items()
+        }
+
+    page = visit(out)
+    view(page, "Rankings")
+    assert shown() == scored("--from", "2025-08-01")
+    choose(page, "period", "Season 2024-25")
+    assert shown() == scored("--to", "2025-07-31")
+    choose(page, "scale", "Log scale")
+    choose(page, "horizons", "Horizon 2")
+    page.reload()
+    settle(page)
+    assert shown() == scored("--to", "2025-07-31", "--scale", "log", "--horizons", "2")
+
+
+def test_rounds_step_and_dates_do_not_shift_with_the_time_zone(visit, report):
     page = visit(report)
-    choose(page, "model", HOSTILE)
-    assert HOSTILE in drawn(page, "skill")
-    assert HOSTILE in page.locator("#ranks td").all_text_contents()
-    page.locator("#parts .mark-rect path").last.hover()
-    assert HOSTILE in page.inner_text("#vg-tooltip-element")
-    assert not [text for text in page.locator("b").all_text_contents() if text.startswith("x")]
+    view(page, "Forecasts")
+    assert "round of 2021-03-08" in choose(page, "location", "X")
+    page.click("#earlier")
+    assert "round of 2021-03-01" in settle(page)
+    page.keyboard.press("ArrowLeft")
+    assert "round of 2021-02-22" in settle(page)
+    page.reload()
+    assert "round of 2021-02-22" in settle(page)
+    page.locator("#fans .mark-symbol.role-mark path").last.hover(force=True)
+    assert "2021-02-27" in page.inner_text("#vg-tooltip-element")
 
 
-def test_dates_do_not_shift_with_the_time_zone(visit, report):
-    page = visit(report)
-    page.locator("#availability .mark-rect.role-mark path").first.hover()
-    assert "2021-01-04" in page.inner_text("#vg-tooltip-element")
-
-
-def test_on_a_phone_nothing_is_wider_than_the_screen(visit, report):
+def test_on_a_phone_every_view_fits_and_a_hostile_name_stays_text(visit, report):
     page = visit(report, width=360)
-    assert len(shown(page)) == 11
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    tick(page, HOSTILE)
+    page.click("h1")
+    names = page.locator("#views a").all_text_contents()
+    assert len(names) == 7
+    for name in names:
+        assert HOSTILE in view(page, name)
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        assert not page.locator("#view b, #selectors b").count()
 
 
 def test_forecasts_with_no_observation_are_drawn_for_each_stratum(visit, con, tmp_path):
     sizes = {"age=old": 1000, "age=young": 10}
     load(con, [forecast(around(size, 4), stratum=stratum) for stratum, size in sizes.items()])
     page = visit(pf.report(con, tmp_path / "report.html"))
-    choose(page, "model", "a")
-    assert shown(page) == ["availability", "fan", "intervals"]
-    assert "1,000" in drawn(page, "fan")
+    assert "No forecast has a score yet." in settle(page)
+    view(page, "Forecasts")
+    assert "1,000" in drawn(page, "fans")
     choose(page, "stratum", "age=young")
-    assert "1,000" not in drawn(page, "fan")
+    assert "1,000" not in drawn(page, "fans")
+
+
+def test_the_ranking_does_not_overstate(visit, con, tmp_path):
+    errors_by_week = {
+        "alone": {"a": {0: 1}},
+        "apart": {"a": {0: 1}, "b": {1: 1}},
+        "tied": {"a": {0: 1}, "b": {0: 1}, "c": {0: 2}},
+        "lucky": {"rare": {0: 1}, "b": {0: 2, 1: 2, 2: 2}},
+        "wild": {"a": {0: 1, 1: 1, 2: 98}, "b": {0: 2, 1: 2, 2: 2}},
+    }
+    medians = [
+        forecast({0.5: error}, 0.0, target=target, model=model, week=week)
+        for target, models in errors_by_week.items()
+        for model, weeks in models.items()
+        for week, error in weeks.items()
+    ]
+    page = visit(pf.report(load(con, medians), tmp_path / "report.html"))
+    for target, words in {
+        "alone": "Only a has scores, so there is nothing to rank.",
+        "apart": "The models cannot be ranked.",
+        "tied": "a (0.79) and b (0.79) are tied for best of 3 models.",
+        "lucky": "Of all, rare (0.71) ranks first, on only 1 forecast.",
+        "wild": "1 forecast of a makes 98.0% of its WIS.",
+    }.items():
+        assert words in choose(page, "target", target)
+
+
+def test_every_output_type_is_ranked_in_every_view(visit, con, tmp_path):
+    pf.load(con, write_other_types(tmp_path / "types"))
+    page = visit(pf.report(con, tmp_path / "report.html"))
+    targets = page.locator("#target option").all_text_contents()
+    assert {"wk flu (cdf)", "wk flu (samples)", "wk flu (points)"} <= set(targets)
+    for target in targets:
+        choose(page, "target", target)
+        for name in page.locator("#views a").all_text_contents():
+            assert view(page, name)
+    choose(page, "target", "wk flu (samples)")
+    assert "Mean CRPS" in view(page, "Rankings")
+    assert sorted(ranks(page)) == ["t-a", "t-b"]
 
 
 def test_a_saved_chart_opens_offline_and_keeps_names_as_text(visit, hub, tmp_path):

@@ -7,8 +7,8 @@ import pytest
 import postfc_sql as pf
 from postfc_sql._demo.simulate import simulate_hub
 from postfc_sql._report import tables
-from tests.builders import forecast, rows
-from tests.charts.hubs import HOSTILE, around, load, two_models
+from tests.builders import rows
+from tests.charts.hubs import load, two_models
 from tests.report.pages import Page
 
 
@@ -28,94 +28,61 @@ def page(simulated, tmp_path_factory):
     return Page.of(simulated, tmp_path_factory.mktemp("report"))
 
 
-def test_the_four_questions_are_answered_in_order_with_counts(con, tmp_path):
-    load(con, [*two_models(HOSTILE), forecast(around(1, 1), model="good", week=10)])
-    pf.adjust(con, "cqr", cv_init_training=5)
-    page = Page.of(con, tmp_path)
-    # CQR shrinks the good model's intervals to a point, and widens the weak one's to [100, 140].
-    # The WIS is then 2 (0 + 0 + 0.5 * 20 + 0.25 * 40 + 0.05 * 40) / 5 = 8.8, from 17.7 + 2.8.
-    expected = [
-        "1. What was loaded?",
-        "41 forecasts of cases, by 2 models, for 2 locations.",
-        "11 rounds from 2021-01-04 to 2021-03-15, and look 1 week ahead.",
-        "Scored: 40. Without an observation: 1.",
-        "2. Which models are best?",
-        "good is best of 2 models.",
-        f"skill of 0.40, and forecast 20 of the 20 scored tasks. Next: {HOSTILE} (2.51).",
-        "3. Are they calibrated?",
-        "No: 0 of 2 models have 90% intervals that hold 85% to 95%",
-        "held 50% of the observations, over 40 forecasts.",
-        "4. Did post-processing help?",
-        "Yes: cqr lowered the WIS by 57.1%. That is over 20 forecasts",
-        "end after 2021-02-06",
-        "went from 50% to 100%",
-    ]
-    places = [page.text.index(words) for words in expected]
-    assert places == sorted(places)
-    assert HOSTILE not in page.source
+def subject_of(page, target):
+    return next(s["subject"] for s in page.data["about"]["subjects"] if s["target"] == target)
 
 
-def test_every_figure_equals_the_public_functions(simulated, page):
-    scores = simulated.table("scores").filter(~ibis._.is_excluded)
-    original = scores.filter(ibis._.method == "original")
-
-    def check(name, field, expected, column, keys):
-        shown = {tuple(row[key] for key in keys): row[field] for row in name}
-        wanted = {tuple(row[key] for key in keys): row[column] for row in rows(expected)}
-        assert shown == pytest.approx(wanted, rel=1e-4, abs=1e-5)
-
-    for place in ([], ["location"]):
-        keys = ["target", "model", *place]
-
-        def level(table, place=place, **more):
-            found = page.rows(table, **more)
-            return [r for r in found if r["model"] and bool(r["location"]) == bool(place)]
-
-        skills = pf.relative_skill(original, by=["target", *place])
-        check(level("ranks"), "skill", skills, "relative_skill", keys)
-        means = pf.summarise_scores(original, keys)
-        check(level("coverage", interval_range=90), "actual", means, "interval_coverage_90", keys)
-        changes = pf.relative_change(scores, keys)
-        check(level("changes", horizon=None), "relative_change", changes, "relative_change", keys)
+def test_the_ranks_equal_the_public_function_and_leave_out_exclusions(simulated, page):
+    scores = simulated.table("scores")
+    original = scores.filter(~scores.is_excluded, scores.method == "original")
+    for target in ("inc case", "inc death"):
+        for horizons, kept in {"all": [1, 2, 3, 4], "2": [2]}.items():
+            chosen = original.filter(ibis._.target == target, ibis._.horizon.isin(kept))
+            expected = {r["model"]: r["relative_skill"] for r in rows(pf.relative_skill(chosen))}
+            shown = page.skills(subject_of(page, target), horizons=horizons)
+            assert shown == pytest.approx(expected, rel=1e-9)
 
 
-def test_the_intervals_are_the_stored_quantiles_to_four_digits(simulated, page):
-    keys = {
-        "model": "lagging",
-        "method": "cqr",
-        "location": "02",
-        "target": "inc case",
-        "horizon": 3,
-    }
-    [series] = page.rows("series", **keys)
+def test_filters_and_a_baseline_apply_and_are_named(simulated, tmp_path):
+    chosen = {"models": ["lagging", "calibrated"], "targets": "inc case", "baseline": "lagging"}
+    page = Page.of(simulated, tmp_path, **chosen)
+    assert "Only: models lagging, calibrated; targets inc case" in page.text
+    skills = page.skills(column="scaled_relative_skill")
+    assert (sorted(skills), skills["lagging"]) == (["calibrated", "lagging"], 1)
+    for wrong in ({"baseline": "laging"}, {"models": "laging"}):
+        with pytest.raises(pf.PostfcError, match="lagging"):
+            pf.report(simulated, tmp_path / "wrong.html", **wrong)
+    assert Page.of(simulated, tmp_path).skills().keys() > skills.keys()
+
+
+def test_the_fans_are_the_stored_quantiles_to_three_digits(simulated, page):
+    keys = {"model": "lagging", "method": "cqr", "location": "02", "target": "inc case"}
+    [fan] = page.rows("fans", **keys)
     stored = simulated.table("predictions")
     stored = stored.filter(
         stored.quantile_level == 0.95, *(stored[k] == v for k, v in keys.items())
     )
-    uppers = [upper for _, upper in sorted(zip(series["days"], series["uppers"], strict=True))]
-    expected = [row["predicted"] for row in rows(stored, "target_end_date")]
-    assert uppers == pytest.approx(expected, rel=5e-4)
+    expected = [row["predicted"] for row in rows(stored, "forecast_date", "target_end_date")]
+    assert fan["numbers"][6::7] == pytest.approx(expected, rel=5e-3)
 
 
 def test_the_page_links_nothing_and_has_no_notice_without_cause(page):
     markup = re.sub("(?s)(<script[^>]*>).*?</script>", r"\1", page.source)
     assert re.findall('(?:src|href)="([^"]*)', markup) == ["data:,"]
-    assert not re.search('id="(simulated|paper|stale|omissions)"', page.source)
-    assert "Left out by an exclusion rule: 34." in page.text
-    assert "other models beat the baseline model (baseline)" in page.text
+    assert not re.search('id="(simulated|paper|stale)"', page.source)
+    assert "left out by exclusions: 136." in page.text
 
 
 def test_a_large_hub_keeps_its_totals_and_says_what_is_left_out(
     simulated, page, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(tables, "MOST_LOCATION_NUMBERS", 1)
-    monkeypatch.setattr(tables, "MOST_SERIES_NUMBERS", 200)
+    monkeypatch.setattr(tables, "MOST_LOCATIONS", 1)
+    monkeypatch.setattr(tables, "MOST_FANS", 100)
     small = Page.of(simulated, tmp_path)
-    assert small.rows("ranks", location=None) == page.rows("ranks", location=None)
-    assert small.rows("changes", location=None) == page.rows("changes", location=None)
-    assert len({row["location"] for row in small.rows("series")}) == 1
-    assert {row["horizon"] for row in small.rows("series")} == {1}
-    assert re.search("1 location with .* of 3.* some horizons and only the rounds from", small.text)
+    assert small.skills() == pytest.approx(page.skills())
+    assert len({row["location"] for row in small.rows("fans")}) == 1
+    assert 0 < sum(len(row["numbers"]) for row in small.rows("fans")) <= 7 * 100
+    assert re.search("1 location with .* of 3.*no forecasts of cqr.*submitted .* from", small.text)
 
 
 def test_it_says_when_data_is_simulated_results_are_stale_or_methods_looked_ahead(con, tmp_path):
@@ -128,41 +95,6 @@ def test_it_says_when_data_is_simulated_results_are_stale_or_methods_looked_ahea
     assert "The data is simulated." in text
     assert "protocol paper, which looks ahead" in text
     assert "Some results are stale: cqr." in text
-
-
-def test_one_model_gains_observations_and_then_a_method(con, tmp_path):
-    load(con, [forecast({0.1: 1, 0.5: 2, 0.9: 3})])
-    text = Page.of(con, tmp_path).text
-    assert "1 forecast of cases, by 1 model, for 1 location." in text
-    assert text.count("No forecast has an observation.") == 3
-    load(con, [forecast({0.1: 1, 0.5: 2, 0.9: 3}, 9.0)])
-    text = Page.of(con, tmp_path).text
-    assert "Only a has scores, so there is nothing to rank." in text
-    assert "the 80% intervals held 0% of the observations" in text
-    assert "None has been tried." in text
-    pf.adjust(con, "cqr")
-    # With no training split, no end of training is named.
-    assert "by +0.0%. That is over 1 forecast." in Page.of(con, tmp_path).text
-
-
-def test_the_ranking_does_not_overstate(con, tmp_path):
-    errors_by_week = {
-        "apart": {"a": {0: 1}, "b": {1: 1}},
-        "tied": {"a": {0: 1}, "b": {0: 1}, "c": {0: 2}},
-        "lucky": {"rare": {0: 1}, "b": {0: 2, 1: 2, 2: 2}},
-    }
-    medians = [
-        forecast({0.5: error}, 0.0, target=target, model=model, week=week)
-        for target, models in errors_by_week.items()
-        for model, weeks in models.items()
-        for week, error in weeks.items()
-    ]
-    text = Page.of(load(con, medians), tmp_path).text
-    assert "The 2 models cannot be ranked." in text
-    assert "a and b are tied for best of 3 models." in text
-    assert "b is best of the 1 model that forecast at least half of the tasks." in text
-    assert "Of all 2 models, rare (0.71) ranks first, on only 1 task." in text
-    assert text.count("No scored forecast has a central interval.") == 3
 
 
 def test_the_command_writes_from_a_file_that_is_open_read_only(postfc, tmp_path):

@@ -146,7 +146,8 @@ async function start() {
   element("earlier").addEventListener("click", () => step(-1));
   element("later").addEventListener("click", () => step(1));
   document.addEventListener("keydown", ({ key, target, altKey }) => {
-    if (target.tagName !== "SELECT" && !altKey) step({ ArrowLeft: -1, ArrowRight: 1 }[key]);
+    const by = { ArrowLeft: -1, ArrowRight: 1 }[key];
+    if (by && target.tagName !== "SELECT" && !altKey) step(by);
   });
   document.addEventListener("click", ({ target }) => target.isConnected && !target.closest("#models") && (element("models").open = false));
   let width = document.body.clientWidth;

@@ -52,7 +52,8 @@ class Selection {
       ...(seasons.length > 1 ? [["all", "All seasons"]] : []),
     ]);
     // A nation would outweigh all of its parts.
-    const parts = [["regions", "Without the nation"], ["nation", "The nation"]];
+    const nation = this.rows("shown", { is_nation: true }).map((place) => place.name).join(" and ") || "the nation";
+    const parts = [["regions", `Without ${nation}`], ["nation", `Only ${nation}`]];
     this.choose("places", [...(isSplitBy("is_nation") ? parts : []), ["all", "All locations"]]);
     const horizons = distinct(cells, "horizon").filter((h) => h !== null).sort((a, b) => a - b);
     this.choose("horizons", [
@@ -91,7 +92,7 @@ class Selection {
     const { output_type, target, subject } = this.subject;
     const ofSubject = new Set(this.rows("cells", { subject }).map((row) => row.cell));
     this.fans = output_type === "quantile" ? this.rows("fans", { target }) : [];
-    const methods = distinct(this.rows("changes", { cell: ofSubject }), "method").sort();
+    const methods = distinct(this.rows("changes", { cell: ofSubject, location: null }), "method").sort();
     const has = {
       summary: true,
       forecasts: this.fans.length > 0,

@@ -1,6 +1,6 @@
 // Each view, as a list of parts: {answer}, {notice}, {help}, {key}, {table} or {chart}.
 
-const N_PERIODS_SHOWN = 20;
+const N_PERIODS_SHOWN = 12;
 
 function against(s) {
   return s.subject.baseline === null ? "the mean of all models" : `the baseline ${s.subject.baseline}`;
@@ -116,8 +116,20 @@ const views = {
   },
 
   methods(s) {
-    const rows = changesOf(s.rows("changes", { cell: s.cell, method: s.method }), "model").filter((row) => !s.picked.length || s.picked.includes(row.model));
+    const rows = s.rows("changes", { cell: s.cell, method: s.method, ...(s.picked.length && { model: new Set(s.picked) }) });
+    const names = new Map(s.rows("shown").map((place) => [place.location, place.name]));
+    const byModel = changesOf(rows.filter((row) => row.location === null), "model");
+    const byPlace = changesOf(rows.filter((row) => row.location !== null), "location");
     const bar = (row) => ({ relative_change: row.change, wis: row.score / row.n, wis_original: row.reference / row.n, n_forecasts: row.n });
-    return [{ answer: whetherHelped(s, s.method) }, { chart: "changes", rows: labelled(rows, bar) }];
+    const worst = byPlace.at(-1);
+    return [
+      { answer: [...whetherHelped(s, s.method), worst?.change > 0 && `It did most harm in ${names.get(worst.location)}: ${change(worst.change)}.`] },
+      {
+        pair: [
+          { chart: "changes", rows: labelled(byModel, bar) },
+          { chart: "changesByPlace", rows: labelled(byPlace, (row) => ({ ...bar(row), row: names.get(row.location) })) },
+        ],
+      },
+    ];
   },
 };

@@ -90,13 +90,13 @@ function changesOf(rows, ...keys) {
 function whetherHelped(s, only) {
   if (s.subject.output_type !== "quantile") return [];
   if (!s.offers.method.length) return ["No post-processing has a score yet.", "Run postfc adjust, then write the report again."];
-  const rows = s.rows("changes", { cell: s.cell, ...(only && { method: only }), ...(s.picked.length && { model: new Set(s.picked) }) });
+  const rows = s.rows("changes", { cell: s.cell, location: null, ...(only && { method: only }), ...(s.picked.length && { model: new Set(s.picked) }) });
   const methods = changesOf(rows, "method");
   if (!methods.length) return ["No adjusted forecast in this selection has a score."];
   const [best] = methods;
   const whose = s.picked.length ? ` of ${s.picked.join(" and ")}` : "";
   const by = `${best.method} changed the WIS${whose} by ${change(best.change)}.`;
-  const verdict = best.change <= -SMALL_CHANGE ? "Post-processing helped" : best.change < SMALL_CHANGE ? "Post-processing hardly mattered" : only ? "This method did harm" : "No method helped";
+  const verdict = best.change <= -SMALL_CHANGE ? "Post-processing helped" : best.change < SMALL_CHANGE ? "Post-processing hardly mattered" : only && s.offers.method.length > 1 ? "This method did harm" : "No method helped";
   const models = changesOf(rows.filter((row) => row.method === best.method), "model");
   const worst = models.at(-1);
   const end = s.data.about.trainingEnd;
