@@ -88,9 +88,18 @@ def test_it_submits_what_the_single_commands_would_and_reports_their_record(week
         assert db.sql("select count(distinct forecast_date) from adjustments").fetchall() == [(1,)]
 
 
-def test_auto_helps_a_model_that_is_always_too_low_and_says_why(weekly):
+@pytest.mark.parametrize(
+    ("miss", "reason"),
+    [
+        (-20, "times as wide. Your past errors were larger than your intervals implied"),
+        (400, r"The recent data points to [\d,]+, which got \d+% of the weight"),
+    ],
+)
+def test_auto_widens_a_near_miss_pulls_back_a_far_one_and_says_why(weekly, miss, reason):
+    for day in ROUNDS:
+        send(day, miss=miss)
     assert "It has helped" in weekly().out
-    assert re.search(r"The recent data points to [\d,]+, which got \d+% of the weight", page())
+    assert re.search(reason, page())
 
 
 def test_it_warns_of_harm_old_data_and_a_missed_round(weekly):

@@ -116,7 +116,7 @@ def test_the_sentences_follow_the_selection(visit, report):
 
 def test_the_figures_equal_the_command_s_and_survive_a_reload(visit, postfc, tmp_path):
     db, out = tmp_path / "hub.duckdb", tmp_path / "report.html"
-    write_hub(simulate_hub(n_locations=2, n_rounds=56), tmp_path / "hub")
+    write_hub(simulate_hub(n_locations=2, n_rounds=12), tmp_path / "hub")
     assert postfc("load", tmp_path / "hub", "--db", db).code == 0
     assert postfc("report", "--db", db, "--out", out, "--targets", "inc case").code == 0
 
@@ -135,14 +135,15 @@ def test_the_figures_equal_the_command_s_and_survive_a_reload(visit, postfc, tmp
 
     page = visit(out)
     view(page, "Rankings")
-    assert shown() == scored("--from", "2025-08-01")
-    choose(page, "period", "Season 2024-25")
-    assert shown() == scored("--to", "2025-07-31")
+    # The season changes with epiweek 40.
+    assert shown() == scored("--from", "2024-09-29")
+    choose(page, "period", "Season 2023-24")
+    assert shown() == scored("--to", "2024-09-28")
     choose(page, "scale", "Log scale")
     choose(page, "horizons", "Horizon 2")
     page.reload()
     settle(page)
-    assert shown() == scored("--to", "2025-07-31", "--scale", "log", "--horizons", "2")
+    assert shown() == scored("--to", "2024-09-28", "--scale", "log", "--horizons", "2")
 
 
 def test_rounds_step_and_dates_do_not_shift_with_the_time_zone(visit, report):

@@ -33,7 +33,7 @@ const views = {
     const top = s.ranks.filter((row) => row.isRegular).slice(0, 5);
     const shown = s.ranks.filter((row) => top.includes(row) || [s.baseline, ...s.picked].includes(row.model));
     return [
-      { answer: whichIsBest(s) }, { notice: whatDecides(s) }, rankTable(s, shown),
+      { notice: whatDecides(s) }, { answer: whichIsBest(s) }, rankTable(s, shown),
       { answer: howCalibrated(s) }, { answer: whetherHelped(s) }, { help: whatWasScored(s).join(" ") },
     ];
   },
@@ -67,12 +67,13 @@ const views = {
       { key: [...modelKey(s, shown), ["As known then", "#1f2328"], ["Final data", "#b6bcc4"]] },
       { chart: "fans", rows: [...rows, ...final, ...then, { kind: "cutoff", day: cutoff }].map((row) => ({ ...row, date: dateOf(row.day) })) },
       { help: `${s.target} in ${s.label("location")}${s.data.about.isPer100k ? ", per 100,000 people" : ""}, round of ${s.round}. It closed on ${dateOf(cutoff).slice(0, 10)}, at the dashed line. Bands are the 50% and 90% intervals, or 95% where there is no 90%.` },
+      { help: then.length ? "" : "No observation of these periods is known to have been published by then." },
       { help: absent.length ? `No such forecast here by ${absent.join(", ")}.` : "" },
     ];
   },
 
   rankings(s) {
-    return [{ answer: whichIsBest(s) }, { notice: whatDecides(s) }, rankTable(s, s.ranks), { help: "Models forecast different tasks, so compare their skill and not their means." }];
+    return [{ notice: whatDecides(s) }, { answer: whichIsBest(s) }, rankTable(s, s.ranks), { help: "Models forecast different tasks, so compare their skill and not their means." }];
   },
 
   places(s) {

@@ -2,12 +2,13 @@
 
 const SMALL_CHANGE = 0.01;
 const COVERAGE_MARGIN = 0.05;
+const LARGE = 1e7;
 
 const count = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
-const fixed = (x) => (x === null || Number.isNaN(x) ? "" : x.toFixed(2));
+const fixed = (x) => (x === null || Number.isNaN(x) ? "" : x < LARGE ? x.toFixed(2) : x.toExponential(1));
 const percent = (x) => (Number.isFinite(x) ? `${(100 * x).toFixed(0)}%` : "");
 const change = (x) => `${x < 0 ? "−" : "+"}${Math.abs(100 * x).toFixed(1)}%`;
-const figure = (x) => x.toLocaleString("en", { maximumSignificantDigits: 4 });
+const figure = (x) => (x < LARGE ? x.toLocaleString("en", { maximumSignificantDigits: 4 }) : x.toExponential(1));
 const withSkill = (row) => `${row.model} (${fixed(row.skill)})`;
 
 function whatWasScored(s) {
@@ -53,7 +54,8 @@ function whatDecides(s) {
   const decided = s.ranks.filter((row) => row.n_decisive && row.n > row.n_decisive);
   const each = decided.map((row) => `${count(row.n_decisive, "forecast")} of ${row.model} ${row.n_decisive > 1 ? "make" : "makes"} ${(100 * row.decisive_share).toFixed(1)}% of its ${s.metric}.`);
   const more = decided.length > 3 && `So it is for ${count(decided.length - 3, "more model")}.`;
-  return decided.length ? ["A few forecasts decide a rank, and can reorder the others.", ...each.slice(0, 3), more] : [];
+  const advice = `Before you trust this ranking, see Places${s.scale === "natural" && s.offers.scale.length > 1 ? " and the log scale" : ""}.`;
+  return decided.length ? ["A few forecasts decide a rank, and can reorder the others.", ...each.slice(0, 3), more, advice] : [];
 }
 
 function usualInterval(s) {
@@ -94,10 +96,10 @@ function whetherHelped(s, only) {
   const methods = changesOf(rows, "method");
   if (!methods.length) return ["No adjusted forecast in this selection has a score."];
   const [best] = methods;
-  const whose = s.picked.length ? ` of ${s.picked.join(" and ")}` : "";
+  const models = changesOf(rows.filter((row) => row.method === best.method), "model");
+  const whose = s.picked.length || models.length === 1 ? ` of ${distinct(models, "model").join(" and ")}` : "";
   const by = `${best.method} changed the WIS${whose} by ${change(best.change)}.`;
   const verdict = best.change <= -SMALL_CHANGE ? "Post-processing helped" : best.change < SMALL_CHANGE ? "Post-processing hardly mattered" : only && s.offers.method.length > 1 ? "This method did harm" : "No method helped";
-  const models = changesOf(rows.filter((row) => row.method === best.method), "model");
   const worst = models.at(-1);
   const end = s.data.about.trainingEnd;
   return [
