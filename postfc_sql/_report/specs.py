@@ -20,6 +20,7 @@ from postfc_sql._charts.marks.parts import (
 from postfc_sql._charts.theme import FAINT, INK
 
 _EXPORTS = "window.vegaEmbed = vegaEmbed;"
+_FINAL = "#7d8590"
 # The page shows which colour is whose, so that each keeps its colour in every view.
 _OWN_COLOUR = alt.Color("colour:N", scale=None)
 
@@ -63,8 +64,8 @@ def _fans() -> alt.LayerChart:
         fan.transform_filter("datum.is_alone")
         .mark_rule(opacity=0.5, strokeWidth=4)
         .encode(y="lower:Q", y2="upper:Q"),
-        of("final").mark_line(color=FAINT, strokeWidth=2).encode(y=y),
-        of("final").mark_circle(color=FAINT, size=26, opacity=1).encode(y=y, tooltip=said),
+        of("final").mark_line(color=_FINAL, strokeWidth=2).encode(y=y),
+        of("final").mark_circle(color=_FINAL, size=40, opacity=1).encode(y=y, tooltip=said),
         of("then").mark_line(color=INK, strokeWidth=1.2).encode(y=y),
         of("then").mark_circle(color=INK, size=20, opacity=1).encode(y=y, tooltip=said),
         fan.mark_line(strokeWidth=1.8).encode(y=y),

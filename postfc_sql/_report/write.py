@@ -12,6 +12,7 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from postfc_sql import __version__
+from postfc_sql._charts.tables import as_date
 from postfc_sql._charts.theme import THEME
 from postfc_sql._errors import PostfcError, as_list, noted, require_known
 from postfc_sql._report.pages import rendered, replace_file
@@ -43,7 +44,10 @@ def report(
 
     require_known("option of report named", filters, Selection.__dataclass_fields__)
     lists = {"models", "methods", "locations", "targets", "horizons"} & filters.keys()
-    selection = Selection(**filters | {name: as_list(filters[name]) for name in lists})
+    filters |= {name: as_list(filters[name]) for name in lists if filters[name] is not None}
+    for name in ("first_round", "last_round"):
+        filters[name] = filters.get(name) and as_date(filters[name], name)
+    selection = Selection(**filters)
     connection = require_connection(con)
     with turn_of(connection):
         return write_report(connection.con, path, selection, baseline)

@@ -52,6 +52,8 @@ def test_filters_and_a_baseline_apply_and_are_named(simulated, tmp_path):
     for wrong in ({"baseline": "laging"}, {"models": "laging"}):
         with pytest.raises(pf.PostfcError, match="lagging"):
             pf.report(simulated, tmp_path / "wrong.html", **wrong)
+    with pytest.raises(pf.PostfcError, match="first_round must be a date"):
+        pf.report(simulated, tmp_path / "wrong.html", first_round="May")
     assert Page.of(simulated, tmp_path).skills().keys() > skills.keys()
 
 

@@ -64,7 +64,7 @@ const views = {
     const shown = s.models.filter((model) => rows.some((row) => row.series === model));
     const absent = s.models.filter((model) => !shown.includes(model));
     return [
-      { key: [...modelKey(s, shown), ["As known then", "#1f2328"], ["Final data", "#b6bcc4"]] },
+      { key: [...modelKey(s, shown), ["As known then", "#1f2328"], ["Final data", "#7d8590"]] },
       { chart: "fans", rows: [...rows, ...final, ...then, { kind: "cutoff", day: cutoff }].map((row) => ({ ...row, date: dateOf(row.day) })) },
       { help: `${s.target} in ${s.label("location")}${s.data.about.isPer100k ? ", per 100,000 people" : ""}, round of ${s.round}. It closed on ${dateOf(cutoff).slice(0, 10)}, at the dashed line. Bands are the 50% and 90% intervals, or 95% where there is no 90%.` },
       { help: then.length ? "" : "No observation of these periods is known to have been published by then." },
