@@ -12,7 +12,6 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from postfc_sql import __version__
-from postfc_sql._charts.tables import as_date
 from postfc_sql._charts.theme import THEME
 from postfc_sql._errors import PostfcError, as_list, noted, require_known
 from postfc_sql._report.pages import rendered, replace_file
@@ -40,6 +39,7 @@ def report(
         **filters: Those of `postfc score`: lists of `models`, `methods`, `locations`, `targets` and
             `horizons`, the dates `first_round` and `last_round`, `output_type`, `scale` and so on.
     """
+    from postfc_sql._charts.tables import as_date
     from postfc_sql._ibis.backend import require_connection, turn_of
 
     require_known("option of report named", filters, Selection.__dataclass_fields__)
