@@ -86,14 +86,16 @@ def adjusted(postfc, tmp_path, monkeypatch):
     return of
 
 
-def test_each_target_is_adjusted_within_its_own_bounds(adjusted):
+def test_each_target_is_adjusted_within_its_own_bounds(adjusted, postfc):
     rules = {"change": {"type": "double"}, "flu": COUNT, "share": SHARE}
     outcome, ranges = adjusted(
         rules, {"change": -0.5, "flu": 0.5, "share": 0.5}, "--methods", "cqr"
     )
     assert ranges == ["change,-2.6,1.6", "flu,0.0,2.6", "share,0.0,1.0"]
     assert "change are often negative" in outcome.err
-    assert all(target in outcome.out for target in rules)
+    assert "None of the adjusted forecasts has an observation yet" in outcome.err
+    summary = postfc("adjust", "--db", "x.duckdb", "--methods", "cqr").out
+    assert all(target in summary for target in rules)
 
 
 def test_a_ceiling_for_one_target_does_not_flatten_another(adjusted):
