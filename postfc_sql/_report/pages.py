@@ -6,7 +6,6 @@ from uuid import uuid4
 import jinja2
 
 from postfc_sql._errors import PostfcError
-from postfc_sql._report.wording import counted
 
 
 def rendered(template: str, **values: object) -> str:
@@ -17,7 +16,6 @@ def rendered(template: str, **values: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters["counted"] = counted
     return templates.get_template(template).render(**values)
 
 

@@ -85,7 +85,8 @@ def _add_quantiles(db: DuckDBPyConnection, selection: Selection) -> list[str]:
     methods = selection.methods and [*selection.methods, "original"]
     chosen = replace(selection, output_type="quantile", methods=methods, log_score_cap=None)
     chosen.define(db, needs_scores=False)
-    _add(db, "quantile", "wis", PACKED)
+    _add_scores(db, "quantile", "wis")
+    _add_counts(db, "quantile", PACKED)
     [(n_adjusted,)] = db.execute(
         f"select count(*) from {SCORES} where method != 'original'"
     ).fetchall()
@@ -94,7 +95,7 @@ def _add_quantiles(db: DuckDBPyConnection, selection: Selection) -> list[str]:
         with muted():
             other = replace(chosen, scale=scale, methods=["original"] if is_large else methods)
             other.define(db, needs_scores=False)
-        _add(db, "quantile", "wis")
+        _add_scores(db, "quantile", "wis")
     return [f"Post-processing is compared on the {selection.scale} scale only."] * is_large
 
 
@@ -119,20 +120,20 @@ def _add_type(db: DuckDBPyConnection, selection: Selection, kind: str, is_only: 
             f"select target, {', '.join(f'count({name})' for name in declared.ranked)} "
             f"from {SCORES} group by target"
         ).fetchall():
-            _add(db, kind, declared.ranked[counts.index(max(counts))], target=target)
+            _add_scores(db, kind, declared.ranked[counts.index(max(counts))], target)
         if not i:
-            db.execute(statement("report.add_counts", output_type=kind, forecasts=Sql(FORECASTS)))
+            _add_counts(db, kind, FORECASTS)
     return []
 
 
-def _add(
-    db: DuckDBPyConnection, kind: str, metric: str, counted_in: str = "", target: str | None = None
-) -> None:
+def _add_scores(db: DuckDBPyConnection, kind: str, metric: str, target: str | None = None) -> None:
     wanted = among("target", None if target is None else [target])
     names = {"output_type": kind, "metric_name": metric, "metric": Sql(metric)}
     db.execute(statement("report.add_scores", wanted=wanted, **names))
-    if counted_in:
-        db.execute(statement("report.add_counts", output_type=kind, forecasts=Sql(counted_in)))
+
+
+def _add_counts(db: DuckDBPyConnection, kind: str, forecasts: str) -> None:
+    db.execute(statement("report.add_counts", output_type=kind, forecasts=Sql(forecasts)))
 
 
 def _add_fans(db: DuckDBPyConnection, selection: Selection | None) -> list[str]:
