@@ -30,6 +30,7 @@ from ._compare.methods import relative_change as relative_change
 from ._compare.pairwise import bootstrap_relative_skill as bootstrap_relative_skill
 from ._compare.pairwise import pairwise_comparisons as pairwise_comparisons
 from ._compare.pairwise import relative_skill as relative_skill
+from ._compare.pairwise import standings as standings
 from ._compare.selecting import complete_forecasts as complete_forecasts
 from ._compare.selecting import drop_exclusions as drop_exclusions
 from ._compare.selecting import eligibility as eligibility

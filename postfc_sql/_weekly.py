@@ -1,4 +1,4 @@
-"""A team's weekly job, once the hub is loaded: adjust, export and review the newest round."""
+"""A team's weekly job, once the hub is loaded: forecast or adjust, export and review a round."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,28 +16,81 @@ from postfc_sql._hubs.rules import Breach
 from postfc_sql._progress import Progress
 from postfc_sql._report.review import Review, reviewed
 from postfc_sql._report.review_words import Verdict
+from postfc_sql._store.runs import stored_runs
 from postfc_sql._store.selection import chosen_round, require_selected
+
+_FORECASTING = ("forecaster", "targets", "horizons")
+_SHARED = ("floor", "ceiling", "window")
 
 
 def run_week(
     db: DuckDBPyConnection,
     model: str,
     out: Path,
+    forecasting: Mapping[str, Any],
     adjusting: Mapping[str, Any],
     exporting: Mapping[str, Any],
     progress: Progress,
 ) -> Review:
-    """`adjusting` has the `method`, the `round` and the method's options."""
-    settings = dict(adjusting)
-    method, asked = settings.pop("method"), settings.pop("round")
-    if asked == "latest":
-        require_newest_loaded(db, [model])
-    require_selected(db, {"models": [model]})
-    day = chosen_round(db, among("model", [model]), asked)
-    _refuse_own_output(db, model, day)
-    settings |= {"methods": [method], "models": [model], "progress": progress}
-    store_adjustments(db, round=day, **settings)
+    """`forecasting` has the `forecaster`, its `targets` and `horizons`, each of which may be None.
 
+    `adjusting` has the `method`, the `round` and the method's options.
+    """
+    settings, exporting = dict(adjusting), dict(exporting)
+    method, asked = settings.pop("method"), settings.pop("round")
+    is_backtest = any((run.command, run.name) == ("backtest", model) for run in stored_runs(db))
+    record: list[str] = []
+    if forecasting["forecaster"] or is_backtest:
+        # Forecasters are slow to import, and most teams bring their own.
+        from postfc_sql._forecast.next_round import forecast_round, taken_by_hub
+        from postfc_sql._forecast.schedule import Timing
+        from postfc_sql._forecast.verdict import how_it_did
+
+        forecaster, targets, horizons = (forecasting[key] for key in _FORECASTING)
+        # Where no method follows, the bounds and the window are the forecaster's.
+        is_alone = method == "original" or (method is None and forecaster == "auto")
+        options = {k: settings.pop(k) for k in _SHARED if is_alone and k in settings}
+        timing = Timing(horizons, forecast_dates=[asked], window=options.pop("window", None))
+        made = forecast_round(db, model, forecaster, targets, timing, options, progress)
+        exporting |= {"name": exporting["name"] or model, "only": taken_by_hub(db, made)}
+        model, day = made.model, made.day
+        method = method or ("original" if made.is_calibrated else "auto")
+        for target in made.targets:
+            record.append(f"{target}, as backtested: {' '.join(how_it_did(db, model, target))}")
+    else:
+        if method == "original" or forecasting["targets"] or forecasting["horizons"]:
+            raise PostfcError(
+                "--target, --horizons and --method original are for a forecaster. Name one with "
+                "--forecaster. To submit your own files as they are, use `postfc export`."
+            )
+        if asked == "latest":
+            require_newest_loaded(db, [model])
+        require_selected(db, {"models": [model]})
+        day, method = chosen_round(db, among("model", [model]), asked), method or "auto"
+        _refuse_own_output(db, model, day)
+    if method == "original" and settings:
+        raise PostfcError(
+            f"{', '.join(settings)} would have no effect, as no method adjusts this forecaster. "
+            "Leave that out, or name a --method."
+        )
+    settings |= {"methods": [method], "models": [model], "progress": progress}
+    if method != "original":
+        store_adjustments(db, round=day, **settings)
+    of_file = _submit(db, out, progress, models=[model], method=method, round=day, **exporting)
+
+    # The earlier rounds are replayed for the record, and not kept.
+    db.begin()
+    try:
+        if method != "original":
+            with muted():
+                store_adjustments(db, **settings)
+        progress("Reviewing", 0, 1)
+        return reviewed(db, model, method, day, of_file, record)
+    finally:
+        db.rollback()
+
+
+def _submit(db: DuckDBPyConnection, out: Path, progress: Progress, **chosen: Any) -> list[Verdict]:
     of_file: list[Verdict] = []
 
     def judge(file: Path, breaches: list[Breach], has_rules: bool) -> None:
@@ -50,19 +103,8 @@ def run_week(
             of_file.append(Verdict("plain", f"Wrote {file}. No config gives rules to check it by."))
 
     notes: list[str] = []
-    chosen = {"models": [model], "method": method, "round": day, **exporting}
     write_submissions(db, out, progress=progress, note=notes.append, judge=judge, **chosen)
-    of_file += [Verdict("plain", " ".join(notes))] * bool(notes)
-
-    # The earlier rounds are replayed for the record, and not kept.
-    db.begin()
-    try:
-        with muted():
-            store_adjustments(db, **settings)
-        progress("Reviewing", 0, 1)
-        return reviewed(db, model, method, day, of_file)
-    finally:
-        db.rollback()
+    return of_file + [Verdict("plain", " ".join(notes))] * bool(notes)
 
 
 def _refuse_own_output(db: DuckDBPyConnection, model: str, day: object) -> None:

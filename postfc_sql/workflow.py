@@ -3,6 +3,7 @@
 from postfc_sql._forecast.canned import (
     arx,
     arx_classifier,
+    auto,
     cdc_baseline,
     climatological,
     flatline,
@@ -27,6 +28,7 @@ from postfc_sql._forecast.steps import (
 from postfc_sql._forecast.trainers import (
     CdcBaseline,
     Climatology,
+    DampedTrend,
     Flatline,
     LeastSquares,
     Logistic,
@@ -44,6 +46,7 @@ __all__ = [
     "Climatology",
     "Clip",
     "CorrectOutliers",
+    "DampedTrend",
     "Drop",
     "FittedWorkflow",
     "Flatline",
@@ -65,6 +68,7 @@ __all__ = [
     "Workflow",
     "arx",
     "arx_classifier",
+    "auto",
     "cdc_baseline",
     "climatological",
     "flatline",

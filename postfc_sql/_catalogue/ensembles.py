@@ -11,6 +11,7 @@ from postfc_sql._catalogue.options import (
     Option,
     Relation,
     Several,
+    by_stored_names,
     checked_values,
     refuse_idle,
 )
@@ -39,7 +40,10 @@ _TRAINING = (
         "fit_by", "target", Several(Choice(WEIGHT_KEYS[:-1]), may_be_empty=True),
         "top_skill, stacking: weights by location, stratum or horizon too.", none="none",
     ),
-    Option("window_weeks", 12, _COUNT, "top_skill, stacking: weeks to learn from.", none="all"),
+    Option(
+        "window_weeks", 12, _COUNT, "top_skill, stacking: weeks to learn from.", none="all",
+        shown_as="window",
+    ),
     Option("min_history", 4, _COUNT, "top_skill, stacking: outcomes a member needs."),
 )  # fmt: skip
 _TOP_SKILL = (
@@ -95,6 +99,7 @@ OPTIONS = tuple(
 def options_of(method: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """Return every option of the method, checked, with the defaults filled in."""
     require_known("ensemble method", [method], ENSEMBLES)
+    given = by_stored_names(OPTIONS, given)
     for option in given:
         users = [name for name, e in ENSEMBLES.items() if any(o.name == option for o in e.options)]
         refuse_idle(option, [method], users)

@@ -111,10 +111,21 @@ class Option:
     none: str = ""
     # Another option, whose value this one may not be below.
     at_least: str = ""
+    # The name that the manual uses, where `name` stays for older programs and stored settings.
+    shown_as: str = ""
 
     @property
     def may_be_none(self) -> bool:
         return self.default is None or bool(self.none)
+
+
+def by_stored_names(options: Iterable[Option], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the values under each option's `name`. Its other name wins where both are given."""
+    values = dict(given)
+    for option in options:
+        if option.shown_as and (value := values.pop(option.shown_as, None)) is not None:
+            values[option.name] = None if value == option.none else value
+    return values
 
 
 def checked_values(options: Iterable[Option], given: Mapping[str, Any]) -> dict[str, Any]:

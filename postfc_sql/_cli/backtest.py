@@ -22,7 +22,8 @@ def backtest(
 ) -> None:
     """Refit a forecaster at each date on the data as it stood then, and store it as a model.
 
-    Prints its scores by horizon. The table skipped_forecasts lists those it could not make.
+    Prints its skill against the baseline, its rank, its worst location's coverage and its scores by
+    horizon. The table skipped_forecasts lists those it could not make.
     """
     rounds = {"start": start, "end": end, "every_days": every_days}
-    forecast_with(rounds, "summaries.backtest_by_horizon", **options)
+    forecast_with(rounds, is_backtest=True, **options)

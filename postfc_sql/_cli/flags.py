@@ -48,7 +48,8 @@ def _flag(option: Option) -> inspect.Parameter:
         metavar = "|".join(rule.values) if isinstance(rule, Choice) else "NAME"
     if option.none:
         kind, metavar = str, f"{metavar}|{option.none}"
-    annotation = Annotated[kind | None, typer.Option(_name(option), metavar=metavar, help=help_)]
+    flags = [*[f"--{option.shown_as}"] * bool(option.shown_as), _name(option)]
+    annotation = Annotated[kind | None, typer.Option(*flags, metavar=metavar, help=help_)]
     return inspect.Parameter(
         option.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
     )

@@ -12,13 +12,14 @@ def forecast(
         typer.Option(
             metavar="latest|DATE",
             help="The forecast date. latest is the first that sees the newest data, on a weekday "
-            "of the loaded models' rounds if there are any.",
+            "of the hub's rounds if one is loaded.",
         ),
     ] = "latest",
     **options: Any,
 ) -> None:
     """Forecast one round from the newest data, and add it to a stored model.
 
+    With only --name, it reuses the settings with which that model was backtested.
     Prints each median and 90% interval. `postfc export` writes the submission.
     """
-    forecast_with({"forecast_dates": [round]}, "summaries.medians_and_intervals", **options)
+    forecast_with({"forecast_dates": [round]}, is_backtest=False, **options)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from postfc_sql._cli.options import Database, Format, OutputFormat, comma_list, comma_numbers
-from postfc_sql._cli.output import note, progress_bar, show
+from postfc_sql._cli.output import note, printable, progress_bar, show
 from postfc_sql._cli.resources import parameters_of, with_parameters, writing
 
 
@@ -14,9 +14,19 @@ def text_option(metavar: str, help: str, *flags: str) -> Any:
     return typer.Option(*flags, metavar=metavar, help=help, show_default=False)
 
 
+Horizons = Annotated[
+    str | None,
+    text_option(
+        "1,2",
+        "Periods ahead, as the hub numbers them; multiples of the period, like 7,14, are days. "
+        "Default: the hub's, or else 1 to 4.",
+    ),
+]
+
+
 def with_forecaster_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command that takes `**options` those of `forecast_with`."""
-    shared = [p for p in parameters_of(forecast_with) if p.name not in ("rounds", "result")]
+    shared = [p for p in parameters_of(forecast_with) if p.name not in ("rounds", "is_backtest")]
 
     def extended(**options: Any) -> None:
         command(**options)
@@ -28,28 +38,30 @@ def with_forecaster_options(command: Callable[..., None]) -> Callable[..., None]
 
 def forecast_with(
     rounds: dict[str, Any],
-    result: str,
+    is_backtest: bool,
     db: Database,
-    target: Annotated[str, text_option("T", "The observed target to forecast.")],
-    horizons: Annotated[
-        str, text_option("7,14", "Days after the forecast date, in whole periods of the target.")
-    ],
+    target: Annotated[
+        str | None, text_option("T", "The observed target to forecast. Default: the only one.")
+    ] = None,
+    horizons: Horizons = None,
     forecaster: Annotated[
-        str,
-        typer.Option(
-            metavar="NAME",
-            help="arx, flatline, cdc_baseline, climatological, smooth_quantile_regression, or "
-            "arx_classifier, whose classes are stored as a pmf.",
+        str | None,
+        text_option(
+            "NAME",
+            "Start with auto. The others are arx (the default), flatline, cdc_baseline, "
+            "climatological, smooth_quantile_regression and arx_classifier.",
         ),
-    ] = "arx",
+    ] = None,
     name: Annotated[
         str | None, text_option("MODEL", "The name to store it as. Default: the forecaster's.")
     ] = None,
-    window_days: Annotated[
-        int | None, text_option("N", "Use only the N days before each cut-off. Default: all.")
+    window: Annotated[
+        int | None, text_option("N", "Use only the N periods before each cut-off. Default: all.")
     ] = None,
+    window_days: Annotated[int | None, typer.Option(hidden=True)] = None,
     quantile_levels: Annotated[
-        str | None, text_option("0.1,0.9", "The median is added. Default: the hubs' 23 levels.")
+        str | None,
+        text_option("0.1,0.9", "The median is added. Default: the usual 23; for auto, the hub's."),
     ] = None,
     predictors: Annotated[
         str | None, text_option("A,B", "The observed targets to regress on. Default: the target.")
@@ -99,6 +111,9 @@ def forecast_with(
     floor: Annotated[
         str | None, text_option("X|none", "The least value to give. Default: 0.")
     ] = None,
+    ceiling: Annotated[
+        float | None, text_option("X", "auto: the greatest value to give. Default: the hub's.")
+    ] = None,
     n_basis: Annotated[
         int | None, text_option("N", "smooth_quantile_regression: polynomials. Default: 3.")
     ] = None,
@@ -110,13 +125,15 @@ def forecast_with(
     ] = None,
     output_format: OutputFormat = Format.table,
 ) -> None:
-    """Run the forecaster over `rounds`, and print the statement `result` for what it stored."""
+    """Run the forecaster over `rounds`, and print its scores or else its forecasts."""
     from postfc_sql._database.quoting import Sql
     from postfc_sql._database.statements import statement
-    from postfc_sql._forecast.canned import canned
+    from postfc_sql._forecast.request import completed, only_target
+    from postfc_sql._forecast.schedule import Timing
     from postfc_sql._forecast.store import store_backtest
+    from postfc_sql._forecast.verdict import how_it_did
 
-    given = {
+    given: dict[str, object] = {
         "quantile_levels": comma_numbers(quantile_levels, float, "--quantile-levels"),
         "trainer": trainer,
         "pooled": pooled,
@@ -127,34 +144,42 @@ def forecast_with(
         "n_basis": n_basis,
         "drop_seasons": comma_numbers(drop_seasons, int, "--drop-seasons"),
         "breaks": comma_numbers(breaks, float, "--breaks"),
-        **_predictors_and_lags(target, comma_list(predictors), lags or []),
+        "ceiling": ceiling,
     }
-    options = {option: value for option, value in given.items() if value is not None}
-    workflow = canned(forecaster, target, options | _floor(floor))
-    timing: dict[str, Any] = rounds | {
-        "horizons": comma_numbers(horizons, int, "--horizons"),
-        "window_days": window_days,
-    }
+    timing = Timing(
+        comma_numbers(horizons, int, "--horizons"), window=window, window_days=window_days, **rounds
+    )
     with writing(db) as database, progress_bar() as progress:
-        model = forecaster if name is None else name
-        stored = store_backtest(
-            database, progress=progress, forecaster=workflow, name=model, **timing
+        if predictors or lags:
+            target = target or only_target(database)
+            given |= _predictors_and_lags(target, comma_list(predictors), lags or [])
+        options = {key: value for key, value in given.items() if value is not None} | _floor(floor)
+        request = completed(
+            database, forecaster, name, target, timing, options, reuse=not is_backtest
         )
-        own, means = Sql(stored.condition), []
-        query: str = statement(result, stored=own)
+        stored = store_backtest(database, request, progress)
+        own, verdicts = Sql(stored.condition), []
+        result = "backtest_by_horizon" if is_backtest else "medians_and_intervals"
+        query: str = statement(f"summaries.{result}", stored=own)
         if stored.classes:
             query = f"from {stored.classes} order by forecast_date, columns(*)"
-            means = database.execute(
-                statement("summaries.classifier_scores", stored=own)
-            ).fetchall()
+            means = database.execute(statement("summaries.classifier_scores", stored=own))
+            verdicts = [
+                f"{n_scored:,} have an outcome: rps {rps:.3f}, log_score {log_score:.3f}."
+                for n_scored, rps, log_score in means.fetchall()
+            ]
+        elif is_backtest:
+            verdicts = how_it_did(database, stored.name, stored.target)
         printed = database.execute(query).to_arrow_table()
     first, last = stored.rounds[0], stored.rounds[-1]
     span = (
         f"the round {last}" if first == last else f"{len(stored.rounds)} rounds, {first} to {last}"
     )
-    note(f"Stored {stored.n_forecasts:,} forecasts as the model {model!r}, for {span}.")
-    for n_scored, rps, log_score in means:
-        note(f"{n_scored:,} have an outcome: rps {rps:.3f}, log_score {log_score:.3f}.")
+    note(f"Stored {stored.n_forecasts:,} forecasts as the model {stored.name!r}, for {span}.")
+    # A table is for the eye, which wants the verdict with it. CSV and JSON stand alone.
+    say = print if output_format == Format.table and not stored.classes else note
+    for verdict in verdicts:
+        say(printable(verdict))
     show(printed, output_format)
 
 

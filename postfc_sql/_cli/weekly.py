@@ -5,18 +5,26 @@ import typer
 
 from postfc_sql._catalogue.methods import METHODS, OPTIONS, Options, checked_methods
 from postfc_sql._cli.flags import typed_values, with_flags
+from postfc_sql._cli.forecasting import Horizons
 from postfc_sql._cli.load import load, load_into
+from postfc_sql._cli.options import comma_list, comma_numbers
 from postfc_sql._cli.output import note, printable, progress_bar
 from postfc_sql._cli.resources import parameters_of, with_parameters, writing
 from postfc_sql._cli.selection import option
-from postfc_sql._errors import noted, warn
+from postfc_sql._errors import PostfcError, as_list, noted, warn
 
 _LOADING = [p for p in parameters_of(load) if p.name != "sources"]
 
 
 @with_flags(OPTIONS)
 def _weekly(
-    hub: Annotated[str, typer.Argument(metavar="HUB", help="The hub's folder.")],
+    hub: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[HUB]", help="The hub's folder. A forecaster can do with --observations alone."
+        ),
+    ] = None,
+    *,
     model: Annotated[str, option("NAME", "Your model, as the hub names it.", "--model")],
     out: Annotated[Path, option("DIR", "Where the submission goes, such as the hub's clone.")],
     mine: Annotated[
@@ -27,7 +35,26 @@ def _weekly(
             "of those rounds, in later loads too.",
         ),
     ] = None,
-    method: Annotated[str, option("NAME", f"One of {', '.join(METHODS)}.")] = "auto",
+    forecaster: Annotated[
+        str | None,
+        option(
+            "NAME",
+            "Make the forecasts with this, such as auto. A --model that was backtested in this "
+            "database needs none, and keeps its settings.",
+        ),
+    ] = None,
+    target: Annotated[
+        str | None, option("A,B", "What a forecaster forecasts. Default: all that the hub takes.")
+    ] = None,
+    horizons: Horizons = None,
+    method: Annotated[
+        str | None,
+        option(
+            "NAME",
+            f"One of {', '.join(METHODS)}; or original, to leave a forecaster unadjusted. "
+            "Default: auto, and after the forecaster auto, original.",
+        ),
+    ] = None,
     round: Annotated[str, option("latest|DATE", "The round to submit.")] = "latest",
     name: Annotated[str | None, option("MODEL", "Submit it under this name.")] = None,
     review: Annotated[
@@ -38,7 +65,7 @@ def _weekly(
     ] = False,
     **given: Any,
 ) -> None:
-    """Load what is new, adjust your newest round, write its submission, and review it on a page.
+    """Load what is new, adjust or forecast the newest round, write its submission, and review it.
 
     Exits with 1 if the hub would reject the file.
     """
@@ -50,15 +77,23 @@ def _weekly(
     loading = {p.name: given.pop(p.name) for p in _LOADING}
     loading["mine"] = mine and {safe_name(model): mine}
     options = typed_values(OPTIONS, given)
-    checked_methods([method], Options(**options))
+    if method != "original" and (method or not forecaster):
+        checked_methods([method or "auto"], Options(**options))
+    if hub is None and not loading["observations"]:
+        raise PostfcError("There is nothing to load. Name the hub's folder, or --observations.")
+    forecasting = {
+        "forecaster": forecaster,
+        "targets": comma_list(target),
+        "horizons": comma_numbers(horizons, int, "--horizons"),
+    }
     page = checked_path(review or out / "review.html")
     adjusting = options | {"method": method, "round": round}
     with noted(is_shown=True) as notices, writing(loading.pop("db"), create=True) as database:
-        summary = load_into(database, [hub], is_quiet=True, is_for_ranking=False, **loading)
+        summary = load_into(database, as_list(hub), is_quiet=True, is_for_ranking=False, **loading)
         _say_what_was_loaded(summary, safe_name(model))
         with progress_bar() as progress:
             exporting = {"name": name, "overwrite": overwrite}
-            found = run_week(database, model, out, adjusting, exporting, progress)
+            found = run_week(database, model, out, forecasting, adjusting, exporting, progress)
             progress("Drawing", 0, 1)
             write_review(found, page, notices)
     for question, verdicts in found.verdicts.items():

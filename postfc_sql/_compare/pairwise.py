@@ -4,7 +4,7 @@ import ibis
 
 from postfc_sql._compare.settings import Comparison, bootstrap_options, significance_options
 from postfc_sql._errors import as_list, require_known
-from postfc_sql._ibis.macros import Lazy, viewing
+from postfc_sql._ibis.macros import Lazy, call_macro, viewing
 from postfc_sql._scores.checks import KEY_COLUMNS, Names, grouping, require_scores
 
 
@@ -22,7 +22,8 @@ def relative_skill(
 
     `relative_skill` is the geometric mean of a model's score ratios against every model, itself
     included, each taken on the forecasts that both made (Bracher 2020). `n_rivals` counts the other
-    models that it meets, and `mean_score` is its plain mean over `n_forecasts`.
+    models that it meets, and `mean_score` is its plain mean over `n_forecasts`. To rank adjusted
+    forecasts among the original ones, use `standings`.
 
     Args:
         scores: The result of `score`, or the `scores` table.
@@ -36,6 +37,21 @@ def relative_skill(
     """
     comparison = Comparison(compare, as_list(by), metric, baseline, include_baseline)
     return _compared("relative_skill", scores, comparison, skip_zeros=skip_zeros)
+
+
+def standings(scores: ibis.Table, *, by: Names = None, baseline: str | None = None) -> ibis.Table:
+    """Return each model and method's relative skill against all models' original forecasts.
+
+    This is how `leaderboard` and `postfc score` rank, so an adjusted model is on the same scale as
+    the rest. The arguments are those of `relative_skill`, which it equals for original forecasts.
+    """
+    require_scores(scores, [*KEY_COLUMNS, "wis"])
+    groups = [name for name in as_list(by) if name not in ("model", "method")]
+    grouping(scores, groups)
+    if baseline is not None:
+        originals = scores.filter(scores.method == "original").select("model").distinct()
+        require_known("model with scores named", [baseline], originals.to_pyarrow()[0].to_pylist())
+    return call_macro("standings", scores, groups, baseline)
 
 
 def pairwise_comparisons(

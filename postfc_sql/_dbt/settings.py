@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from postfc_sql import __version__
-from postfc_sql._catalogue.ensembles import AVERAGES, ENSEMBLES, TRAINED, options_of
+from postfc_sql._catalogue.ensembles import AVERAGES, ENSEMBLES, OPTIONS, TRAINED, options_of
 from postfc_sql._catalogue.methods import SETTINGS, Options, checked_methods
-from postfc_sql._catalogue.options import is_number
+from postfc_sql._catalogue.options import by_stored_names, is_number
 from postfc_sql._database.quoting import literal
 from postfc_sql._database.sql_files import fingerprint
 from postfc_sql._errors import PostfcError, as_list, require_known
@@ -55,6 +55,7 @@ def _ensemble(entry: object) -> dict[str, Any]:
     final = _switch(given.pop("final_observations", False))
     for option in given.keys() & {"models", "exclude_models"}:
         given[option] = _names(given[option], option)
+    given = by_stored_names(OPTIONS, given)
     options = options_of(method, given)
     if options["member_method"] != "original":
         raise PostfcError("Ensembles here combine original forecasts. Leave member_method out.")

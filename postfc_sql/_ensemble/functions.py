@@ -161,6 +161,7 @@ def top_skill_weights(
     theta: float | Sequence[float] | None = None,
     max_weight: float = 1,
     fit_by: Names = "target",
+    window: int | str | None = None,
     window_weeks: int | None = 12,
     min_history: int = 4,
     versions: ibis.Table | None = None,
@@ -178,7 +179,8 @@ def top_skill_weights(
             By default 0, 0.5, 1, 2, 3, 4, 6, 8, 10, 15 and 20.
         max_weight: The most that one model may get in a round.
         fit_by: Each target has its own weights. Add location, stratum or horizon to divide further.
-        window_weeks: Learn from the rounds of this many weeks before, or with None from all.
+        window: Learn from the rounds of this many weeks before, or from "all". Default: 12.
+        window_weeks: An older name of `window`, with None for all.
         min_history: A model needs this many forecasts with a known outcome in the window. Until
             one has, all have the same weight.
         versions, calendar, final_observations: As in `update_predictions`.
@@ -202,6 +204,7 @@ def stacking_weights(
     loss: str = "wis",
     min_coverage: float = 0.5,
     fit_by: Names = "target",
+    window: int | str | None = None,
     window_weeks: int | None = 12,
     min_history: int = 4,
     versions: ibis.Table | None = None,

@@ -6,6 +6,7 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._catalogue.ensembles import ENSEMBLES, OPTIONS, TRAINED, options_of
+from postfc_sql._catalogue.options import by_stored_names
 from postfc_sql._database.quoting import Sql, among, literal, macro_call, select_rows
 from postfc_sql._database.statements import statement
 from postfc_sql._ensemble.members import (
@@ -53,6 +54,7 @@ def store_ensemble(
         return store_pool(db, output_type, method, round, given)
     if method == "auto":
         given = with_hub_baseline(db, given)
+    given = by_stored_names(OPTIONS, given)
     options = options_of(method, given)
     name = options["name"]
     require_free_name(db, name)

@@ -20,7 +20,12 @@ class Choice(NamedTuple):
 
 
 def choose(
-    db: DuckDBPyConnection, packed: str, models: list[str], method: str | None, round: object
+    db: DuckDBPyConnection,
+    packed: str,
+    models: list[str],
+    method: str | None,
+    round: object,
+    only: str,
 ) -> Choice:
     held = db.execute(
         statement("export.held", packed=Sql(packed), is_stored=packed == STORED, named=models)
@@ -32,7 +37,7 @@ def choose(
     require_known("method", [method], methods)
     require_known("model", models, {row[0] for row in held})
     held = [row for row in held if row[1] == method and (not models or row[0] in models)]
-    conditions = [f"method = {literal(method)}"]
+    conditions = [f"method = {literal(method)}", only]
     if round is not None and held:
         dates = {str(row[2]) for row in held}
         day = max(dates) if round == "latest" else str(round)[:10]

@@ -36,6 +36,7 @@ def write_submissions(
     models: str | Sequence[str] | None = None,
     method: str | None = None,
     round: str | datetime.date | None = None,
+    only: str = "true",
     name: str | None = None,
     whole_counts: bool = False,
     format: str | None = None,
@@ -48,6 +49,7 @@ def write_submissions(
 ) -> list[Path]:
     """Write the forecasts of the packed relation under `out`, and return the files.
 
+    `only` is a further condition on them.
     `judge` hears of each file, what the hub would reject in it, and whether the hub has rules.
     """
     require_known("format", as_list(format), FORMATS)
@@ -55,7 +57,7 @@ def write_submissions(
         held = db.execute(f"select distinct model from {packed}").fetchall()
         only = [model for (model,) in held] if len(held) == 1 else []
         require_newest_loaded(db, as_list(models) or only)
-    choice = choose(db, packed, as_list(models), method, round)
+    choice = choose(db, packed, as_list(models), method, round, only)
     chosen, names = choice.quantiles, choice.models
     if name is not None and (len(names) > 1 or not name.strip()):
         raise PostfcError("--name gives one model a new name. Choose that one with --model.")
@@ -92,7 +94,7 @@ def write_submissions(
         if introduced and not allow_invalid:
             raise PostfcError(
                 f"Nothing was written, because the hub would reject it:\n{_listed(introduced)}\n"
-                "Export all that the hub requires, or pass --allow-invalid."
+                "Give all that the hub requires. `postfc export --allow-invalid` writes it anyway."
             )
         if as_hub:
             write_hub(db, choice, folder, format or FORMATS[0])

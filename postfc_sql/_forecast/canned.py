@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from postfc_sql._errors import PostfcError, as_list, require_known
+from postfc_sql._forecast.checks import finite_number
 from postfc_sql._forecast.recipe import HUB_LEVELS
 from postfc_sql._forecast.steps import (
     Clip,
@@ -18,6 +19,7 @@ from postfc_sql._forecast.steps import (
 from postfc_sql._forecast.trainers import (
     CdcBaseline,
     Climatology,
+    DampedTrend,
     Flatline,
     LeastSquares,
     Logistic,
@@ -39,6 +41,37 @@ _TRAINERS: dict[str, Callable[[], Trainer]] = {
     "random_forest": RandomForest,
     "quantile_forest": QuantileForest,
 }
+
+
+def auto(
+    target: str,
+    *,
+    pooled: bool = True,
+    steps: Sequence[Step] = (),
+    quantile_levels: Sequence[float] = HUB_LEVELS,
+    floor: float = 0,
+    ceiling: float | None = None,
+) -> Workflow:
+    """The recent trend, damped near past peaks, with a spread that follows its own errors.
+
+    It suits counts, rates and proportions, and needs only the target's observations.
+
+    Args:
+        pooled: Whether the locations share their trend, season and record.
+        steps: Drop(locations=...), to leave some out.
+        floor: The least value forecast, which is 0 or more.
+        ceiling: The greatest, such as 1 for proportions. A stored backtest takes the hub's.
+    """
+    if floor is None or finite_number("floor", floor) < 0:
+        raise PostfcError("auto forecasts no negative values. For signed data, choose arx.")
+    return Workflow(
+        target,
+        steps=steps,
+        trainer=DampedTrend(),
+        post=[Clip(floor, ceiling)],
+        quantile_levels=quantile_levels,
+        pooled=pooled,
+    )
 
 
 def arx(
@@ -196,6 +229,7 @@ _FORECASTERS: dict[str, Callable[..., Workflow]] = {
     for function in (
         arx,
         arx_classifier,
+        auto,
         cdc_baseline,
         climatological,
         flatline,

@@ -8,10 +8,10 @@ from numbers import Integral, Real
 from postfc_sql._errors import PostfcError, as_list
 
 # A century: enough for any lag or window, and far from overflowing a date.
-_MOST_DAYS = 36_525
+MOST_DAYS = 36_525
 
 
-def whole_number(name: str, value: object, least: int, most: int = _MOST_DAYS) -> int:
+def whole_number(name: str, value: object, least: int, most: int = MOST_DAYS) -> int:
     if (
         isinstance(value, bool)
         or not isinstance(value, Integral)
@@ -21,16 +21,9 @@ def whole_number(name: str, value: object, least: int, most: int = _MOST_DAYS) -
     return int(value)
 
 
-def whole_numbers(name: str, values: object, least: int, most: int = _MOST_DAYS) -> tuple[int, ...]:
+def whole_numbers(name: str, values: object, least: int, most: int = MOST_DAYS) -> tuple[int, ...]:
     """Return the distinct values, ascending."""
     return tuple(sorted({whole_number(f"Each of {name}", v, least, most) for v in as_list(values)}))
-
-
-def horizon_days(values: object) -> tuple[int, ...]:
-    horizons = whole_numbers("horizons", values, -_MOST_DAYS)
-    if not horizons:
-        raise PostfcError("horizons is empty. Give days ahead, such as 7 and 14.")
-    return horizons
 
 
 def finite_number(name: str, value: object, least: float = -math.inf) -> float:

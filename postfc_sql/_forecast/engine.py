@@ -14,13 +14,20 @@ from postfc_sql._forecast.schedule import Schedule
 from postfc_sql._forecast.scratch import Scratch
 from postfc_sql._forecast.source import Source, refuse_conflicts
 from postfc_sql._forecast.steps import Step, StepInput
-from postfc_sql._forecast.trainers import CdcBaseline, Climatology, SmoothQuantileRegression
+from postfc_sql._forecast.trainers import (
+    CdcBaseline,
+    Climatology,
+    DampedTrend,
+    SmoothQuantileRegression,
+)
 from postfc_sql._progress import Progress, silent
 from postfc_sql._solvers.training import Rows, Trained
 from postfc_sql._udfs.forecast import Job
 
 # Rounds run in batches of about this many snapshot rows times horizons, which bounds the memory.
 _ROWS_PER_BATCH = 1_000_000
+# Each batch of DampedTrend replays the year before it, so a short one saves nothing.
+_LEAST_ROUNDS_OF_TREND = 52
 
 
 @dataclass(frozen=True)
@@ -82,6 +89,9 @@ def run(
     """Forecast every round. An empty `memory` is filled, and a full one replaces the training."""
     _check_horizons(recipe, schedule)
     task = f"Forecasting {recipe.target}"
+    if isinstance(recipe.trainer, DampedTrend):
+        # It keeps nothing from training, and learns from whatever data it is given.
+        memory = None
     if memory is None and recipe._can_replay:
         batch = _open_batch(scratch, recipe, source, schedule, schedule.rounds)
         parts = _replayed(batch, source, lambda done, total: progress(task, done, total))
@@ -90,7 +100,7 @@ def run(
     refuse_conflicts(scratch, source)
     spans = scratch.table("_version_spans", source.versions)
     outputs, n_done = None, 0
-    for rounds in _batches(scratch, spans, schedule):
+    for rounds in _batches(scratch, recipe, spans, schedule):
         progress(task, n_done, len(schedule.rounds))
         with Scratch(scratch.db) as brief:
             training = memory.scratch if memory and not memory.plan else brief
@@ -138,13 +148,18 @@ def _check_horizons(recipe: Recipe, schedule: Schedule) -> None:
         raise PostfcError(f"A negative horizon needs extend_ahead, not latency {recipe.latency!r}.")
 
 
-def _batches(scratch: Scratch, spans: str, schedule: Schedule) -> Iterator[Sequence[datetime.date]]:
+def _batches(
+    scratch: Scratch, recipe: Recipe, spans: str, schedule: Schedule
+) -> Iterator[Sequence[datetime.date]]:
     [(n_cells, n_days)] = scratch.rows(
         f"select count(*), max(target_end_date) - min(target_end_date) + 1 from {spans} "
         "where replaced_on is null"
     )
     share = min(1, ((schedule.window_days or n_days) + 1) / n_days)
     size = max(1, int(_ROWS_PER_BATCH / (n_cells * share * len(schedule.horizons))))
+    if isinstance(recipe.trainer, DampedTrend):
+        # With a window, each round has a past of its own.
+        size = 1 if schedule.window_days else max(size, _LEAST_ROUNDS_OF_TREND)
     for start in range(0, len(schedule.rounds), size):
         yield schedule.rounds[start : start + size]
 
@@ -177,9 +192,11 @@ def _forecast(batch: _Batch, spans: str, memory: Memory | None) -> tuple[str, st
     signals = [*recipe._current_signals, *recipe.at_target]
     cells = scratch.table("_forecast_cells", prepared, batch.members, signals)
     plan = batch.plan(scratch.view("_forecast_dates", cells, recipe._current_signals))
+    if isinstance(recipe.trainer, DampedTrend):
+        predictions = _damped_trend(batch, spans, cells, plan)
+        return _finished(batch, plan, predictions, learned), scratch.view("_no_coefficients")
     if trained:
         plan = scratch.table("_plan_as_trained", plan, trained.plan)
-    if trained:
         features = scratch.view("_as_trained", plan, trained.features)
     elif isinstance(recipe.trainer, Climatology):
         # It has no features: it takes its quantiles from the values themselves.
@@ -254,6 +271,31 @@ def _climatology(batch: _Batch, trainer: Climatology, history: str, plan: str) -
     return batch.scratch.view(
         macro, history, batch.members, plan, levels, trainer.n_weeks, setting, trainer.totals
     )
+
+
+def _damped_trend(batch: _Batch, spans: str, cells: str, plan: str) -> str:
+    scratch, schedule, target = batch.scratch, batch.schedule, batch.recipe.target
+    members, rounds, period = batch.members, batch.rounds, schedule.period_days
+    if 1 < period < 7:
+        raise PostfcError(
+            f"{target!r} has a value every {period} days, and auto needs daily data or periods of "
+            "a week or more. Choose arx."
+        )
+    if scratch.rows(
+        f"select 1 from {cells} group by fit_id "
+        "having count_if(observed < 0) > _signed_share() * count(observed) limit 1"
+    ):
+        raise PostfcError(
+            f"{target!r} is often negative, and auto forecasts only counts, rates and proportions. "
+            "Choose arx, with no floor."
+        )
+    [(first_date,)] = scratch.rows(
+        f"select min(cutoff) - {literal(schedule.window_days)}::integer from {rounds}"
+    )
+    reports = scratch.table("_auto_forecast_reports", spans, members, target, period, first_date)
+    starts = scratch.table("_auto_forecast_starts", reports, rounds)
+    terms = scratch.table("_auto_forecast_terms", starts, reports, members, rounds, plan, period)
+    return scratch.view("_auto_forecast", terms, cells, plan, batch.recipe.quantile_levels)
 
 
 def _replayed(

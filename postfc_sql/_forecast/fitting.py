@@ -7,12 +7,13 @@ from dataclasses import replace
 import ibis
 
 from postfc_sql._errors import PostfcError, as_list
-from postfc_sql._forecast.checks import as_date, horizon_days
+from postfc_sql._forecast.checks import as_date
 from postfc_sql._forecast.engine import Memory, new_job, run
+from postfc_sql._forecast.hub_tasks import HubTasks
 from postfc_sql._forecast.recipe import Recipe
 from postfc_sql._forecast.results import Result, observations_view
-from postfc_sql._forecast.running import tally
-from postfc_sql._forecast.schedule import Date, Schedule
+from postfc_sql._forecast.running import tally, warn_of_unequal_sizes
+from postfc_sql._forecast.schedule import Date, Schedule, Timing
 from postfc_sql._forecast.scratch import Scratch
 from postfc_sql._forecast.source import inferred_period, open_source
 from postfc_sql._ibis.backend import connection_of
@@ -27,9 +28,8 @@ class FittedWorkflow:
         self,
         recipe: Recipe,
         observations: ibis.Table,
-        horizons: Sequence[int] | int,
+        timing: Timing,
         forecast_date: Date | None,
-        window_days: int | None,
     ) -> None:
         self._con, self._view = observations_view(observations)
         self._recipe, self._observations = deepcopy(recipe), observations
@@ -41,10 +41,12 @@ class FittedWorkflow:
         )
         period = inferred_period(kept, source, date)
         self._places = source.places
-        self._schedule = Schedule((date,), horizon_days(horizons), period, 0, window_days)
+        horizons, window = timing.horizon_days(period, HubTasks()), timing.days_of_window(period)
+        self._schedule = Schedule((date,), horizons, period, 0, window)
         self._outputs = run(
             kept, recipe, source, self._schedule, keep_in=Scratch(kept.db), memory=self._memory
         )
+        warn_of_unequal_sizes(kept.db, recipe, source, self._schedule)
 
     @property
     def coefficients(self) -> ibis.Table:

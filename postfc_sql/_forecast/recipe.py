@@ -9,6 +9,7 @@ from postfc_sql._forecast.steps import Drop, PostStep, Power, Step, _Rescaling
 from postfc_sql._forecast.trainers import (
     CdcBaseline,
     Climatology,
+    DampedTrend,
     Flatline,
     LeastSquares,
     Logistic,
@@ -52,6 +53,8 @@ class Recipe:
         self._check_predictors()
         if isinstance(self.trainer, Logistic):
             self._check_classifier()
+        if isinstance(self.trainer, DampedTrend):
+            self._check_damped_trend()
 
     @property
     def _features(self) -> list[tuple[str, int | None]]:
@@ -85,6 +88,14 @@ class Recipe:
         return isinstance(self.trainer, Flatline | CdcBaseline)
 
     @property
+    def _shares_one_spread(self) -> bool:
+        """Whether locations are pooled in a way that takes their values to be of one size."""
+        has_own = isinstance(self.trainer, CdcBaseline | DampedTrend | Logistic)
+        return self.pooled and not (
+            has_own or getattr(self.trainer, "residuals_by_location", False)
+        )
+
+    @property
     def _can_replay(self) -> bool:
         """Whether lags are all that lies between the versions and the trainer."""
         return not (
@@ -93,7 +104,7 @@ class Recipe:
             or self.n_training
             or self.latency in ("extend_lags", "locf")
             or self._repeats_last_value
-            or isinstance(self.trainer, Climatology)
+            or isinstance(self.trainer, Climatology | DampedTrend)
         )
 
     def _touches_outcome(self, step: Step) -> bool:
@@ -113,7 +124,7 @@ class Recipe:
             self.lags = self.lags or {self.target: (0,)}
             if self._features != [(self.target, 0)]:
                 raise PostfcError(f"{kind} uses only the target's last value. Remove the lags.")
-        elif isinstance(self.trainer, Climatology):
+        elif isinstance(self.trainer, Climatology | DampedTrend):
             if self._features or self.n_training:
                 raise PostfcError(f"{kind} takes no lags, at_target or n_training. Remove them.")
         elif not self._features:
@@ -131,6 +142,16 @@ class Recipe:
                 "Logistic cuts the target at breaks on its own scale, so no step may rescale it. "
                 "Name the other signals in those steps."
             )
+
+    def _check_damped_trend(self) -> None:
+        if self.latency != "extend_ahead":
+            raise PostfcError("DampedTrend starts from each location's last value. Remove latency.")
+        for step in self.steps:
+            if not isinstance(step, Drop) or step.seasons or step.years or step.months:
+                raise PostfcError(
+                    "DampedTrend cleans and scales the data itself, so its only step can be "
+                    f"Drop(locations=...). Remove {step!r}."
+                )
 
 
 def checked_steps(given: object) -> tuple[Step, ...]:

@@ -4,16 +4,22 @@ from dataclasses import dataclass
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import macro_call
+from postfc_sql._database.quoting import Sql, macro_call
+from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, warn
-from postfc_sql._forecast.engine import Outputs, run
+from postfc_sql._forecast.engine import Outputs, apply_steps, run
 from postfc_sql._forecast.recipe import Recipe
 from postfc_sql._forecast.schedule import Schedule, Timing, make_schedule
 from postfc_sql._forecast.scratch import Scratch
-from postfc_sql._forecast.source import open_source
+from postfc_sql._forecast.source import Source, open_source
 from postfc_sql._progress import Progress, silent
 
 _LONG_LATENCY_DAYS = 28
+_MOST_UNEQUAL = 5
+
+
+class NothingForecast(PostfcError):
+    """Every forecast was skipped."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +35,7 @@ class Tally:
 
     def require_some(self) -> None:
         if not self.n_made:
-            raise PostfcError(
+            raise NothingForecast(
                 f"No forecast could be made. Skipped: {self._reasons}. Check that the rounds, "
                 "the lags and the window suit the dates of the data."
             )
@@ -58,6 +64,7 @@ def run_backtest(
         source = open_source(scratch, recipe, observations, calendar=calendar)
         schedule = make_schedule(scratch, source, timing, recipe.target, calendar)
         outputs = run(scratch, recipe, source, schedule, keep_in=keep_in, progress=progress)
+        warn_of_unequal_sizes(scratch.db, recipe, source, schedule)
     if not source.is_versioned and schedule.cutoff(schedule.rounds[0]) < source.last_known:
         warn(
             f"{source.outcome_origin!r} has no dated versions, so each round sees final values, "
@@ -65,6 +72,27 @@ def run_backtest(
             "If the data gets revised, that flatters the forecasts."
         )
     return outputs, schedule
+
+
+def warn_of_unequal_sizes(
+    db: DuckDBPyConnection, recipe: Recipe, source: Source, schedule: Schedule
+) -> None:
+    """Warn where one spread is fitted to locations whose errors, after the steps, differ widely."""
+    if not recipe._shares_one_spread:
+        return
+    cutoff = min(schedule.cutoff(schedule.rounds[-1]), source.last_known)
+    span = {"cutoff": cutoff, "n_days": min(schedule.window_days or 365, 365)}
+    with Scratch(db) as scratch:
+        query = statement("forecast.last_year", versions=Sql(source.versions), **span)
+        prepared = Sql(apply_steps(scratch, recipe.steps, scratch.create("view", query), 0, []))
+        given = {"prepared": prepared, "target": recipe.target, "most": _MOST_UNEQUAL}
+        unequal = scratch.rows(statement("forecast.unequal_sizes", **given))
+    for location, ratio in unequal[:1]:
+        warn(
+            f"The pooled locations differ too much in size: {location} varies {ratio:,.0f} times "
+            "as much as a small one, so their shared intervals will suit neither. Choose the "
+            "forecaster auto, fit per population or on fourth roots, or do not pool."
+        )
 
 
 def tally(db: DuckDBPyConnection, outputs: Outputs, cutoff_offset_days: int = 0) -> Tally:

@@ -1,19 +1,17 @@
 """Stores a backtest as a model."""
 
 import datetime
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any
 
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.quoting import Sql, among, literal, macro_call
 from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, warn
-from postfc_sql._forecast.checks import model_name
 from postfc_sql._forecast.engine import apply_steps
+from postfc_sql._forecast.request import Request
 from postfc_sql._forecast.running import run_backtest, tally
-from postfc_sql._forecast.schedule import Date, Schedule, Timing
+from postfc_sql._forecast.schedule import Schedule, Timing
 from postfc_sql._forecast.scratch import Scratch
 from postfc_sql._forecast.settings import as_workflow, describe
 from postfc_sql._forecast.trainers import Logistic
@@ -22,6 +20,8 @@ from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
 from postfc_sql._store.freshness import Freshness, Rounds, note_new_runs
 from postfc_sql._store.runs import Run, note_stand_ins, record_run, store_model
+
+_WHERE_LISTED = "The table skipped_forecasts lists them, under the target {}."
 
 
 @dataclass(frozen=True)
@@ -43,34 +43,18 @@ class Stored:
         )
 
 
-def store_backtest(
-    db: DuckDBPyConnection,
-    *,
-    progress: Progress = silent,
-    forecaster: object = "arx",
-    target: str | None = None,
-    horizons: Sequence[int] | int,
-    start: Date | None = None,
-    end: Date | None = None,
-    every_days: int | None = None,
-    forecast_dates: Sequence[Date] | Date | None = None,
-    window_days: int | None = None,
-    name: str | None = None,
-    **options: Any,
-) -> Stored:
-    """Backtest on the stored observations, and replace those rounds of the model `name`."""
-    name = model_name(name, forecaster)
-    workflow = as_workflow(forecaster, target, options)
+def store_backtest(db: DuckDBPyConnection, request: Request, progress: Progress = silent) -> Stored:
+    """Backtest on the stored observations, and replace those rounds of the model."""
+    name, workflow, timing = request.name, request.workflow, request.timing
     is_classifier = isinstance(workflow.trainer, Logistic)
     _refuse_others_name(db, name, "pmf" if is_classifier else "quantile")
-    timing = Timing(horizons, start, end, every_days, forecast_dates, window_days)
     with Scratch(db) as scratch:
         observations = scratch.view("_stored_observations")
         outputs, schedule = run_backtest(scratch, workflow, observations, timing, progress=progress)
         counted = tally(db, outputs, schedule.cutoff_offset_days)
         counted.require_some()
         stored = Stored(name, workflow.target, schedule.rounds, counted.n_made, counted.n_skipped)
-        settings = {"name": name, "forecaster": describe(workflow), **_settled(timing, schedule)}
+        settings = {"name": name, "forecaster": describe(workflow), **_settled(schedule)}
         run = record_run(
             db, "backtest", name, settings | ({"output_type": "pmf"} if is_classifier else {})
         )
@@ -90,7 +74,7 @@ def store_backtest(
             _warn_if_horizons_differ(db, packed)
     note_new_runs(db, [run])
     refresh_scores(db, ["original"], models=[name])
-    counted.warn("The table skipped_forecasts lists them.")
+    counted.warn(_WHERE_LISTED.format(workflow.target))
     return stored
 
 
@@ -112,7 +96,7 @@ def remake_backtest(
             run.name, workflow.target, schedule.rounds, counted.n_made, counted.n_skipped
         )
         _replace(scratch, run, workflow, outputs.results, stored)
-    counted.warn("The table skipped_forecasts lists them.")
+    counted.warn(_WHERE_LISTED.format(workflow.target))
 
 
 def _replace(scratch: Scratch, run: Run, workflow: Workflow, results: str, stored: Stored) -> str:
@@ -141,10 +125,10 @@ def _replace(scratch: Scratch, run: Run, workflow: Workflow, results: str, store
     return packed
 
 
-def _settled(timing: Timing, schedule: Schedule) -> dict[str, object]:
+def _settled(schedule: Schedule) -> dict[str, object]:
     """Name the rounds that were made, so that a refresh makes those again and no others."""
     rounds = [date.isoformat() for date in schedule.rounds]
-    settled = Timing(schedule.horizons, forecast_dates=rounds, window_days=timing.window_days)
+    settled = Timing(schedule.horizons, forecast_dates=rounds, window_days=schedule.window_days)
     return {name: value for name, value in asdict(settled).items() if value is not None}
 
 

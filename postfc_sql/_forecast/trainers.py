@@ -181,6 +181,14 @@ class Climatology(Trainer):
 
 
 @dataclass(kw_only=True)
+class DampedTrend(Trainer):
+    """The model of the forecaster `auto`. It reads the target's versions, so it takes no lags.
+
+    The only step that it takes is Drop(locations=...).
+    """
+
+
+@dataclass(kw_only=True)
 class _Forest(Trainer):
     n_trees: int = 500
     node_size: int = 5

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class Workflow(Recipe):
     """Preprocessing steps, a trainer and post-processing steps that forecast the signal `target`.
 
-    A signal is a value of the observations' `target` column. All spans are in days.
+    A signal is a value of the observations' `target` column. Lags are in days.
 
     Args:
         target: The signal to forecast. A step may make it.
@@ -39,8 +39,9 @@ class Workflow(Recipe):
         self,
         observations: "ibis.Table",
         *,
-        horizons: Sequence[int] | int,
+        horizons: Sequence[int] | int | None = None,
         forecast_date: Date | None = None,
+        window: int | None = None,
         window_days: int | None = None,
     ) -> "FittedWorkflow":
         """Train once, on the observations up to `forecast_date`: by default, all of them.
@@ -50,17 +51,19 @@ class Workflow(Recipe):
         """
         from postfc_sql._forecast.fitting import FittedWorkflow
 
-        return FittedWorkflow(self, observations, horizons, forecast_date, window_days)
+        timing = Timing(horizons, window_days=window_days, window=window)
+        return FittedWorkflow(self, observations, timing, forecast_date)
 
     def backtest(
         self,
         observations: "ibis.Table",
         *,
-        horizons: Sequence[int] | int,
+        horizons: Sequence[int] | int | None = None,
         start: Date | None = None,
         end: Date | None = None,
         every_days: int | None = None,
         forecast_dates: Sequence[Date] | None = None,
+        window: int | None = None,
         window_days: int | None = None,
         calendar: "ibis.Table | None" = None,
         name: str = "workflow",
@@ -71,5 +74,5 @@ class Workflow(Recipe):
         """
         from postfc_sql._forecast.results import backtest_table
 
-        timing = Timing(horizons, start, end, every_days, forecast_dates, window_days)
+        timing = Timing(horizons, start, end, every_days, forecast_dates, window_days, window)
         return backtest_table(observations, self, timing, name, calendar)

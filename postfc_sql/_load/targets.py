@@ -58,6 +58,10 @@ def store_targets(load: Prepared) -> bool:
     facts = []
     for target, lag, shift in implied:
         description.learn("reporting_lag", target, lag, DATA)
+        if shift is None:
+            # With no forecast to show how horizons are numbered, the description may say.
+            days = description.stated("horizon_offset", target) or 0
+            shift = days // -description.value("period", target)
         facts.append(
             {
                 "target": target,

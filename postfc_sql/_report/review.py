@@ -32,33 +32,41 @@ class Review:
 
 
 def reviewed(
-    db: DuckDBPyConnection, model: str, method: str, day: datetime.date, of_file: list[Verdict]
+    db: DuckDBPyConnection,
+    model: str,
+    method: str,
+    day: datetime.date,
+    of_file: list[Verdict],
+    of_backtest: list[str],
 ) -> Review:
-    """The method must be stored for all of the model's rounds."""
+    """The method must be stored for all of the model's rounds, or be `original`."""
 
     def rows(name: str, **more: object) -> list[Row]:
         return rows_of(db, statement(f"review.{name}", model=model, method=method, day=day, **more))
 
     series = rows("changes", n_recent=_N_RECENT)
-    verdicts = {
-        "File": of_file,
-        "Data": words.freshness(rows("freshness"), day, model),
-        "Changes": [words.summary_of_changes(series, method)],
-        "Record": words.record(rows("record", n_lately=words.N_LATELY), method, model),
-        "Your model": words.faults(rows("by_trend"), rows("by_horizon"), rows("by_location")),
-    }
+    fresh = rows("freshness")
+    verdicts = {"File": of_file, "Data": words.freshness(fresh, day, model)}
+    if of_backtest:
+        verdicts["Data"] += words.closed_already(fresh, datetime.date.today())
+        verdicts["Forecaster"] = [Verdict("plain", text) for text in of_backtest]
+    if method != "original":
+        verdicts["Changes"] = [words.summary_of_changes(series, method)]
+        verdicts["Record"] = words.record(rows("record", n_lately=words.N_LATELY), method, model)
+    verdicts["Your model"] = words.faults(rows("by_trend"), rows("by_horizon"), rows("by_location"))
     return Review(model, method, day, series, verdicts)
 
 
 def write_review(review: Review, file: Path, notices: list[str]) -> None:
     has_targets = len({row["target"] for row in review.series}) > 1
+    is_adjusted = review.method != "original"
     panels = [
         {
             "name": words.name_of(row, has_targets),
             "change": row["change"],
-            "moved": words.what_moved(row),
-            "why": words.why_it_moved(row),
-            "chart": _chart(row) if i < MOST_CHARTS else None,
+            "moved": words.what_moved(row) if is_adjusted else words.outlook(row),
+            "why": words.why_it_moved(row) if is_adjusted else "",
+            "chart": _chart(row, is_adjusted) if i < MOST_CHARTS else None,
         }
         for i, row in enumerate(review.series)
     ]
@@ -67,6 +75,7 @@ def write_review(review: Review, file: Path, notices: list[str]) -> None:
         "review.html",
         review=review,
         panels=panels,
+        is_adjusted=is_adjusted,
         notices=notices,
         intervals=" or ".join(f"{width:g}%" for width in ranges),
         colours={"original": VERMILION, "adjusted": BLUE},
@@ -76,7 +85,7 @@ def write_review(review: Review, file: Path, notices: list[str]) -> None:
     replace_file(file, page)
 
 
-def _chart(row: Row) -> str:
+def _chart(row: Row, is_adjusted: bool) -> str:
     """Return one series as SVG. It holds no text of the user's, so it needs no escaping."""
     axis = {"format": "%b %-d", "tickCount": 4, "grid": False}
     x = {"field": "date", "type": "temporal", "scale": {"type": "utc"}, "title": None, "axis": axis}
@@ -89,8 +98,12 @@ def _chart(row: Row) -> str:
         return {"data": {"values": values}, "mark": mark, "encoding": {"x": x, **encoding}}
 
     bands, lines = [], []
-    for is_original, colour in ((False, BLUE), (True, VERMILION)):
-        fan = [band for band in row["fans"] if (band["method"] == "original") == is_original]
+    for is_original, colour in ((False, BLUE), (True, VERMILION))[: 1 + is_adjusted]:
+        fan = [
+            band
+            for band in row["fans"]
+            if (band["method"] == "original") == is_original or not is_adjusted
+        ]
         # One horizon has no area to fill.
         shape = (
             {"type": "area"}

@@ -30,13 +30,27 @@ def freshness(rows: list[Row], day: datetime.date, model: str) -> list[Verdict]:
             found.append(Verdict("bad", f"No observation of {target} was known by this round."))
         elif row["is_old"]:
             text = f"Old data: {target} is known only to {known}, which is older than usual."
-            found.append(Verdict("bad", f"{text} Pull the hub."))
+            found.append(Verdict("bad", f"{text} Pull the hub or the feed."))
         else:
             text = f"{target} is known to {known}, as usual for a round that closes on"
             found.append(Verdict("good", f"{text} {row['cutoff']}."))
     if (newest := max((row["newest_round"] for row in rows), default=day)) > day:
         found.append(Verdict("bad", f"The hub has a newer round, {newest}, than this of {model}."))
     return found
+
+
+def closed_already(rows: list[Row], today: datetime.date) -> list[Verdict]:
+    """A forecaster's round follows from its data, so an old feed shows as an old round."""
+    cutoff = max(row["cutoff"] for row in rows)
+    text = f"This round closed on {cutoff}. For a later one, update the data or pass --round."
+    return [Verdict("bad", text)] * ((today - cutoff).days >= 7)
+
+
+def outlook(row: Row) -> str:
+    last = max(row["fans"], key=lambda band: band["date"])
+    lower, median, upper = (_number(last[key]) for key in ("lower", "median", "upper"))
+    start = "".join(f"From {_number(seen['observed'])} to " for seen in row["history"][:1])
+    return f"{start}{median} ({lower} to {upper}) by {last['date']}."
 
 
 def summary_of_changes(series: list[Row], method: str) -> Verdict:

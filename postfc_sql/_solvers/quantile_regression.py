@@ -4,20 +4,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import qr, solve_triangular
 
 from postfc_sql._solvers.pinball import minimise_pinball
 from postfc_sql._solvers.training import (
     Coefficients,
     Floats,
-    Integers,
     Query,
     Rows,
+    scale_columns,
     with_intercept,
     with_median_first,
 )
 
-_CELLS_PER_BATCH = 1_000_000
 _LEAST_ROWS_TO_THIN = 1000
+_ROWS_PER_COLUMN = 50
+_MOST_NEWTON_STEPS = 8
+# A column counts as determined by the others if less than this share of it is its own.
+_DEPENDENT = 1e-11
 
 
 @dataclass(frozen=True)
@@ -40,88 +44,112 @@ class LinearQuantiles:
 
 
 def quantile_regression(design: Floats, outcome: Floats, levels: Floats) -> Floats:
-    """Return the coefficients [level, column] that minimise the pinball loss at each level."""
-    n_batches = min(len(levels), 1 + len(levels) * design.size // _CELLS_PER_BATCH)
-    batches = np.array_split(levels, n_batches)
-    return np.concatenate([_solve_near_a_pilot(design, outcome, batch) for batch in batches])
+    """Return the coefficients [level, column] that minimise the pinball loss at each level.
+
+    A column that the others determine gets 0.
+    """
+    if len(design) < _LEAST_ROWS_TO_THIN:
+        return _solve_directly(design, outcome, levels, np.ones(len(design)))
+    if not (np.isfinite(design).all() and np.isfinite(outcome).all()):
+        raise ValueError("A value to be fitted is NaN or infinite.")
+    # Counts near zero repeat, and ties slow the simplex method down.
+    rows, counts = np.unique(np.c_[design, outcome], axis=0, return_counts=True)
+    units = scale_columns(rows[:, :-1])
+    whitened, triangle, columns = qr(rows[:, :-1], mode="economic", pivoting=True)
+    k = int((np.abs(triangle.diagonal()) > _DEPENDENT * abs(triangle[0, 0])).sum())
+    # Dividing a row by its length, and weighting it by that, changes no loss. It makes the
+    # residuals of large and small locations comparable.
+    length = np.linalg.norm(whitened[:, :k], axis=1).clip(1e-12)
+    x, y = np.asfortranarray(whitened[:, :k] / length[:, None]), rows[:, -1] / length
+    weights = counts * length
+    solved: dict[float, Floats] = {}
+    for level in sorted(levels, key=lambda level: abs(level - 0.5)):
+        nearest = min(solved, key=lambda other: abs(other - level), default=None)
+        start = np.linalg.lstsq(x, y)[0] if nearest is None else solved[nearest]
+        solved[level] = _solve_near(
+            _smoothed_fit(start, x, y, level, weights), x, y, level, weights
+        )
+    estimates = np.zeros((len(levels), design.shape[1]))
+    fitted = np.array([solved[level] for level in levels])
+    estimates[:, columns[:k]] = solve_triangular(triangle[:k, :k], fitted.T).T
+    return estimates / units
 
 
-def _solve_directly(
-    design: Floats, outcome: Floats, levels: Floats, weights: Floats | None = None
-) -> Floats:
+def _solve_directly(design: Floats, outcome: Floats, levels: Floats, weights: Floats) -> Floats:
     designs = np.broadcast_to(design, (len(levels), *design.shape))
-    weights = np.ones(1) if weights is None else weights
-    return minimise_pinball(designs, outcome, levels[:, None], weights, simplex=False)
+    try:
+        return minimise_pinball(designs, outcome, levels[:, None], weights, simplex=False)
+    except ArithmeticError:
+        # Thousands of tied rows can stall our simplex method. scipy's is slower, but copes.
+        from scipy.optimize import linprog
+
+        zeros = np.zeros(design.shape[1])
+        duals = [
+            linprog(-outcome, A_eq=design.T, b_eq=zeros, bounds=np.outer(weights, (t - 1, t)))
+            for t in levels
+        ]
+        return -np.array([dual.eqlin.marginals for dual in duals])
 
 
-def _solve_near_a_pilot(design: Floats, outcome: Floats, levels: Floats) -> Floats:
-    """Solve on the rows near a subsample's fit, as Portnoy and Koenker (1997) do.
+def _smoothed_fit(start: Floats, x: Floats, y: Floats, level: float, weights: Floats) -> Floats:
+    """Come close to the optimum by Newton's method, with the loss's kink rounded ever less."""
+    estimates, residuals = start.copy(), y - x @ start
+    n_rounded, k = len(y) // 8, x.shape[1]
+
+    def pull(residuals: Floats, width: float) -> Floats:
+        return weights * (level - 0.5 + np.clip(residuals / (2 * width), -0.5, 0.5))
+
+    while n_rounded > 5 * k:
+        for _ in range(_MOST_NEWTON_STEPS):
+            size = np.abs(residuals)
+            width = np.partition(size, n_rounded)[n_rounded]
+            if width <= 1e-13 * np.abs(y).max():
+                return estimates
+            near = np.flatnonzero(size <= width)
+            curvature = (x[near].T * weights[near]) @ x[near] / (2 * width)
+            gradient = pull(residuals, width) @ x
+            step = np.linalg.solve(curvature + 1e-9 * curvature.trace() * np.eye(k), gradient)
+            move, share, first_slope = x @ step, 1.0, gradient @ step
+            # Shorten a step that goes far past the minimum.
+            while (slope := pull(residuals - share * move, width) @ move) < -0.3 * first_slope:
+                share *= max(first_slope / (first_slope - slope), 0.1)
+                if share < 1e-20:
+                    return estimates
+            estimates += share * step
+            residuals -= share * move
+            if share == 1 and np.abs(move[near]).mean() < 0.3 * width:
+                break
+        n_rounded //= 4
+    return estimates
+
+
+def _solve_near(pilot: Floats, x: Floats, y: Floats, level: float, weights: Floats) -> Floats:
+    """Solve exactly on the rows near the pilot's fit, as Portnoy and Koenker (1997) do.
 
     The rows far above it are merged into one, and so are those far below. That can only lower the
     loss, and leaves it unchanged where they all stay on their sides; so such a solution is exact.
     """
-    n, k = design.shape
-    n_kept = int(np.sqrt(k) * n ** (2 / 3))
-    if n < _LEAST_ROWS_TO_THIN or 2 * n_kept > n:
-        return _solve_directly(design, outcome, levels)
-    whitened = np.linalg.qr(design)[0]
-    estimates = _pilot_estimates(design, outcome, levels, whitened, n_kept // 2)
-    pilot = outcome - estimates @ design.T
-    distance = _in_standard_errors(pilot, whitened, n_kept // 2)
-    rounding = 1e-13 * np.abs(outcome).max()
-    unsolved = np.arange(len(levels))
-    while len(unsolved) and 2 * n_kept <= n:
-        kept = distance[unsolved].argpartition(n_kept, axis=1)[:, :n_kept]
-        sides = np.where(pilot[unsolved] > 0, 1.0, -1.0)
-        np.put_along_axis(sides, kept, 0, axis=1)
-        correction = _solve_merged(design, pilot[unsolved], levels[unsolved], kept, sides)
-        has_crossed = sides * (pilot[unsolved] - correction @ design.T) < -rounding
-        is_exact = ~has_crossed.any(axis=1)
-        estimates[unsolved[is_exact]] += correction[is_exact]
+    residuals = y - x @ pilot
+    sides, rounding = np.where(residuals > 0, 1.0, -1.0), 1e-13 * np.abs(y).max()
+    is_kept, n_near = np.zeros(len(y), bool), _ROWS_PER_COLUMN * x.shape[1]
+    while True:
+        is_kept[np.abs(residuals).argpartition(min(n_near, len(y) - 1))[:n_near]] = True
+        members = np.stack([sides > 0, sides < 0]) * ~is_kept * weights
+        totals = members.sum(axis=1)
+        shares = members / np.where(totals > 0, totals, 1)[:, None]
+        [correction] = _solve_directly(
+            np.r_[x[is_kept], shares @ x],
+            np.r_[residuals[is_kept], shares @ residuals],
+            np.array([level]),
+            np.r_[weights[is_kept], totals],
+        )
+        has_crossed = ~is_kept & (sides * (residuals - x @ correction) < -rounding)
+        if not has_crossed.any():
+            return pilot + correction
         # A few crossings are kept next time. Many mean that the band was too narrow.
-        are_few = has_crossed.sum(axis=1, keepdims=True) < n_kept // 4
-        distance[unsolved] = np.where(has_crossed & are_few, -1, distance[unsolved])
-        unsolved, n_kept = unsolved[~is_exact], n_kept * 3 // 2
-    if len(unsolved):
-        estimates[unsolved] = _solve_directly(design, outcome, levels[unsolved])
-    return estimates
-
-
-def _pilot_estimates(
-    design: Floats, outcome: Floats, levels: Floats, whitened: Floats, n_rows: int
-) -> Floats:
-    """Fit a fixed sample that favours rows of high leverage, with weights that make up for it."""
-    chances = np.linalg.norm(whitened, axis=1).clip(1e-12)
-    draws = np.random.default_rng(0).choice(len(design), n_rows, p=chances / chances.sum())
-    sample, counts = np.unique(draws, return_counts=True)
-    return _solve_directly(design[sample], outcome[sample], levels, counts / chances[sample])
-
-
-def _in_standard_errors(residuals: Floats, whitened: Floats, n_near: int) -> Floats:
-    """Return each residual's size against the uncertainty of its row's fit, up to a factor."""
-    size = np.abs(residuals)
-    near = whitened[size.argpartition(n_near, axis=1)[:, :n_near]]
-    # Powell's sandwich: the rows near the fit stand for the density there.
-    spread = np.linalg.pinv(near.swapaxes(1, 2) @ near, hermitian=True) @ whitened.T
-    return size / np.linalg.norm(spread, axis=1).clip(1e-12)
-
-
-def _solve_merged(
-    design: Floats, outcomes: Floats, levels: Floats, kept: Integers, sides: Floats
-) -> Floats:
-    """Solve each level on its kept rows and each side's mean row, weighted by its count."""
-    members = np.stack([sides > 0, sides < 0], axis=1).astype(float)
-    counts = members.sum(axis=2)
-    shares = members / counts.clip(1)[..., None]
-    return minimise_pinball(
-        np.concatenate([design[kept], shares @ design], axis=1),
-        np.hstack(
-            [np.take_along_axis(outcomes, kept, axis=1), (shares @ outcomes[..., None])[..., 0]]
-        ),
-        levels[:, None],
-        np.hstack([np.ones(kept.shape), counts]),
-        simplex=False,
-    )
+        if has_crossed.sum() < n_near:
+            is_kept |= has_crossed
+        n_near *= 2
 
 
 def smooth_quantile_regression(

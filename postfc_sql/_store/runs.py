@@ -93,7 +93,7 @@ def record_run(
     protocol: str = "realtime",
 ) -> Run:
     """Add a run that stores the method or model `name`."""
-    text = json.dumps(settings, default=_plain)
+    text = as_json(settings)
     values = [command, name, protocol, text, __version__]
     [(run_id,)] = db.execute(
         "insert into runs (command, name, protocol, settings, postfc_version) "
@@ -196,6 +196,10 @@ def store_model(db: DuckDBPyConnection, run: Run, packed: str) -> None:
         f"horizon, forecast_date, target_end_date, levels, quantiles, {run.run_id} as run_id "
         f"from {packed}"
     )
+
+
+def as_json(settings: Mapping[str, object]) -> str:
+    return json.dumps(settings, default=_plain)
 
 
 def _plain(value: Any) -> object:

@@ -114,8 +114,7 @@ with _terms_weighed as (
             coalesce(_auto_miss_kept() * trust * misses * unit, 0),
             pull * (reference - centre)
         ) as move,
-        coalesce(scale * exp(_auto_log_spread() + _auto_spread_in_growth() * trend), 0)
-            as reference_spread,
+        coalesce(_auto_reference_spread(scale, trend), 0) as reference_spread,
         coalesce(trust * greatest(errors - _auto_slack() * spreads, 0) * unit, 0) as shortfall,
         greatest(surprises, errors / nullif(spreads, 0)) as spread_needed,
         coalesce(pow(least(_auto_slack() * spread_needed, 1), trust), 1) as narrowing

@@ -65,6 +65,14 @@ latest * greatest(0, 1
     - _auto_peak_brake() * steps * greatest(trend, 0) * pow(least(latest / nullif(peak, 0), 1), 4)
 );
 
+-- A series' usual change over so many steps.
+create or replace macro _auto_scale(change, latest, steps) as
+greatest(change, _auto_least_change() * latest) * sqrt(steps);
+
+-- The mean absolute error that the reference expects of itself.
+create or replace macro _auto_reference_spread(scale, trend) as
+scale * exp(_auto_log_spread() + _auto_spread_in_growth() * trend);
+
 -- One row per series, round and target date of the keyed forecasts. `reference` is the reference's
 -- median and `scale` the usual change over so many steps, both on roots and NULL where there is none.
 -- `kind` says which forecasts share a record: -1 for those with a reference, 0 for other forecasts,
@@ -106,7 +114,7 @@ select
         _auto_reference(latest, usual, peak, coalesce(trend, 0), coalesce(last_year, 0), steps),
         _root(ceiling, floor)
     ), null) as reference,
-    if(has_reference, greatest(change, _auto_least_change() * latest) * sqrt(steps), null) as scale,
+    if(has_reference, _auto_scale(change, latest, steps), null) as scale,
     case
         when has_reference then -1
         when is_nowcast then (forecast_date - target_end_date) // step_days + 1

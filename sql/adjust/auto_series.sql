@@ -20,14 +20,20 @@ create or replace macro _auto_jump() as 1.5;
 create or replace macro _auto_is_near(x, a, b) as
 x between least(a, b) / _auto_jump() and greatest(a, b) * _auto_jump();
 
+-- The days in a step.
+create or replace macro _auto_step_days(period_days) as greatest(coalesce(period_days, 7), 7);
+
+-- Which of daily data's seven weekly series a date belongs to.
+create or replace macro _auto_weekday(day, step_days) as if(step_days = 7, dayofweek(day), 0);
+
 -- The rows with their step in days, and with keys for their series and for its panel of locations.
 -- A series without versions is known only from the outcomes of one model, which is its `owner`.
 create or replace macro _auto_keyed(relation, versions, targets) as table
 select
     given.*,
-    greatest(coalesce(period_days, 7), 7) as step_days,
+    _auto_step_days(period_days) as step_days,
     if(is_versioned, null, given.model) as owner,
-    hash(owner, target, stratum, if(step_days = 7, dayofweek(target_end_date), 0)) as panel,
+    hash(owner, target, stratum, _auto_weekday(target_end_date, step_days)) as panel,
     hash(panel, location) as series
 from query_table(relation) as given
 left join (select distinct location, target, true as is_versioned from _version_spans(versions))
@@ -62,8 +68,8 @@ from _known_outcomes('_reports_keyed', versions, targets)
 where isfinite(observed);
 
 -- One row per series, round and period known by then, with its `age` in steps before the newest.
--- `rounds` has panel and forecast_date. A series whose newest value is too old has no rows.
-create or replace macro _auto_snapshots(reports, rounds) as table
+-- `rounds` has panel and forecast_date. A series whose newest value is too old needs keep_old.
+create or replace macro _auto_snapshots(reports, rounds, keep_old := false) as table
 select
     panel, series, step_days, forecast_date, target_end_date, value,
     max(target_end_date) over (partition by series, forecast_date) as last_date,
@@ -72,7 +78,7 @@ from query_table(reports)
 join query_table(rounds) using (panel)
 where forecast_date >= usable_from and forecast_date < usable_until
     and forecast_date - target_end_date between 1 and _auto_history_days()
-qualify forecast_date - last_date <= _auto_settling_steps() * step_days;
+qualify keep_old or forecast_date - last_date <= _auto_settling_steps() * step_days;
 
 -- One row per series and round: the factor by which its newest report has usually been revised.
 create or replace macro _auto_revisions(snapshots, reports) as table

@@ -43,7 +43,7 @@ create or replace macro stacking_weights(
     forecasts, loss := 'wis', min_coverage := 0.5,
     fit_by := ['target'], window_weeks := 12, min_history := 4, versions := null, calendar := 'targets',
     name := 'ensemble-stacking', models := null, exclude_models := null, member_method := 'original',
-    quantile_levels := null, min_members := 1, runs := 'runs'
+    quantile_levels := null, min_members := 1, runs := 'runs', "window" := null
 ) as table
 with _stackable_members as (
     from _model_members(
@@ -53,8 +53,8 @@ with _stackable_members as (
 
 select * exclude (relative_skill, theta)
 from _stacking_weights(
-    '_stackable_members', loss, min_coverage, fit_by, window_weeks, min_history, null,
-    versions, calendar
+    '_stackable_members', loss, min_coverage, fit_by,
+    coalesce("window", window_weeks), min_history, null, versions, calendar
 );
 
 -- One row per quantile of a new model: the weighted mean of the members' quantiles, under the
@@ -64,7 +64,7 @@ create or replace macro stacking_ensemble(
     forecasts, loss := 'wis', min_coverage := 0.5,
     fit_by := ['target'], window_weeks := 12, min_history := 4, versions := null, calendar := 'targets',
     name := 'ensemble-stacking', models := null, exclude_models := null, member_method := 'original',
-    quantile_levels := null, min_members := 1, runs := 'runs'
+    quantile_levels := null, min_members := 1, runs := 'runs', "window" := null
 ) as table
 with _stacked_members as (
     from _model_members(
@@ -74,8 +74,8 @@ with _stacked_members as (
 
 _stacked_weights as (
     from _stacking_weights(
-        '_stacked_members', loss, min_coverage, fit_by, window_weeks, min_history, null,
-        versions, calendar
+        '_stacked_members', loss, min_coverage, fit_by,
+        coalesce("window", window_weeks), min_history, null, versions, calendar
     )
 ),
 

@@ -64,7 +64,7 @@ create or replace macro top_skill_weights(
     forecasts, n_best := 10, theta := null, max_weight := 1,
     fit_by := ['target'], window_weeks := 12, min_history := 4, versions := null, calendar := 'targets',
     name := 'ensemble-top_skill', models := null, exclude_models := null, member_method := 'original',
-    quantile_levels := null, min_members := 1, runs := 'runs'
+    quantile_levels := null, min_members := 1, runs := 'runs', "window" := null
 ) as table
 with _ranked_members as (
     from _model_members(
@@ -73,8 +73,8 @@ with _ranked_members as (
 )
 
 from _top_skill_weights(
-    '_ranked_members', n_best, theta, max_weight, fit_by, window_weeks, min_history, null,
-    versions, calendar
+    '_ranked_members', n_best, theta, max_weight, fit_by,
+    coalesce("window", window_weeks), min_history, null, versions, calendar
 );
 
 -- One row per quantile of a new model: the weighted median of the n_best models by recent relative
@@ -84,7 +84,7 @@ create or replace macro top_skill_ensemble(
     forecasts, n_best := 10, theta := null, max_weight := 1,
     fit_by := ['target'], window_weeks := 12, min_history := 4, versions := null, calendar := 'targets',
     name := 'ensemble-top_skill', models := null, exclude_models := null, member_method := 'original',
-    quantile_levels := null, min_members := 1, runs := 'runs'
+    quantile_levels := null, min_members := 1, runs := 'runs', "window" := null
 ) as table
 with _best_members as (
     from _model_members(
@@ -94,8 +94,8 @@ with _best_members as (
 
 _best_weights as (
     from _top_skill_weights(
-        '_best_members', n_best, theta, max_weight, fit_by, window_weeks, min_history, null,
-        versions, calendar
+        '_best_members', n_best, theta, max_weight, fit_by,
+        coalesce("window", window_weeks), min_history, null, versions, calendar
     )
 ),
 

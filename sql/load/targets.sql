@@ -69,7 +69,7 @@ _implied_by_copies as (
     group by target
 )
 
-select target, greatest(1, rounds.lag_days, copies.lag_days), coalesce(horizon_shift, 0)
+select target, greatest(1, rounds.lag_days, copies.lag_days), horizon_shift
 from query_table(calendar)
 left join _implied_by_rounds as rounds using (target)
 left join _implied_by_copies as copies using (target);

@@ -54,7 +54,8 @@ with baselines as (
         select output_type, target, model, count(*) as n, case
             when $baseline is not null then if(model = $baseline, 0, null)
             when (target, model) in (select (target, baseline) from _postfc.baselines) then 1
-            when model ilike '%baseline%' and output_type != 'quantile' then 2
+            when model ilike '%baseline%' and output_type != 'quantile'
+                and model not in (from _postfc.made_models) then 2
         end as rank
         from _report_scores where method = 'original' group by output_type, target, model
     )

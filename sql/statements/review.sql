@@ -23,7 +23,7 @@ select
     (target, forecast_date) in (
         select (target, forecast_date) from _rounds_with_old_data('round_cutoffs', 'targets')
     ) as is_old,
-    (select max(forecast_date) from _postfc.forecasts as any_model
+    (select coalesce(max(forecast_date), $day) from _postfc.forecasts as any_model
         where any_model.target = rounds.target and run_id is null) as newest_round
 from round_cutoffs as rounds
 semi join (from _postfc.forecasts where model = $model) using (target, forecast_date)
@@ -65,7 +65,7 @@ moves as (
 ),
 largest as (
     from moves
-    join (from adjustment_reasons where model = $model and method = $method and forecast_date = $day)
+    left join (from adjustment_reasons where model = $model and method = $method and forecast_date = $day)
         using (location, target, stratum, horizon)
     qualify row_number() over (partition by location, target, stratum order by change desc, horizon) = 1
 ),

@@ -65,7 +65,7 @@ select count_if(is_excluded) from _mark_exclusions('keyed', 'exclusions');
 -- name: other_baselines
 with named as (select value as model, key from postfc_metadata where key like '%baseline')
 select model from (select distinct model from _chosen_scores) left join named using (model)
-where key is not null or model ilike '%baseline%'
+where key is not null or (model ilike '%baseline%' and model not in (from _postfc.made_models))
 qualify rank() over (order by key nulls last) = 1;
 
 -- One row per model and target of which one forecast makes over half of the summed score, and scores

@@ -1,6 +1,10 @@
+-- One row per model that postfc made: a backtest or an ensemble.
+create or replace view _postfc.made_models as
+select distinct name as model from main.runs where command != 'adjust';
+
 -- One row per target: the model that scales its stored skills. That is the one chosen with
 -- `postfc score --baseline MODEL --save-baseline`, else the one that the hub's description names,
--- else the busiest whose name ends in "baseline".
+-- else the busiest loaded model whose name ends in "baseline".
 create or replace view _postfc.baselines as
 with candidates as (
     select target, model, sum(n_forecasts) as n_forecasts
@@ -8,7 +12,7 @@ with candidates as (
     where method = 'original' and coalesce(
         model = (select value from main.postfc_metadata where key = 'baseline'),
         model = (select value from main.postfc_metadata where key = 'hub_baseline'),
-        model ilike '%baseline'
+        model ilike '%baseline' and model not in (from _postfc.made_models)
     )
     group by all
 )

@@ -1,0 +1,127 @@
+"""Forecasts the round that a hub is waiting for, with the past that shows the model's record."""
+
+import datetime
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from duckdb import DuckDBPyConnection
+
+from postfc_sql._database.quoting import among, literal
+from postfc_sql._errors import PostfcError, muted, warn
+from postfc_sql._forecast.hub_tasks import hub_tasks
+from postfc_sql._forecast.request import Request, backtests_of, completed, observed_targets
+from postfc_sql._forecast.running import NothingForecast
+from postfc_sql._forecast.schedule import Timing
+from postfc_sql._forecast.store import store_backtest
+from postfc_sql._forecast.trainers import DampedTrend, Logistic
+from postfc_sql._progress import Progress
+
+_WEEKS_OF_RECORD = 52
+_MOST_NAMED = 8
+
+
+@dataclass(frozen=True)
+class Forecasted:
+    model: str
+    day: datetime.date
+    targets: list[str]
+    is_calibrated: bool
+
+
+def forecast_round(
+    db: DuckDBPyConnection,
+    model: str,
+    forecaster: str | None,
+    targets: list[str] | None,
+    timing: Timing,
+    options: Mapping[str, Any],
+    progress: Progress,
+) -> Forecasted:
+    """Store the round of each target, and those of the year before that the model lacks."""
+    is_loaded = db.execute(
+        f"from _postfc.every_forecast where model = {literal(model)} and run_id is null limit 1"
+    ).fetchall()
+    # The hub's copy of earlier submissions stays as it is.
+    name = f"{model} ({forecaster})" if is_loaded else model
+    requests = []
+    for target in targets or (_asked_targets(db) if forecaster else backtests_of(db, name)):
+        levels = hub_tasks(db, target).levels if forecaster != "arx_classifier" else None
+        own = {"quantile_levels": levels} if forecaster and levels else {}
+        requests.append(
+            completed(db, forecaster, name, target, timing, own | dict(options), reuse=True)
+        )
+    if any(isinstance(request.workflow.trainer, Logistic) for request in requests):
+        raise PostfcError("A classifier gives no quantiles to submit. Choose the forecaster auto.")
+    made: list[tuple[Request, datetime.date]] = []
+    for request in requests:
+        try:
+            made.append((request, store_backtest(db, request, progress).rounds[0]))
+        except NothingForecast as error:
+            if targets or (request is requests[-1] and not made):
+                raise
+            warn(f"{request.workflow.target} is left out. {error}")
+    requests, day = [request for request, _ in made], max(day for _, day in made)
+    for request, own_day in made:
+        if own_day < day:
+            store_backtest(db, _for_rounds(request, [day]), progress)
+        # The first rounds have too little data, which is no news.
+        with muted(), suppress(NothingForecast):
+            if days := _lacking(db, request, day):
+                store_backtest(db, _for_rounds(request, days), progress)
+    is_calibrated = all(isinstance(request.workflow.trainer, DampedTrend) for request in requests)
+    return Forecasted(name, day, [request.workflow.target for request in requests], is_calibrated)
+
+
+def taken_by_hub(db: DuckDBPyConnection, made: Forecasted) -> str:
+    """Return the condition that picks the forecasts which the hub takes, and warn of the others."""
+    conditions = []
+    for target in made.targets:
+        own = f"target = {literal(target)}"
+        allowed = hub_tasks(db, target, made.day).allowed
+        series = db.execute(
+            f"select distinct location, stratum from _postfc.forecasts where {own} and model = "
+            f"{literal(made.model)} and forecast_date = {literal(made.day)} order by all"
+        ).fetchall()
+        refused = [each for each in series if not _is_allowed(*each, allowed)]
+        names = [" ".join(filter(None, each)) for each in refused]
+        if refused:
+            listed = ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED)
+            message = f"The hub takes no forecast of {target} for {listed}"
+            if refused == series:
+                raise PostfcError(f"{message}. Give its codes as aliases in postfc.toml.")
+            warn(f"{message}, so the file leaves {'them' if len(names) > 1 else 'it'} out.")
+            keys = ["\n".join(each) for each in refused]
+            own += f" and not {among('location || chr(10) || stratum', keys)}"
+        conditions.append(own)
+    return f"({' or '.join(conditions)})"
+
+
+def _is_allowed(location: str, stratum: str, allowed: Mapping[str, list[str]]) -> bool:
+    pairs = [("location", "", location), *(part.partition("=") for part in stratum.split(";"))]
+    return all(value in allowed.get(key, [value]) for key, _, value in pairs)
+
+
+def _asked_targets(db: DuckDBPyConnection) -> list[str]:
+    """Return the observed targets of which the hub takes quantiles, or without a hub all."""
+    observed = observed_targets(db)
+    return [target for target in observed if hub_tasks(db, target).is_asked] or observed
+
+
+def _for_rounds(request: Request, days: list[datetime.date]) -> Request:
+    return replace(request, timing=replace(request.timing, forecast_dates=days))
+
+
+def _lacking(db: DuckDBPyConnection, request: Request, day: datetime.date) -> list[datetime.date]:
+    """Return a round for each earlier week in which the model has none."""
+    held = db.execute(
+        "select distinct forecast_date from _postfc.forecasts "
+        f"where model = {literal(request.name)} and target = {literal(request.workflow.target)}"
+    ).fetchall()
+    weeks = {round((day - date).days / 7) for (date,) in held}
+    return [
+        day - datetime.timedelta(weeks=week)
+        for week in range(1, _WEEKS_OF_RECORD + 1)
+        if week not in weeks
+    ]

@@ -1,0 +1,34 @@
+"""How a stored forecaster has done, in words."""
+
+from duckdb import DuckDBPyConnection
+
+from postfc_sql._database.statements import statement
+
+
+def how_it_did(db: DuckDBPyConnection, model: str, target: str) -> list[str]:
+    """Return its skill, its rank and its coverage, over all its stored rounds with a score."""
+
+    def rows(name: str) -> list[tuple]:
+        return db.execute(statement(f"forecast.{name}", model=model, target=target)).fetchall()
+
+    lines = []
+    for baseline, ratio, n_shared, n_rivals, rank, n_ranked in rows("standing"):
+        if baseline is None:
+            lines.append("No baseline is loaded to compare it with.")
+        elif ratio is None:
+            lines.append(f"It shares no scored forecast with the baseline, {baseline}.")
+        elif baseline != model:
+            lines.append(
+                f"Its WIS is {ratio:.2f} of that of the baseline, {baseline}, on the {n_shared:,} "
+                "forecasts that both made. Below 1 is better."
+            )
+        if n_rivals and n_ranked > 1:
+            lines.append(
+                f"It ranks {rank} of {n_ranked} among the loaded models, by relative skill."
+            )
+    for nominal, overall, place, coverage, n_forecasts in rows("coverage"):
+        lines.append(
+            f"Its {nominal:.0%} intervals held {overall:.0%} of the outcomes. The worst location "
+            f"is {place}, with {coverage:.0%} of {n_forecasts:,}."
+        )
+    return lines or ["No forecast has an outcome yet, so there are no scores."]
