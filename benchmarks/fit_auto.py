@@ -1,6 +1,7 @@
 """Fits the constants of `auto`, first leaving out each hub in turn and then on all the trials.
 
-It prints the figures of the hubs that were left out, and the constants for auto_constants.sql.
+It prints the constants for auto_constants.sql, and the figures of the method and of the forecaster
+on the hubs that were left out.
 """
 
 import tempfile
@@ -13,6 +14,7 @@ from duckdb import DuckDBPyConnection
 from scipy.optimize import minimize
 
 import postfc_sql as pf
+from benchmarks.forecasters import WIDENINGS, coverage_by_widening, measure_forecaster
 from benchmarks.ideal import epidemics
 from benchmarks.skill import MODELS, Figures, measure_method
 from benchmarks.skill_tables import trial_table
@@ -94,6 +96,7 @@ def main() -> None:
     tables = [epidemic.tables() for epidemic in (*epidemics(0), *epidemics(50))]
     store_sources(work, [pair[0] for pair in tables], observations=[pair[1] for pair in tables])
     left_out: Figures = {}
+    forecaster: Figures = {}
     with tempfile.TemporaryDirectory() as scratch:
 
         def gathered(query: str, constants: Constants) -> pa.Table:
@@ -108,12 +111,24 @@ def main() -> None:
             constants = _fitted(_REFERENCE, _reference_loss(work, hub), work)
             _keep(work, "sample", gathered(_SAMPLE, constants), hub)
             constants |= _fitted(_MIXING, _mixing_loss(work), work)
+            constants |= _widening(data, Path(scratch), constants, hub)
             print(f"Without {hub}:" if hub else "On all trials:", constants, flush=True)
             for each in (each for each in DATA_SETS if each.hub == hub):
                 with opened(each, data, Path(scratch)) as db:
                     set_constants(db, constants)
                     left_out |= measure_method(db, each, "auto", {})
-    print(f"\n{trial_table(left_out)}")
+                    forecaster |= measure_forecaster(db, each, "auto", {})
+    print(f"\n{trial_table(left_out)}\n\n{trial_table(forecaster)}")
+
+
+def _widening(data: Path, folder: Path, constants: Constants, left_out: str) -> Constants:
+    """Return the factor at which the forecaster's mean coverage over the other trials is 90%."""
+    coverage = []
+    for each in (each for each in DATA_SETS if each.hub != left_out):
+        with opened(each, data, folder) as db:
+            set_constants(db, constants | {"_auto_widening": 1})
+            coverage += coverage_by_widening(db, each)
+    return {"_auto_widening": round(float(np.interp(0.9, np.mean(coverage, axis=0), WIDENINGS)), 2)}
 
 
 def _labelled(

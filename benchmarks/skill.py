@@ -106,7 +106,7 @@ def overall(figures: Figures) -> dict[str, float]:
         "best_quarter": (geometric_mean, "best_quarter"),
         "worst_quarter": (max, "best_quarter"),
         "official": (geometric_mean, "official"),
-        "coverage": (fmean, "coverage"),
+        **{name: (fmean, name) for name in ("coverage", "smallest", "largest", "made")},
     }
     return {name: summary(of(part)) for name, (summary, part) in summaries.items() if of(part)}
 

@@ -14,6 +14,9 @@ _HEADINGS = {
     "worst_quarter": "Its worst trial",
     "official": "Hub's ensemble",
     "coverage": "90% coverage",
+    "smallest": "Smallest fifth",
+    "largest": "Largest fifth",
+    "made": "Tasks forecast",
 }
 _COLUMNS = {
     "methods": ["ratio", "improved", "worst", "best_quarter", "worst_quarter", "coverage"],
@@ -55,7 +58,7 @@ def _line(title: str, figures: Mapping[str, float | None], columns: list[str]) -
 def _cell(figure: str, value: float | None) -> str:
     if value is None:
         return ""
-    if figure in ("improved", "coverage"):
+    if figure in ("improved", "coverage", "smallest", "largest", "made"):
         return f"{value:.0%}"
     text = f"{value:.3f}" if value < 10 else f"{value:.3g}"
     return f"**{text}**" if value > 1 + _MARGIN else text

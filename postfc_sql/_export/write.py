@@ -55,8 +55,8 @@ def write_submissions(
     require_known("format", as_list(format), FORMATS)
     if round == "latest":
         held = db.execute(f"select distinct model from {packed}").fetchall()
-        only = [model for (model,) in held] if len(held) == 1 else []
-        require_newest_loaded(db, as_list(models) or only)
+        sole = [model for (model,) in held] if len(held) == 1 else []
+        require_newest_loaded(db, as_list(models) or sole)
     choice = choose(db, packed, as_list(models), method, round, only)
     chosen, names = choice.quantiles, choice.models
     if name is not None and (len(names) > 1 or not name.strip()):

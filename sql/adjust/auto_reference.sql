@@ -85,7 +85,8 @@ with _references_tasks as (
 _references_rounds as (select distinct panel, forecast_date from _references_tasks),
 _references_known as (from _auto_snapshots(reports, '_references_rounds')),
 _references_rooted as not materialized (from _references_known where not _is_signed(floor)),
-_references_cleaned as (from _auto_cleaned('_references_rooted', reports)),
+_references_revised as (from _auto_revised('_references_rooted', reports)),
+_references_cleaned as (from _auto_cleaned('_references_revised')),
 
 _references_ahead as (
     select

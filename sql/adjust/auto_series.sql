@@ -97,19 +97,19 @@ where age between 1 and _auto_revision_steps()
     and _auto_is_near(today.value, first.value, null)
 group by all;
 
--- One row per series, round and period that is no spike: its value, the newest as it is expected to
--- be revised, and the value a step earlier. A spike has jumped from both its nearest neighbours.
-create or replace macro _auto_cleaned(snapshots, reports) as table
-with _cleaned_revised as (
-    select
-        panel, series, step_days, forecast_date, age,
-        value * if(age = 0, coalesce(revision, 1), 1) as value
-    from query_table(snapshots)
-    left join _auto_revisions(snapshots, reports) using (series, forecast_date)
-),
+-- The snapshots, with each newest value as it is expected to be revised.
+create or replace macro _auto_revised(snapshots, reports) as table
+select
+    panel, series, step_days, forecast_date, last_date, age,
+    value * if(age = 0, coalesce(revision, 1), 1) as value
+from query_table(snapshots)
+left join _auto_revisions(snapshots, reports) using (series, forecast_date);
 
-_cleaned_steady as (
-    select * from _cleaned_revised
+-- One row per series, round and period that is no spike: its value, and that a step earlier. A spike
+-- has jumped from both its nearest neighbours.
+create or replace macro _auto_cleaned(revised) as table
+with _cleaned_steady as (
+    select * from query_table(revised)
     window by_age as (partition by series, forecast_date order by age)
     qualify _auto_is_near(
         value,

@@ -31,30 +31,43 @@ with _starts_days as (
 ),
 
 _starts_known as (from _auto_snapshots(reports, '_starts_days', keep_old := true)),
-_starts_cleaned as (from _auto_cleaned('_starts_known', reports)),
+_starts_revised as (from _auto_revised('_starts_known', reports)),
+
+-- Roots stretch the step from 0 to the smallest value. Where zeros are usual, that value is added.
+_starts_lifts as (
+    select
+        series, forecast_date,
+        coalesce(pow(min(value) filter (value > 0), 4), 0)
+            * least(10 * greatest(count_if(value = 0) - 1, 0) / count(*), 1) as lift
+    from _starts_revised
+    group by all
+),
+
+_starts_lifted as (
+    select * replace (_root(pow(value, 4) + lift, 0) as value)
+    from _starts_revised
+    join _starts_lifts using (series, forecast_date)
+),
+
+_starts_cleaned as (from _auto_cleaned('_starts_lifted')),
 
 _starts_reported as (
     select
-        panel, series, step_days, forecast_date, last_date,
+        panel, series, step_days, forecast_date, last_date, lift,
         count(*) as n_known,
-        any_value(value) filter (age = 0) as reported,
-        -- Cleaning takes a move between 0 and the smallest count for a spike, but it is usual there.
-        min(value) filter (value > 0)
-            * weighted_avg(((value = 0) != (earlier = 0))::integer, pow(0.5, age / _auto_half_life()))
-            as flicker
-    from (
-        select *, if(lead(age) over by_age = age + 1, lead(value) over by_age, null) as earlier
-        from _starts_known
-        window by_age as (partition by series, forecast_date order by age)
-    )
+        len(list_intersect(list(age), list(age + 1))) as n_changes,
+        any_value(value) filter (age = 0) as reported
+    from _starts_lifted
     group by all
-    having count(earlier) > 0
+    having n_changes > 0
 ),
 
 _starts_series as (
     select
         *,
-        (max(last_date) over (partition by panel, forecast_date) - last_date) / step_days as steps_behind
+        (max(last_date) over panels - last_date) / step_days as steps_behind,
+        -- The usual change is itself uncertain where it rests on few. Other locations' count up to 4.
+        1 + 1 / least(sum(n_changes) over panels, n_changes + 4) as uncertainty
     from _starts_reported
     left join (
         select series, forecast_date, min(age) as steady_age, arg_min(value, age) as steady
@@ -62,6 +75,7 @@ _starts_series as (
         where age <= _auto_settling_steps()
         group by all
     ) using (series, forecast_date)
+    window panels as (partition by panel, forecast_date)
 ),
 
 _starts_current as (
@@ -71,11 +85,11 @@ _starts_current as (
 )
 
 select
-    panel, series, step_days, forecast_date, last_date, n_known, steps, usual, peak,
+    panel, series, step_days, forecast_date, last_date, n_known, lift, steps, usual, peak,
     -- A spike is passed over, unless nothing but zeros came before it.
     if(steady_age = 0 or steady > 0, steady, reported) as start,
     if(steady_age = 0, 0, start * (1 - 1 / _auto_jump()) / 2) as doubt,
-    greatest(change, flicker, 0) as change,
+    coalesce(change, 0) * uncertainty as change,
     coalesce(trend, 0) as trend,
     coalesce(last_year, 0) as last_year
 from (from _starts_series, range(1, _auto_furthest_step() + 1) as ahead (steps))
@@ -108,7 +122,9 @@ with _past_starts as (
 
 _past_errors as (
     select
-        report.*, past.forecast_date as made_on, _auto_in_units(value - centre, spread) as error
+        report.*,
+        past.forecast_date as made_on,
+        _auto_in_units(_root(pow(value, 4) + lift, 0) - centre, spread) as error
     from _auto_forecast_raw('_past_starts') as past
     join query_table(reports) as report using (series, target_end_date)
     where spread > 0
@@ -125,7 +141,7 @@ join (select distinct cutoff from query_table(rounds))
     and _stood_at(cutoff + 1, usable_from, usable_until)
 group by panel, series, cutoff;
 
--- One row per fit, horizon and place: its median and spread on roots, which are NULL if it has none.
+-- One row per fit, horizon and place: its median and spread, on the roots of values plus `lift`.
 create or replace macro _auto_forecast_terms(starts, reports, members, rounds, plan, period_days) as table
 with _issued_tasks as (
     select
@@ -157,7 +173,7 @@ _issued_panels as (
 )
 
 select
-    fit_id, horizon_days, place, n_known, centre,
+    fit_id, horizon_days, place, n_known, lift, centre,
     -- Only half of a past excess, on the log scale, comes again.
     spread * _auto_widening() * sqrt(
         (coalesce(evidence * errors, 0) + 8 * coalesce(panel_errors, 1)) / (coalesce(evidence, 0) + 8)
@@ -184,9 +200,10 @@ select
     if(centre is null, null, list_transform(
         list_transform(
             list_prepend(0.5::double, probabilities),
-            lambda level: _unrooted(centre + spread * _t_shape(level), 0)
+            lambda level: greatest(_unrooted(centre + spread * _t_shape(level), 0) - lift, 0)
         ),
-        lambda x: if(is_whole, round(x), x)
+        -- The last digits depend on the order of sums, and a rerun should give the same file.
+        lambda x: if(is_whole, round(x), printf('%.8g', x)::double)
     )) as predicted,
     if(centre is null and last_date < feature_date, 'there is no value since ' || last_date, null)
         as missing

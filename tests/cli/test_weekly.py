@@ -179,3 +179,45 @@ def test_the_scheduled_workflow_s_commands_run(weekly, postfc):
         done = postfc(*shlex.split(command)[1:])
         assert done.code == 0, done.err
     assert Path("submission", NEWEST).is_file() and Path("submission/review.html").is_file()
+
+
+def test_a_forecaster_needs_only_the_hub_s_config_and_a_feed(weekly, postfc):
+    for model in Path("hub/model-output").iterdir():
+        shutil.rmtree(model)
+    shutil.rmtree("hub/target-data")
+    feed = [f"{day},{place},{truth(day, place)}" for day in DAYS[:-2] for place in PLACES]
+    write("feed.csv", ["date,location,value", *feed, *(f"{day},99,5" for day in DAYS[:-2])])
+    done = weekly("--forecaster", "auto", "--observations", "feed.csv")
+    assert done.code == 0, done.err
+    assert "takes no forecast of flu for 99" in done.err
+    for words in ("keeps to the hub's rules", "intervals held"):
+        assert words in done.out and words in page()
+    assert postfc("check", f"out/{NEWEST}", "--db", "x.duckdb").code == 0
+    assert {row["location"] for row in records(f"out/{NEWEST}")} == set(PLACES)
+    # The model keeps its settings, so the next run needs no forecaster.
+    assert weekly("--observations", "feed.csv", out="again").code == 0
+    assert records(f"again/{NEWEST}") == records(f"out/{NEWEST}")
+
+
+def test_a_forecaster_leaves_the_hub_s_copy_of_its_model_alone_and_can_be_adjusted(weekly):
+    done = weekly("--forecaster", "flatline", "--method", "cqr")
+    assert done.code == 0, done.err
+    assert "cqr changed your WIS" in done.out
+    assert records(f"out/{NEWEST}") != records(f"hub/{NEWEST}")
+    with duckdb.connect("x.duckdb", read_only=True) as db:
+        roles = dict(db.sql("select model, role from models").fetchall())
+    assert roles == {"t-a": "team", "t-b": "team", "t-a (flatline)": "stored backtest"}
+
+
+def test_a_feed_alone_gives_the_usual_file(postfc, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write("feed.csv", ["date,value", *(f"{day},{0.7 + i / 60}" for i, day in enumerate(DAYS))])
+    job = ["weekly", "--db", "x.duckdb", "--model", "t-a", "--out", "out", "--forecaster", "auto"]
+    assert "nothing to load" in postfc(*job).err
+    job += ["--observations", "feed.csv"]
+    assert "would have no effect" in postfc(*job, "--half-life", 3).err
+    done = postfc(*job, "--ceiling", 1)
+    assert done.code == 0, done.err
+    [file] = Path("out/model-output/t-a").iterdir()
+    assert len(records(file)) == 4 * 23
+    assert max(float(row["value"]) for row in records(file)) == 1

@@ -1,4 +1,5 @@
 import datetime
+import warnings
 
 import numpy as np
 import pytest
@@ -52,6 +53,7 @@ EVERY_STEP = [
     wf.LaggedDifference("y"),
 ]
 FORECASTERS = {
+    "auto": wf.auto("y", **LEVELS),
     "arx": wf.arx("y", predictors=["y", "x"], lags=[0, 7], **LEVELS),
     "every step": wf.Workflow(
         "y",
@@ -167,6 +169,36 @@ def test_weekly_data_is_shifted_by_whole_weeks(shared_con, weekday, lead):
     assert {row["lead_days"] for row in rows(result.coefficients)} == {lead}
 
 
+@pytest.mark.parametrize(
+    ("periods", "days"), [([1, 2], [7, 14]), (3, 21), (range(9), range(0, 63, 7))]
+)
+def test_horizons_and_windows_count_periods_or_days(shared_con, periods, days):
+    table = observations(shared_con, WEEKLY)
+    by_periods = pf.forecast(table, "flatline", target="y", horizons=periods, window=20)
+    by_days = pf.forecast(table, "flatline", target="y", horizons=days, window_days=140)
+    assert rows(by_periods, "horizon", "predicted") == rows(by_days, "horizon", "predicted")
+
+
+@pytest.mark.parametrize(
+    ("forecaster", "size", "options", "is_warned"),
+    [
+        ("arx", 100, {}, True),
+        ("flatline", 100, {}, True),
+        ("arx", 2, {}, False),
+        ("arx", 100, {"fit_scale": "log"}, False),
+        ("arx", 100, {"pooled": False}, False),
+        ("arx", 100, {"steps": [wf.PerPopulation(populations={"X": 1, "Z": 100})]}, False),
+        ("auto", 100, {}, False),
+    ],
+)
+def test_pooling_unequal_locations_is_warned_of(shared_con, forecaster, size, options, is_warned):
+    large = series(size * walk(30), every=7, delay=4, location="Z")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        pf.forecast(observations(shared_con, WEEKLY, large), forecaster, target="y", **options)
+    assert any("Z varies 100 times as much" in str(w.message) for w in caught) == is_warned
+    assert any("differ too much" in str(w.message) for w in caught) == is_warned
+
+
 def test_the_window_includes_both_its_ends(shared_con):
     table = observations(shared_con, series(walk(50), delay=0))
     result = wf.arx("y", lags=0).backtest(
@@ -219,7 +251,8 @@ def test_final_values_and_old_data_are_warned_of(shared_con):
     [
         ([], {"target": "yy"}, "no observed target 'yy'. Did you mean 'y'"),
         ([], {"target": None}, "needs a target"),
-        ([], {"horizons": [1, 2]}, "Horizons are in days"),
+        ([], {"horizons": [7, 10]}, "whether the horizon 10 counts days or periods"),
+        ([], {"window": 2, "window_days": 14}, "not both"),
         ([], {"horizons": []}, "horizons is empty"),
         ([], {"lags": [0, 1]}, r"No forecast could be made.*y \(lag 1\) has no value"),
         ([], {"lag": [0]}, "no arx option 'lag'. Did you mean 'lags'"),

@@ -93,6 +93,49 @@ def test_a_forecast_adds_the_next_round_and_a_rerun_replaces_its_own(hub):
     assert [tuple(task.values()) for task in tasks] == [(day(n), h) for n, h in expected]
 
 
+def test_a_forecast_reuses_the_settings_of_its_backtest(postfc, db):
+    settings = ["--target", "y", "--horizons", "0,2", "--lags", "0", "--window", "20"]
+    assert postfc("backtest", "--db", db, "--name", "mine", *settings).code == 0
+    spelled_out = postfc("forecast", "--db", db, "--name", "other", *settings)
+    changed = postfc("forecast", "--db", db, "--name", "mine", "--forecaster", "flatline")
+    assert "backtested with other settings" in changed.err
+    assert postfc("forecast", "--db", db, "--name", "mine").out == spelled_out.out != changed.out
+    con = pf.connect(db)
+    expected = quantiles(stored(con, "other"))
+    assert quantiles(pf.forecast(con, name="mine")) == expected
+    con.disconnect()
+
+
+def test_a_backtest_is_the_baseline_only_if_chosen_and_says_how_it_did(postfc, db):
+    def backtest(name):
+        done = postfc("backtest", "--db", db, "--target", "y", "--forecaster", name)
+        assert done.code == 0, done.err
+        return done.out
+
+    assert "No baseline is loaded" in backtest("cdc_baseline")
+    assert postfc("score", "--db", db, "--baseline", "cdc_baseline", "--save-baseline").code == 0
+    printed = backtest("auto")
+    con = pf.connect(db, read_only=True)
+    wis = {row["model"]: row["wis"] for row in rows(con.table("leaderboard"))}
+    # It has the hub's horizon and levels, so its widest interval is that of 50%.
+    held = con.table("scores").filter(_.model == "auto").interval_coverage_50.mean().execute()
+    con.disconnect()
+    assert f"WIS is {wis['auto'] / wis['cdc_baseline']:.2f} of that of the baseline" in printed
+    assert f"It ranks {1 + (wis['theirs'] < wis['auto'])} of 2 " in printed
+    assert f"The worst location is X, with {held:.0%} of 3." in printed
+
+
+def test_the_model_auto_and_the_method_auto_are_refreshed_apart(hub):
+    before = quantiles(pf.backtest(hub, "auto", target="y"))
+    pf.adjust(hub, "auto")
+    pf.load(hub, observations=versions(series([70], first=175, delay=6)))
+    pf.refresh(hub)
+    assert not any(run["is_stale"] for run in rows(hub.table("runs")))
+    levels = [0.25, 0.75]
+    fresh = pf.backtest(hub.table("known_versions"), "auto", target="y", quantile_levels=levels)
+    assert before != quantiles(stored(hub, "auto")) == pytest.approx(quantiles(fresh))
+
+
 def test_skipped_forecasts_are_listed_until_they_are_made(hub):
     options = {"target": "y", "horizons": 7, "forecast_dates": [day(42), day(189)]}
     with pytest.warns(pf.PostfcWarning, match="Skipped 1 of 2 .* skipped_forecasts lists them"):

@@ -52,10 +52,11 @@ def test_least_squares_adds_quantiles_of_its_residuals(symmetrise, by_location):
 
 
 @pytest.mark.parametrize("trainer", [wf.LeastSquares(), wf.QuantileRegression()])
-def test_units_and_redundant_predictors_change_nothing(trainer):
-    rows = sample()
+@pytest.mark.parametrize("n", [200, 2000])
+def test_units_and_redundant_predictors_change_nothing(trainer, n):
+    rows = sample(n)
     x = rows.features
-    awkward = np.column_stack([x * [1e12, 1e-9], x[:, 0], np.zeros(200), np.full(200, 3)])
+    awkward = np.column_stack([x * [1e12, 1e-9], x[:, 0], np.zeros(n), np.full(n, 3)])
     padded = Rows(awkward, rows.outcome, rows.place, rows.day)
     assert predicted(trainer, padded) == pytest.approx(predicted(trainer, rows))
 
@@ -157,3 +158,11 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setattr("postfc_sql._forecast.trainers.find_spec", lambda name: None)
     with pytest.raises(pf.PostfcError, match=r"pip install 'postfc_sql\[forests\]'"):
         wf.arx("y", trainer="quantile_forest")
+
+
+def test_a_stalled_simplex_is_finished_by_scipy(monkeypatch):
+    rows = sample(1500)
+    expected = quantile_regression(with_intercept(rows.features), rows.outcome, LEVELS)
+    monkeypatch.setattr("postfc_sql._solvers.pinball._NUDGES", ())
+    found = quantile_regression(with_intercept(rows.features), rows.outcome, LEVELS)
+    assert found == pytest.approx(expected)
