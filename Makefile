@@ -1,7 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PYTEST := $(BIN)/python -m pytest
+# Each worker has a core, so more threads in numpy would only compete.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
 .PHONY: demo test test-slow test-integration lint bench trials
 
@@ -9,7 +10,7 @@ demo: $(VENV)/.installed
 	$(BIN)/postfc demo
 
 test: $(VENV)/.installed-test
-	$(PYTEST) -n 2 -m "not slow and not integration"
+	$(PYTEST) -m "not slow and not integration"
 
 test-slow: $(VENV)/.installed-test
 	$(PYTEST) -m slow

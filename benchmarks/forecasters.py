@@ -18,7 +18,10 @@ _MODEL = "measured"
 # One row per scored forecast of the baseline, with the measured one beside it if there is one.
 _PAIRS = """
     select location, theirs.wis as their_wis, ours.wis, observed, levels, quantiles
-    from (from scores where model = {baseline} and target = {target} and wis is not null) as theirs
+    from (
+        from scores
+        where model = {baseline} and method = 'original' and target = {target} and wis is not null
+    ) as theirs
     left join (from scores where model = 'measured') as ours
         using (location, target, stratum, horizon, forecast_date)
     left join (from _postfc.predictions where model = 'measured')

@@ -238,7 +238,7 @@ def cli_reference() -> Iterator[str]:
 
 def _options(command: Any) -> list[str]:
     given = inspect.signature(command, eval_str=True).parameters.values()
-    return [_option(parameter) for parameter in given]
+    return [_option(p) for p in given if not get_args(p.annotation)[1].hidden]
 
 
 def _option(parameter: inspect.Parameter) -> str:

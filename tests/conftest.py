@@ -1,4 +1,5 @@
 import os
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -6,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import postfc_sql as pf
+from postfc_sql._database import session
 from tests.load.files import Loader
 
 settings.register_profile(
@@ -34,6 +36,36 @@ def reference_data():
     if not (folder / "uk-challenge").is_dir():
         pytest.skip(f"No reference data in {folder}. Set POSTFC_REFERENCE_DATA.")
     return folder
+
+
+@pytest.fixture(scope="session")
+def _empty_file(tmp_path_factory):
+    file = tmp_path_factory.mktemp("empty") / "empty.duckdb"
+    session.Session(file).close()
+    return file
+
+
+@pytest.fixture(autouse=True)
+def _new_databases_are_copies(request, tmp_path_factory):
+    """Creating the macros takes longer than most tests, so only tests/database repeats it."""
+    if request.path.parent.name == "database":
+        yield
+        return
+    empty, opened = request.getfixturevalue("_empty_file"), session._open
+
+    def copied(file, name, read_only):
+        if read_only or (file and (file.exists() or not file.parent.is_dir())):
+            return opened(file, name, read_only)
+        copy = shutil.copyfile(empty, file or tmp_path_factory.mktemp("db") / "memory.duckdb")
+        owner = opened(copy, name, read_only)
+        if file is None:
+            owner.held.callback(copy.unlink)
+        return owner
+
+    # Not the fixture monkeypatch, which a test may undo.
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(session, "_open", copied)
+        yield
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 
 ROOT = Path(__file__).parents[1]
 
@@ -35,11 +36,13 @@ def python(*arguments, **options):
 
 def demo_copy(folder, tmp_path_factory):
     """Put the output of `postfc demo`, made once per test run, in `folder`. Return its database."""
-    home = tmp_path_factory.getbasetemp() / "demo"
-    if not (home / "done").exists():
-        home.mkdir(exist_ok=True)
-        python("-m", "postfc_sql", "demo", cwd=home)
-        (home / "done").touch()
+    base = tmp_path_factory.getbasetemp()
+    home = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "demo"
+    home.mkdir(exist_ok=True)
+    with FileLock(home / "lock"):
+        if not (home / "done").exists():
+            python("-m", "postfc_sql", "demo", cwd=home)
+            (home / "done").touch()
     return shutil.copytree(home / "postfc-demo", folder / "postfc-demo") / "hub.duckdb"
 
 

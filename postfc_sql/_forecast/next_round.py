@@ -16,6 +16,7 @@ from postfc_sql._forecast.running import NothingForecast
 from postfc_sql._forecast.schedule import Timing
 from postfc_sql._forecast.store import store_backtest
 from postfc_sql._forecast.trainers import DampedTrend, Logistic
+from postfc_sql._load.settings import Settings
 from postfc_sql._progress import Progress
 
 _WEEKS_OF_RECORD = 52
@@ -106,7 +107,13 @@ def _is_allowed(location: str, stratum: str, allowed: Mapping[str, list[str]]) -
 def _asked_targets(db: DuckDBPyConnection) -> list[str]:
     """Return the observed targets of which the hub takes quantiles, or without a hub all."""
     observed = observed_targets(db)
-    return [target for target in observed if hub_tasks(db, target).is_asked] or observed
+    asked = [target for target in observed if hub_tasks(db, target).is_asked]
+    if not asked and (wanted := Settings.read(db).layouts):
+        raise PostfcError(
+            f"The hub takes no quantiles of {', '.join(observed)}, which is what is observed. Its "
+            f"targets are {', '.join(sorted(wanted))}. Name yours so, as with --constant target=."
+        )
+    return asked or observed
 
 
 def _for_rounds(request: Request, days: list[datetime.date]) -> Request:

@@ -17,6 +17,7 @@ from postfc_sql._hubs.source import (
 )
 from postfc_sql._hubs.versions import words_of
 from postfc_sql._load.binding import STAND_INS
+from postfc_sql._load.discovery import Found
 from postfc_sql._load.keys import typed
 from postfc_sql._load.staging import Staging, among, replace_rows
 from postfc_sql._tables.findings import Finding, UnreadableError
@@ -24,20 +25,20 @@ from postfc_sql._tables.findings import Finding, UnreadableError
 _COLUMNS = "source_id, location, target, stratum, target_end_date, as_of, observed"
 
 
-def check_observations(staging: Staging, named: Sequence[Source], description: Description) -> None:
-    """Make `_staged_outcomes`: one row per source, key and value. `named` is all of the load."""
+def check_observations(staging: Staging, found: Found) -> None:
+    """Make `_staged_outcomes`: one row per source, key and value."""
     _check_oracle(staging)
     if not staging.rows("from _staged_observations limit 1"):
         staging.make("outcomes", "from _postfc.source_observations limit 0")
         return
-    for column in ("location", "target"):
-        _fill_in(staging, column, named)
+    _fill_in(staging, "location", found.sources, [])
+    _fill_in(staging, "target", found.sources, [t for hub, _ in found.hubs for t in hub.targets])
     _match_truth_to_targets(staging)
     keys = typed("select *, _time_of(as_of) as as_of_time from _staged_observations")
     staging.make(
         "timed_outcomes", f"with keys as ({keys}) from _load_timing('keys', '_staged_calendar')"
     )
-    _date_triangles(staging, description)
+    _date_triangles(staging, found.description)
     is_beside_forecasts = _of_role(staging, "forecasts")
     staging.db.execute(
         statement("load_observations.fault_early_versions", is_beside_forecasts=is_beside_forecasts)
@@ -119,8 +120,8 @@ def _of_role(staging: Staging, role: str) -> Sql:
     return among(i for i, source in staging.sources.items() if source.role == role)
 
 
-def _fill_in(staging: Staging, column: str, named: Sequence[Source]) -> None:
-    """Give observations without this column the one value that the forecasts have."""
+def _fill_in(staging: Staging, column: str, named: Sequence[Source], listed: list[str]) -> None:
+    """Give observations without this column the one value that the forecasts, or `listed`, have."""
     lacking = staging.values(
         f"select distinct source_id from _staged_observations where {column} is null"
     )
@@ -132,6 +133,7 @@ def _fill_in(staging: Staging, column: str, named: Sequence[Source]) -> None:
         staging.values(f"select {column} from _staged_kept union {stored} where {unchanged}")
         or staging.values(stored)
         or staging.values(statement("load_others.numeric_values", column=Sql(column)))
+        or list(set(listed))
         or [STAND_INS[column]]
     )
     values.sort()

@@ -109,7 +109,7 @@ def _prepare(load: Prepared, is_stored: bool) -> None:
     check_forecasts(staging, is_stored=is_stored)
     if from_samples and is_stored:
         add_sample_quantiles(staging, settings.outputs, among([*staging.sources, *ledger.gone]))
-    check_observations(staging, found.sources, description)
+    check_observations(staging, found)
     check_lists(staging)
 
 

@@ -187,6 +187,10 @@ def test_a_forecaster_needs_only_the_hub_s_config_and_a_feed(weekly, postfc):
     shutil.rmtree("hub/target-data")
     feed = [f"{day},{place},{truth(day, place)}" for day in DAYS[:-2] for place in PLACES]
     write("feed.csv", ["date,location,value", *feed, *(f"{day},99,5" for day in DAYS[:-2])])
+    misnamed = weekly(
+        "--forecaster", "auto", "--observations", "feed.csv", "--constant", "target=x"
+    )
+    assert "takes no quantiles of x" in misnamed.err
     done = weekly("--forecaster", "auto", "--observations", "feed.csv")
     assert done.code == 0, done.err
     assert "takes no forecast of flu for 99" in done.err

@@ -147,3 +147,12 @@ def test_repeated_scores_are_refused(shared_con):
     scores = score_table(shared_con, {"a": [1], "b": [2]})
     with pytest.raises(duckdb.Error, match="several scores"):
         rows(pf.relative_skill(scores.union(scores)))
+
+
+def test_standings_measure_an_adjusted_model_against_the_originals(shared_con):
+    originals = score_table(shared_con, {"a": np.full((2, 2), 2.0), "b": np.full((2, 2), 8.0)})
+    adjusted = originals.filter(_.model == "b").mutate(method=ibis.literal("cqr"), wis=_.wis / 8)
+    found = rows(pf.standings(originals.union(adjusted), baseline="a"), "model", "method")
+    assert [row["scaled_relative_skill"] for row in found] == pytest.approx([1, 0.5, 4])
+    with pytest.raises(pf.PostfcError, match="no model with scores named 'c'"):
+        pf.standings(originals, baseline="c")

@@ -70,3 +70,8 @@ def test_examples_are_found_in_order_and_can_be_skipped():
         pages.Example("sh", 2, "postfc a \\\n  --b 'c\nd'"),
         pages.Example("sql", 13, "select 1;\n"),
     ]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_print_tables_and_not_arrow_s_buffers(page):
+    assert not [each.line for each in examples_of(page) if "to_pyarrow()" in each.code]

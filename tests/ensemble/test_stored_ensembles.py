@@ -113,7 +113,7 @@ def test_members_that_looked_ahead_are_refused(hub):
 
 @pytest.mark.filterwarnings("ignore:.*want of a weight.* by d\\. Give")
 def test_the_settings_make_it_again(hub):
-    weights = pf.ensemble(hub, "top_skill", window_weeks=None, theta=2, name="top")
+    weights = pf.ensemble(hub, "top_skill", window="all", theta=2, name="top")
     pf.ensemble(hub, "mean", weights=weights, name="reused")
     before = stored(hub, "top"), stored(hub, "reused")
     hub.con.execute("update runs set is_stale = true")
@@ -159,6 +159,7 @@ def test_the_command_prints_importance(postfc, file, shared_con):
         ("--name a", "not a stored ensemble"),
         ("--loss squared", "loss has no effect on median"),
         ("--final-observations", "learns from no observations"),
+        ("--method stacking --window 0", "must be a whole number"),
         ("--method stacking --window-weeks many", "window_weeks must be a whole number"),
         ("--min-members 6", "No task has 6 or more members"),
         ("--round 2021-01-05", "Did you mean '2021-01-"),

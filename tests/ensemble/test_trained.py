@@ -87,12 +87,12 @@ def weighted_median(quantiles, weights):
 
 @pytest.mark.parametrize(
     ("options", "keys"),
-    [({}, {}), ({"window_weeks": 3}, {}), ({"fit_by": "location"}, {"location": "versioned"})],
+    [({}, {}), ({"window": 3}, {}), ({"fit_by": "location"}, {"location": "versioned"})],
 )
 def test_stacking_reaches_the_optimum_of_linprog(tables, options, keys):
     forecasts, known = tables
     found = on_day(pf.stacking_weights(forecasts, min_coverage=0, **known, **options), **keys)
-    past = lessons(options.get("window_weeks", 12), **keys)
+    past = lessons(options.get("window", 12), **keys)
     assert {m: row["n_history"] for m, row in found.items()} == {
         model: sum(model in members for _, members in past) for model in "abcde"
     }
@@ -239,7 +239,7 @@ def test_the_weights_are_a_table_that_simple_ensemble_takes(one_is_right):
         ("stacking_weights", {"min_coverage": 50}, "number from 0 to 1"),
         ("stacking_weights", {"fit_by": "locaton"}, "Did you mean 'location'"),
         ("top_skill_ensemble", {"weights": {"a": 1}}, "no effect on top_skill"),
-        ("top_skill_ensemble", {"window": 3}, "Did you mean 'window_weeks'"),
+        ("top_skill_ensemble", {"window_days": 3}, "Did you mean 'window_weeks'"),
         ("top_skill_weights", {"theta": [1, -1]}, "number of 0 or more"),
         ("top_skill_weights", {"max_weight": 0}, "above 0"),
     ],

@@ -43,16 +43,17 @@ def test_the_influenza_workflow(run_example):
 
 
 @pytest.mark.slow
-def test_from_flusights_observations_to_a_submission(run_example):
-    names = run_example("forecasters.md")
-    skill = {row["model"]: row for row in rows(names["skill"])}
-    original, adjusted = skill["team-arx"], skill["team-arx+auto"]
-    assert len(skill) == 66
-    assert original["n_forecasts"] == adjusted["n_forecasts"] > 12_000
-    assert adjusted["scaled_relative_skill"] < original["scaled_relative_skill"] < 1
-    [file] = names["files"]
-    assert file.name == "2025-05-31-team-arx.csv"
+def test_from_flusights_observations_to_a_submission(reference_data, con, tmp_path):
+    hub = reference_data / "flusight"
+    observed = [hub / "observation_versions.parquet", hub / "observations.parquet"]
+    pf.load(con, hub / "forecasts.parquet", observations=observed, cutoff_offset=-3)
+    pf.backtest(con, "auto", target="wk inc flu hosp", name="team-auto")
+    [standing] = rows(con.table("leaderboard").filter(_.model == "team-auto"))
+    assert standing["n_forecasts"] > 12_000
+    assert standing["scaled_relative_skill"] < 0.8
+    assert 0.85 < standing["interval_coverage_90"] < 0.95
+    [file] = pf.export(con, tmp_path, models="team-auto", round="latest")
+    assert file.name == "2025-05-31-team-auto.csv"
     with file.open() as stream:
         assert len(list(csv.DictReader(stream))) == 53 * 4 * 23
     assert pf.check(file).n_forecasts == 53 * 4
-    names["con"].disconnect()
