@@ -20,6 +20,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    seen = set()
+    for item in (item for item in items if item.get_closest_marker("rest_slow")):
+        if item.function in seen:
+            item.add_marker("slow")
+        seen.add(item.function)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
     report = yield
@@ -46,20 +55,24 @@ def _empty_file(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def _new_databases_are_copies(request, tmp_path_factory):
-    """Creating the macros takes longer than most tests, so only tests/database repeats it."""
-    if request.path.parent.name == "database":
+def _cheap_databases(request, tmp_path_factory):
+    """A new database is a copy of an empty one, since creating the macros outlasts most tests.
+
+    It has one thread, as each worker has one core. Tests of the real thing are exempt.
+    """
+    if request.path.parent.name in ("database", "reference"):
         yield
         return
     empty, opened = request.getfixturevalue("_empty_file"), session._open
 
     def copied(file, name, read_only):
-        if read_only or (file and (file.exists() or not file.parent.is_dir())):
-            return opened(file, name, read_only)
-        copy = shutil.copyfile(empty, file or tmp_path_factory.mktemp("db") / "memory.duckdb")
-        owner = opened(copy, name, read_only)
+        path = file or tmp_path_factory.mktemp("db") / "memory.duckdb"
+        if not read_only and not path.exists() and path.parent.is_dir():
+            shutil.copyfile(empty, path)
+        owner = opened(path, name, read_only)
+        owner.db.execute("set threads = 1")
         if file is None:
-            owner.held.callback(copy.unlink)
+            owner.held.callback(path.unlink)
         return owner
 
     # Not the fixture monkeypatch, which a test may undo.
@@ -79,14 +92,14 @@ def con():
 @pytest.fixture(scope="session")
 def shared_con():
     """An empty database that is much cheaper than `con`, for tests that store nothing in it."""
-    connection = pf.connect()
+    connection = pf.connect(threads=1)
     yield connection
     connection.disconnect()
 
 
 @pytest.fixture(scope="session")
 def _loading_con():
-    con = pf.connect()
+    con = pf.connect(threads=1)
     yield con
     con.disconnect()
 

@@ -28,8 +28,10 @@ class FittedWorkflow:
         self,
         recipe: Recipe,
         observations: ibis.Table,
-        timing: Timing,
+        horizons: Sequence[int] | int | None,
         forecast_date: Date | None,
+        window_days: int | None,
+        window: int | None = None,
     ) -> None:
         self._con, self._view = observations_view(observations)
         self._recipe, self._observations = deepcopy(recipe), observations
@@ -41,8 +43,9 @@ class FittedWorkflow:
         )
         period = inferred_period(kept, source, date)
         self._places = source.places
-        horizons, window = timing.horizon_days(period, HubTasks()), timing.days_of_window(period)
-        self._schedule = Schedule((date,), horizons, period, 0, window)
+        timing = Timing(horizons, window_days=window_days, window=window)
+        days = timing.horizon_days(period, HubTasks())
+        self._schedule = Schedule((date,), days, period, 0, timing.days_of_window(period))
         self._outputs = run(
             kept, recipe, source, self._schedule, keep_in=Scratch(kept.db), memory=self._memory
         )

@@ -51,8 +51,7 @@ class Workflow(Recipe):
         """
         from postfc_sql._forecast.fitting import FittedWorkflow
 
-        timing = Timing(horizons, window_days=window_days, window=window)
-        return FittedWorkflow(self, observations, timing, forecast_date)
+        return FittedWorkflow(self, observations, horizons, forecast_date, window_days, window)
 
     def backtest(
         self,

@@ -14,6 +14,7 @@ def assert_same(found, expected):
         assert found[key] == pytest.approx(values, abs=1e-9), key
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("seed", "options"),
     [
@@ -34,6 +35,7 @@ def test_realtime(shared_con, seed, options):
         assert_same(found[method], brute_force.adjusted(hub, method, **options))
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("options", [{}, {"pool_locations": True, "fit_scale": "sqrt"}])
 def test_paper(shared_con, options):
     hub = random_hub(6).without_versions()

@@ -27,6 +27,7 @@ def test_the_default_is_auto_in_real_time(forecasts):
     )
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("methods", "options"),
     [
@@ -60,6 +61,7 @@ def test_a_level_is_fitted_beside_its_partner(forecasts):
     assert by_forecast(one) == by_forecast(three.filter(_.quantile_level == 0.25))
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(("cv_init_training", "n_dates"), [(0.29, 29), (0.999, 99), (1, 1), (7, 7)])
 def test_the_split(shared_con, cv_init_training, n_dates):
     weeks = table(shared_con, *(forecast({0.5: 1}, 1, week=week) for week in range(100)))
@@ -87,6 +89,7 @@ def test_methods_chain(forecasts):
     ]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("other", "message"),
     [

@@ -20,6 +20,7 @@ def newest(result, method):
     return [row["predicted"] for row in found if row["forecast_date"] == found[-1]["forecast_date"]]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("method", "options", "expected"),
     [

@@ -31,6 +31,7 @@ def db(con):
     return con.con
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("method", [*METHODS, *COMBINATIONS])
 def test_chosen_rounds_are_those_of_a_whole_run(db, method):
     methods = literal([method, *["cqr"] * (method in COMBINATIONS)])

@@ -31,6 +31,7 @@ def test_a_function_has_the_declared_defaults(function, options):
     assert [parameters[o.name].default for o in options] == [o.default for o in options]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("method", "options", "message"),
     [
@@ -54,6 +55,7 @@ def test_sql_refuses_what_python_does(con, method, options, message):
             con.con.execute(f"from {call}").fetchall()
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [

@@ -58,6 +58,7 @@ def assert_close(found, expected, keys):
         assert found[key] == pytest.approx(expected[key], rel=1e-9, abs=1e-9), key
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("options", OPTIONS)
 @FEW
 @given(seed=st.integers(0, 10_000), week=st.integers(7, 10))
@@ -72,6 +73,7 @@ def test_the_future_changes_nothing(shared_con, options, seed, week):
         assert_close(after[method], before[method], made_by_then)
 
 
+@pytest.mark.slow
 @FEW
 @given(seed=st.integers(0, 10_000), options=st.sampled_from(OPTIONS))
 def test_row_order_changes_nothing(shared_con, seed, options):
@@ -84,6 +86,7 @@ def test_row_order_changes_nothing(shared_con, seed, options):
         assert_close(after[method], before[method], before["original"])
 
 
+@pytest.mark.slow
 def test_other_models_change_nothing_and_every_result_is_ordered(shared_con):
     hub = random_hub(0)
     together = adjusted(shared_con, hub, {})

@@ -15,6 +15,7 @@ def loss(forecast, quantiles, y):
     return np.maximum(levels * errors, (levels - 1) * errors).mean()
 
 
+@pytest.mark.rest_slow
 @pytest.mark.filterwarnings("ignore::postfc_sql.PostfcWarning")
 @pytest.mark.parametrize("method", ["auto", "blend", "cqr"])
 def test_says_how_and_why_each_forecast_moved(con, method):

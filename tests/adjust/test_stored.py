@@ -47,6 +47,7 @@ def assert_close(found, expected):
         assert found[method] == {key: pytest.approx(value) for key, value in values.items()}
 
 
+@pytest.mark.slow
 def test_storing_in_batches_equals_the_lazy_result_with_versions(loaded, monkeypatch):
     monkeypatch.setattr(batches, "_BATCH", 1)
     original = loaded.table("predictions").filter(_.method == "original")
@@ -123,6 +124,7 @@ def test_a_refused_call_leaves_earlier_results(loaded):
     assert stored(loaded) == before
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::postfc_sql.PostfcWarning")
 def test_refreshing_equals_starting_afresh(con):
     def make(con):
@@ -145,6 +147,7 @@ def test_refreshing_equals_starting_afresh(con):
     assert_close(stored(con), stored(afresh))
 
 
+@pytest.mark.slow
 def test_the_command_prints_its_methods_and_keeps_its_settings(db, postfc):
     options = ["--methods", "qsa_uniform,cqr", "--floor", "none", "--horizons", "0,1"]
     done = postfc("adjust", "--db", db, *options, "--format", "json")

@@ -16,6 +16,7 @@ def week(n):
     return FIRST_MONDAY + timedelta(weeks=n)
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("has_versions", "options"),
     [(False, {}), (False, {"floor": None}), (False, {"floor": 5, "cutoff": -3}), (True, {})],
@@ -55,6 +56,7 @@ def test_so_it_does_on_average_in_each_kind_of_epidemic_however_small(con):
         assert np.mean([r for target, r in ratios if target.startswith(f"{kind},")]) <= 1.03
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("n_locations", [1, 2, 10])
 @pytest.mark.parametrize("factor", [0, 1e3, 1e20])
 @pytest.mark.parametrize("spoiled", ["forecast", "upper quantile", "round", "observation"])

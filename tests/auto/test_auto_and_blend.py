@@ -23,6 +23,7 @@ from tests.builders import FIRST_MONDAY
 pytestmark = pytest.mark.parametrize("method", ["auto", "blend"])
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("how", "floor"),
     [
@@ -48,6 +49,7 @@ def test_mends_an_overconfident_model(shared_con, method, how, floor):
     assert coverage(tried, adjusted) > 0.8
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(("factor", "shift", "floor"), [(1e-7, 0, 0), (1e5, 0, 0), (3, -400, None)])
 def test_units_do_not_matter(shared_con, method, factor, shift, floor):
     forecasts = simulate()
@@ -59,6 +61,7 @@ def test_units_do_not_matter(shared_con, method, factor, shift, floor):
     )
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("week", [0, 13, 37, 59, 132])
 def test_one_round_alone_equals_the_full_run(shared_con, method, week):
     forecasts = simulate(rounds=[*range(62), *range(130, 133)], n_locations=2, horizons=(-1, 1, 6))

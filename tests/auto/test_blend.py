@@ -17,6 +17,7 @@ from tests.auto.hubs import (
 from tests.builders import FIRST_MONDAY
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("has_versions", "options"),
     [(False, {}), (False, {"floor": None}), (False, {"floor": 5, "cutoff": -3}), (True, {})],

@@ -32,6 +32,7 @@ def hub():
     ]
 
 
+@pytest.mark.rest_slow
 @each_tracker
 @pytest.mark.parametrize(
     ("has_versions", "options"),

@@ -65,6 +65,7 @@ def test_the_tables_are_written_as_parquet(bi_file, postfc, tmp_path):
     assert "only --out and --overwrite" in postfc(*command, "--round", "latest").err
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("kind", ["table", "view"])
 def test_a_user_s_relation_outlasts_a_new_view_of_its_name(tmp_path, kind):
     pf.connect(tmp_path / "x.duckdb").disconnect()

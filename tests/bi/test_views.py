@@ -49,6 +49,7 @@ def test_every_column_is_flat_and_described(plain):
     assert [column for column in columns if column[2] not in FLAT_TYPES or not column[3]] == []
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("macro", public_macros(), ids=lambda macro: macro.name)
 def test_a_macro_needs_python_only_if_the_reference_says_so(plain, macro):
     if needs_python(macro) == "always":

@@ -31,6 +31,7 @@ def test_every_public_chart_is_listed_here():
     assert {name for name in pf.__all__ if name.startswith("plot_")} == {*SOURCES, "plot_together"}
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("plot", SOURCES)
 def test_a_chart_is_valid_has_tooltips_and_keeps_names_as_text(hub, plot):
     source = hub.table(SOURCES[plot])

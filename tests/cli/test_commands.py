@@ -30,6 +30,7 @@ main(["--help"])
     assert done.stdout.endswith("set()\n")
 
 
+@pytest.mark.slow
 def test_the_demo_says_it_is_simulated_and_runs_twice(tmp_path, postfc):
     first, again = (postfc("demo", "--out", tmp_path) for _ in range(2))
     assert (first.code, again.code, again.out) == (0, 0, first.out)

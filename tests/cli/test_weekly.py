@@ -88,6 +88,7 @@ def test_it_submits_what_the_single_commands_would_and_reports_their_record(week
         assert db.sql("select count(distinct forecast_date) from adjustments").fetchall() == [(1,)]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("miss", "reason"),
     [
@@ -114,6 +115,7 @@ def test_it_warns_of_harm_old_data_and_a_missed_round(weekly):
         assert words in done.out and words in page()
 
 
+@pytest.mark.slow
 def test_an_invalid_file_fails_once_its_review_is_written(weekly):
     send(ROUNDS[-1])
     path = Path("hub", NEWEST)
@@ -123,6 +125,7 @@ def test_an_invalid_file_fails_once_its_review_is_written(weekly):
     assert "The hub would reject" in done.out and "The hub would reject" in page()
 
 
+@pytest.mark.slow
 def test_its_own_output_is_never_adjusted_twice(weekly):
     assert "--overwrite" in weekly(out="hub").err
     assert weekly("--overwrite", "--round", ROUNDS[-2], out="hub").code == 0
@@ -134,6 +137,7 @@ def test_its_own_output_is_never_adjusted_twice(weekly):
     assert "already postfc's output" in page()
 
 
+@pytest.mark.slow
 def test_the_team_s_own_folder_takes_the_place_of_the_hub_s_copy(weekly, postfc):
     shutil.copytree("hub/model-output/t-a", "mine")
     assert weekly().code == 0
@@ -149,6 +153,7 @@ def test_the_team_s_own_folder_takes_the_place_of_the_hub_s_copy(weekly, postfc)
     assert records(f"hub/{NEWEST}") == records(f"out/{NEWEST}")
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -164,6 +169,7 @@ def test_a_mistake_writes_nothing(weekly, arguments, message):
     assert not Path("x.duckdb").exists() and not list(Path().glob("out/**/*.csv"))
 
 
+@pytest.mark.slow
 def test_the_scheduled_workflow_s_commands_run(weekly, postfc):
     import shlex
 
@@ -203,6 +209,7 @@ def test_a_forecaster_needs_only_the_hub_s_config_and_a_feed(weekly, postfc):
     assert records(f"again/{NEWEST}") == records(f"out/{NEWEST}")
 
 
+@pytest.mark.slow
 def test_a_forecaster_leaves_the_hub_s_copy_of_its_model_alone_and_can_be_adjusted(weekly):
     done = weekly("--forecaster", "flatline", "--method", "cqr")
     assert done.code == 0, done.err
@@ -213,6 +220,7 @@ def test_a_forecaster_leaves_the_hub_s_copy_of_its_model_alone_and_can_be_adjust
     assert roles == {"t-a": "team", "t-b": "team", "t-a (flatline)": "stored backtest"}
 
 
+@pytest.mark.slow
 def test_a_feed_alone_gives_the_usual_file(postfc, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write("feed.csv", ["date,value", *(f"{day},{0.7 + i / 60}" for i, day in enumerate(DAYS))])

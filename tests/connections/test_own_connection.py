@@ -131,6 +131,7 @@ def comparable(table):
     return data.astype(dict.fromkeys(keys, str)).round(9).sort_values(list(data), ignore_index=True)
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_function_gives_what_it_does_on_a_plain_table(own, name):
     result, wanted = FUNCTIONS[name](own), FUNCTIONS[name](ibis.memtable(plain(frame())))
@@ -175,6 +176,7 @@ def test_register_leaves_a_file_alone(tmp_path):
         assert hashlib.sha256(file.read_bytes()).digest() == before
 
 
+@pytest.mark.slow
 def test_the_udfs_outlive_the_connection_that_registered_them(tmp_path):
     plain(frame()).to_parquet(tmp_path / "f.parquet")
     program = """
@@ -230,6 +232,7 @@ def test_two_databases_are_two_backends(tmp_path):
         pf.collect_predictions(mine, theirs)
 
 
+@pytest.mark.slow
 def test_a_new_connection_sees_the_file_that_a_command_swapped_in(tmp_path):
     file, connections = tmp_path / "hub.duckdb", []
     for model in "ab":
@@ -239,6 +242,7 @@ def test_a_new_connection_sees_the_file_that_a_command_swapped_in(tmp_path):
     assert [con.table("scores").model.nunique().execute() for con in connections] == [1, 2]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("make", [ibis.memtable, pf.as_forecasts])
 def test_threads_take_turns(make):
     def wis(observed):

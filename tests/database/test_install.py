@@ -43,6 +43,7 @@ def test_someone_elses_database_is_left_alone(tmp_path):
     assert (tmp_path / "theirs.duckdb").read_bytes() == before
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("read_only", [True, False])
 def test_a_file_with_other_macros_gets_this_release_s(tmp_path, read_only):
     con = pf.connect(tmp_path / "hub.duckdb")
@@ -53,6 +54,7 @@ def test_a_file_with_other_macros_gets_this_release_s(tmp_path, read_only):
     con.disconnect()
 
 
+@pytest.mark.slow
 def test_a_new_file_survives_its_creator_being_killed(tmp_path):
     script = f"""
 import os, postfc_sql

@@ -168,6 +168,7 @@ def test_a_combination_follows_a_member_that_was_replaced(hub):
     assert gaps == pytest.approx([0] * len(gaps), abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_combination_works_out_a_member_whose_run_was_replaced(hub):
     methods = ["cqr", "auto", "ensemble_mean"]
     pf.adjust(hub.con, methods)
@@ -181,6 +182,7 @@ def test_a_combination_works_out_a_member_whose_run_was_replaced(hub):
     assert refreshed == pytest.approx(hub.column(means))
 
 
+@pytest.mark.slow
 def test_under_the_protocol_paper_a_new_date_outdates_every_round(hub):
     pf.adjust(hub.con, "cqr", protocol="paper", cv_init_training=0.5)
     send("t-a", N_ROUNDS)

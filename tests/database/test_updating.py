@@ -76,6 +76,7 @@ def leftovers(file):
     return [p.name for p in file.parent.iterdir() if p != file and p.suffix != ".lock"]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("command", ["load", "adjust"])
 def test_a_killed_command_leaves_the_file_whole_and_blocks_no_other(
     file, tmp_path, postfc, command

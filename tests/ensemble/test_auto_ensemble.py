@@ -93,6 +93,7 @@ def by_loops(con, forecasts):
     ]  # fmt: skip
 
 
+@pytest.mark.slow
 def test_equals_the_brute_force_with_a_newcomer_and_an_absentee(shared_con):
     forecasts = [
         *members(3),
@@ -103,6 +104,7 @@ def test_equals_the_brute_force_with_a_newcomer_and_an_absentee(shared_con):
     assert_same(combined(shared_con, forecasts), expected)
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("n_members", [3, 60])
 def test_is_calibrated_and_an_absurd_member_does_no_harm(shared_con, n_members):
     sound = members(n_members)
@@ -121,6 +123,7 @@ def test_one_member_gives_that_member_adjusted(shared_con):
     assert_same(found, adjust(shared_con, "auto", alone))
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(("factor", "shift", "floor"), [(1e-7, 0, 0), (1e5, 0, 0), (3, -400, None)])
 def test_units_do_not_matter(shared_con, factor, shift, floor):
     found = combined(shared_con, mapped(members(4), lambda x: factor * x + shift), floor=floor)
@@ -138,6 +141,7 @@ def test_a_better_record_earns_more_weight(con):
     assert last.weight.sum() == pytest.approx(1)
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("own", "teams"),
     [
@@ -158,6 +162,7 @@ def test_refuses_to_combine_nothing(con):
         store(con, member("hub-baseline"))
 
 
+@pytest.mark.slow
 def test_the_stored_ensemble_keeps_each_targets_bounds_and_equals_the_function(con):
     shares = simulate(target="share", to_units=lambda x: expit(x + 3))
     signed = mapped(members(3), lambda x: x - 400)

@@ -86,6 +86,7 @@ def test_every_registered_method_is_covered():
     assert ENSEMBLES.keys() == DECLARED.keys()
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_the_future_changes_nothing(worlds, variant):
     day, tables = worlds
@@ -95,6 +96,7 @@ def test_the_future_changes_nothing(worlds, variant):
     assert no_future == pytest.approx(actual, rel=1e-12)
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("method", TRAINED)
 def test_the_check_catches_an_ensemble_that_learns_from_final_values(worlds, method):
     day, tables = worlds

@@ -121,11 +121,13 @@ def test_crossing_members_give_an_ensemble_that_does_not_cross(shared_con, metho
     assert predicted(ENSEMBLES[method](forecasts)) == pytest.approx([1, 9])
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("method", ENSEMBLES)
 def test_no_forecasts_give_no_ensemble(shared_con, method):
     assert predicted(ENSEMBLES[method](table(shared_con))) == []
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("method", ENSEMBLES)
 def test_row_order_changes_nothing(shared_con, method):
     hub = random_hub(1, n_weeks=5)

@@ -45,6 +45,7 @@ def one(con, sql):
     return con.con.execute(sql).fetchall()
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("method", ENSEMBLES)
 def test_the_stored_ensemble_is_the_function_s_with_versions_and_cut_offs(hub, method):
     forecasts, known = HUB.tables(hub)
@@ -91,6 +92,7 @@ def test_a_stored_ensemble_is_a_member_only_when_named(hub):
     assert stored(hub, "second") == stored(hub, "e")
 
 
+@pytest.mark.slow
 def test_members_may_be_adjusted_first_and_the_ensemble_after(hub):
     pf.adjust(hub, "cqr", min_history=1)
     pf.ensemble(hub, models="a", member_method="cqr", name="of-a")
@@ -128,6 +130,7 @@ def test_training_without_outcomes_is_pointed_out(hub):
         pf.ensemble(hub, "stacking", min_history=999)
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("as_file", [False, True])
 def test_the_command_prints_the_members_weights(postfc, file, tmp_path, as_file):
     (tmp_path / "w=1.csv").write_text("model_id,weight\na,3\nb,1\n")
@@ -152,6 +155,7 @@ def test_the_command_prints_importance(postfc, file, shared_con):
     )
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

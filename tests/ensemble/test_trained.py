@@ -207,6 +207,7 @@ def test_a_task_that_no_weighted_member_forecast_gets_equal_weights(one_is_right
         assert [row["predicted"] for row in last] == [11, 13]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("options", "expected"),
     [

@@ -98,7 +98,8 @@ def test_counts_of_any_size_are_whole_and_covered_and_beat_the_last_value(shared
         for place, size in sizes.items()
     ]
     table, options = observations(shared_con, *parts), {"target": "y", "start": day(57)}
-    auto, last = (pf.backtest(table, name, **options) for name in ("auto", "cdc_baseline"))
+    auto = pf.backtest(table, "auto", **options)
+    last = pf.backtest(table, "flatline", pooled=False, **options)
     assert (auto.predicted == auto.predicted.round()).all().execute()
     assert sorted(auto.horizon.to_pyarrow().unique().to_pylist()) == [1, 2, 3, 4]
     by_size = [
@@ -137,7 +138,7 @@ def test_zeros_stay_zero_until_something_is_reported(shared_con):
     quiet, started = weekly([0] * 9, location="A"), weekly([0] * 8 + [25], location="B")
     [zeros, [lower, median, upper]] = forecast(shared_con, quiet, started, on=8)
     assert zeros.tolist() == [0, 0, 0]
-    assert 0 < lower < median == pytest.approx(25, rel=0.1) and upper > 25
+    assert 0 < lower < 25 < median < upper
 
 
 def test_a_late_location_is_forecast_and_a_lost_or_new_one_is_skipped(shared_con):

@@ -68,6 +68,7 @@ def stored(con, model):
     return con.table("forecasts").filter(_.model == model)
 
 
+@pytest.mark.slow
 def test_a_backtest_follows_the_hubs_rounds_and_cutoff_and_is_scored(hub):
     forecasts = pf.backtest(hub, "flatline", target="y", horizons=7)
     medians = rows(forecasts.filter(_.quantile_level == 0.5), "forecast_date")
@@ -219,6 +220,7 @@ def test_the_command_stores_what_python_would(postfc, db):
     con.disconnect()
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("forecaster", "column"),
     [

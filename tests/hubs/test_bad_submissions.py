@@ -49,6 +49,7 @@ def hub(loader):
     observe("2030-01-12,06,100", "2030-01-19,06,100")
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("rule", FAULTS)
 def test_it_is_left_out_whole_with_one_line(loader, hub, rule):
     file = FAULTS[rule]()
@@ -64,6 +65,7 @@ def test_it_is_left_out_whole_with_one_line(loader, hub, rule):
     ]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("rule", sorted(FAULTS.keys() - {"no rows"}))
 def test_it_is_refused_on_its_own_or_when_strict_and_fails_the_check(loader, hub, postfc, rule):
     file = FAULTS[rule]()
@@ -82,6 +84,7 @@ def test_it_stays_listed_until_it_is_mended(loader, hub):
     assert len(scored(loader, "model, forecast_date")) == 3
 
 
+@pytest.mark.slow
 def test_the_latest_round_is_never_last_weeks_instead(loader, hub, postfc):
     file = FAULTS["invalid value"]()
     postfc("load", "hub", "--db", "x.duckdb")

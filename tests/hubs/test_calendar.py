@@ -79,6 +79,7 @@ def test_month_ends_show_a_monthly_target(loader):
     assert scored(loader, "horizon") == [(0,), (1,)]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("week", "dates"),
     [("iso", ("2030-01-13", "2030-01-20")), ("mmwr", ("2030-01-12", "2030-01-19"))],

@@ -152,6 +152,7 @@ def test_wide_truth_aliases_and_roles(loader):
     ]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("folder", ["data-processed", "data-forecasts", "entries"])
 def test_a_legacy_hub_under_any_folder_name(loader, folder):
     rows = quantiles("2030-01-07,1 wk ahead inc flu hosp,2030-01-12,06")

@@ -12,6 +12,7 @@ import postfc_sql as pf
 from tests.hubs.generated import MODELS, plans, reported, write_hub
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(plans(n_rounds=3))
 def test_each_forecast_meets_its_observation_and_each_round_its_data(loader, plan):

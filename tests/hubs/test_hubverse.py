@@ -27,6 +27,7 @@ def assert_exported_as_submitted(loader, *files):
     assert [path.read_text() for path in written] == [Path(file).read_text() for file in files]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("folder", ["subs", "data/subs"])
 def test_the_folder_of_submissions_is_the_configs(loader, folder):
     configure(admin={"model_output_dir": folder})
@@ -59,6 +60,7 @@ def test_the_first_schema_calls_the_level_type_id(loader):
     assert_exported_as_submitted(loader, file)
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("keys", [{"target": ["flu"]}, {"target": "flu"}, None])
 def test_target_keys_as_a_list_a_text_or_null(loader, keys):
     configure(round_of(task(keys=keys, unit="day")))

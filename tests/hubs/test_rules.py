@@ -40,6 +40,7 @@ def changed(old, new):
     return [row.replace(old, new) for row in ROWS]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("rows", "rules"),
     [

@@ -38,6 +38,7 @@ def hub(loader):
     submit()
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("name", ["old/{}-flu.csv", "snapshots/{}/flu.csv", "flu_{}.csv"])
 def test_dated_copies_in_any_folder_of_the_truth_are_versions(loader, hub, name):
     observe("2030-01-12,06,90", name=name.format("2030-01-16"))
@@ -83,6 +84,7 @@ def test_final_values_stand_in_before_the_first_copy_and_long_after_the_last(loa
     ]
 
 
+@pytest.mark.slow
 def test_the_use_of_final_values_is_stated_in_runs_and_in_the_report(loader, hub, postfc):
     observe("2029-12-29,06,20", "2030-01-12,06,105")
     statement = "Final values stood in for the first reports of flu"
@@ -110,6 +112,7 @@ def test_where_the_main_truth_ends_another_goes_on(loader):
     assert scored(loader) == [("2030-01-12", 105), ("2030-01-19", 98)]
 
 
+@pytest.mark.slow
 def test_a_hundred_commits_are_a_hundred_versions_and_only_new_ones_are_read_again(loader, hub):
     commit(TRUTH, revisions(range(100)))
     loader("hub")
@@ -204,6 +207,7 @@ def test_a_missing_git_is_a_note(loader, hub, monkeypatch):
     assert scored(loader) == [("2030-01-12", 1)]
 
 
+@pytest.mark.slow
 def test_git_is_not_read_when_switched_off_or_when_the_truth_dates_itself(loader, hub):
     commit(TRUTH, revisions(range(3)))
     write("hub/postfc.toml", ["git_history = false"])

@@ -30,6 +30,7 @@ def test_submissions_have_the_hubs_own_columns_and_names(loader):
     assert records(file) == [line.split(",") for line in lines]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("file_format", ["csv", "parquet"])
 def test_an_exported_hub_loads_back_the_same(loader, file_format):
     rows = [

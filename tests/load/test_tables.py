@@ -119,6 +119,7 @@ def test_too_many_levels_are_refused(loader):
     assert f"has {n} levels, and the limit is {n - 1}" in loader.refusal(file)
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("header", "cells", "period", "expected"),
     [
@@ -260,6 +261,7 @@ FRAME = {
 }
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, pa.table, ibis.memtable])
 def test_a_table_of_any_library_becomes_a_forecast_relation(shared_con, make):
     forecasts = pf.as_forecasts(make(FRAME), shared_con)

@@ -33,6 +33,7 @@ def paired(result, read, method):
     return [row["predicted"] for row in ours], [row["predicted"] for row in theirs]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("method", ["mean", "median", "weighted_mean", "weighted_median"])
 def test_simple_ensembles(forecasts, read, method):
     weights = read("weights.csv") if "weighted" in method else None
@@ -41,6 +42,7 @@ def test_simple_ensembles(forecasts, read, method):
     assert ours == pytest.approx(theirs, abs=1e-9, rel=0)
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("method", ["linear_pool", "weighted_linear_pool"])
 def test_the_pool_is_within_two_thousandths_of_its_98_percent_interval(forecasts, read, method):
     """hubEnsembles evaluates each member on a grid of step 1e-4, and we solve exactly."""

@@ -54,6 +54,7 @@ def adjusted(reference_data):
     con.disconnect()
 
 
+@pytest.mark.slow
 def test_the_command_prints_the_table(run):
     for methods in ([*FIVE, "ensemble"], ["cqr_multiplicative"], [*FIVE, "ensemble_mean"]):
         table = run(methods, "--protocol", "paper")
@@ -67,6 +68,7 @@ def test_the_command_prints_the_table(run):
     assert {m: round(table[m, "validation"]["wis"], 3) for m in UNDER_REALTIME} == UNDER_REALTIME
 
 
+@pytest.mark.slow
 def test_ibis_gives_the_same_table(adjusted):
     combined = pf.add_ensemble(pf.add_ensemble(adjusted, FIVE), FIVE, name="ensemble_mean")
     scores = pf.score(pf.extract_validation_set(combined))
@@ -76,6 +78,7 @@ def test_ibis_gives_the_same_table(adjusted):
     }
 
 
+@pytest.mark.slow
 def test_cqr_equals_the_authors_row_by_row(adjusted, reference_data):
     ours = adjusted.to_pyarrow()  # noqa: F841
     [(n_rows, largest_difference)] = duckdb.execute(

@@ -76,6 +76,7 @@ def fresh_schema():
     return schema
 
 
+@pytest.mark.slow
 def test_commands_that_read_leave_an_old_file_as_it_is(old_file, postfc):
     before = old_file.read_bytes()
     for command in (
@@ -91,6 +92,7 @@ def test_commands_that_read_leave_an_old_file_as_it_is(old_file, postfc):
     assert Path(f"out/model-output/t-a/{SATURDAYS[-2]}-t-a.csv").is_file()
 
 
+@pytest.mark.slow
 def test_the_weekly_job_goes_on_in_an_old_file(old_file, postfc):
     write_hub(SATURDAYS)
     for command in (["load", "hub"], ["refresh"]):
@@ -103,6 +105,7 @@ def test_the_weekly_job_goes_on_in_an_old_file(old_file, postfc):
         assert db.sql(adjusted).fetchall() == [(SATURDAYS[-1],)]
 
 
+@pytest.mark.slow
 def test_an_old_files_auto_is_blend_and_never_mixes_with_todays(old_file, postfc):
     def values(method):
         query = (

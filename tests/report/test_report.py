@@ -32,6 +32,7 @@ def subject_of(page, target):
     return next(s["subject"] for s in page.data["about"]["subjects"] if s["target"] == target)
 
 
+@pytest.mark.slow
 def test_the_ranks_equal_the_public_function_and_leave_out_exclusions(simulated, page):
     scores = simulated.table("scores")
     original = scores.filter(~scores.is_excluded, scores.method == "original")

@@ -74,6 +74,7 @@ def test_the_log_scale_says_what_it_clipped(run):
     assert [(row["method"], row["scale"]) for row in found] == [("cqr", "log"), ("original", "log")]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("options", "column", "expected"),
     [
@@ -107,6 +108,7 @@ def test_whoever_is_left_out_is_mentioned(run, option, warning):
     assert [row["model"] for row in found] == ["good", "baseline"]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("options", "column", "expected"),
     [

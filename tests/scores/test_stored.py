@@ -95,6 +95,7 @@ def test_a_method_stored_for_one_round_meets_its_rivals_in_that_round(con):
     )
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("change", "named"),
     [

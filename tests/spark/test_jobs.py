@@ -112,6 +112,7 @@ def test_groups_without_the_baseline_are_named(scores, local):
     assert found == expected != []
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("methods", "options"),
     [
@@ -168,6 +169,7 @@ def test_warnings_count_the_whole_table(hub, local):
     assert found == expected != []
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("method", "given"),
     [
@@ -203,6 +205,7 @@ def test_ensembles_and_their_warnings(adjusted, local, method, given):
     assert said == told != []
 
 
+@pytest.mark.slow
 def test_auto_learns_no_revisions_from_stand_ins(hub, local):
     is_stand_in = pc.equal(hub.versions["location"], "01")
     versions = hub.versions.append_column("is_stand_in", is_stand_in)

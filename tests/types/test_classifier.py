@@ -43,6 +43,7 @@ def test_its_classes_are_scored_against_the_class_of_the_final_values(con):
     assert con.table("forecasts").count().execute() == 0
 
 
+@pytest.mark.slow
 def test_new_observations_make_its_last_rounds_stale_until_it_is_refreshed(con):
     load(con, VALUES[:37])
     pf.backtest(con, "arx_classifier", **OPTIONS)

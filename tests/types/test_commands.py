@@ -57,6 +57,7 @@ def queried(run, sql):
     return [tuple(row.values()) for row in printed(run, "query", sql)]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("metric", "ratio"),
     [
@@ -81,6 +82,7 @@ def test_a_zero_probability_is_shown(run):
     assert "--output-type has pmf, sample, trajectory too" in run("score").err
 
 
+@pytest.mark.slow
 def test_tests_intervals_and_diagnostics(run):
     pairs = printed(run, "compare", "--output-type", "sample", "--test", "permutation")
     assert numbers(pairs, "mean_scores_ratio") == [1, 0.5, 2, 1]
@@ -95,6 +97,7 @@ def test_tests_intervals_and_diagnostics(run):
     ) == [1, 1]
 
 
+@pytest.mark.slow
 def test_exclusions_and_filters(run):
     run("load", "--exclusions", write("rules.csv", ["model,target_end_date", "t-b,2030-01-19"]))
     chosen = "score", "--output-type", "sample"
@@ -105,6 +108,7 @@ def test_exclusions_and_filters(run):
     assert "more components than others" in run("score", "--metric", "energy_score").err
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -211,6 +215,7 @@ def exported(draws, before, after):
     return [int(row["value"]) for row in found if row["output_type"] == "sample"]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("draws", "before", "after", "expected"),
     [
@@ -249,6 +254,7 @@ def test_a_team_with_only_samples_can_adjust_and_submit_them(postfc, tmp_path, m
     assert np.ptp(moved) > np.ptp(draws)
 
 
+@pytest.mark.slow
 def test_a_model_without_quantiles_is_exported_even_once_its_file_is_gone(run):
     path = Path(send(trend(0.1, 0.2, 0.7), rows("median", {"NA": 4}), model="t-c"))
     run("load", "hub")

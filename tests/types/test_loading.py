@@ -87,6 +87,7 @@ def test_nominal_categories_get_no_rps_unless_the_user_orders_them(loader):
     assert loader.rows("select round(rps, 9) from pmf_scores") == [(0.34,)]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("counts", "expected"),
     [((5, 6, 9, 2), (9, WEEKS[2])), ((5, 9, 9, 2), (9, None)), ((5, 6, 9), (None, None))],
@@ -123,6 +124,7 @@ def test_each_round_meets_the_peak_of_its_own_season(loader):
     assert "missing_category" not in repr(summary)
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("faulty", "view", "problem"),
     [
@@ -155,6 +157,7 @@ def test_a_missing_category_is_warned_of(loader):
     assert loader.rows("select rps, log_score from pmf_scores") == [(0.5, math.inf)]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("faulty", "rule"),
     [
@@ -190,6 +193,7 @@ def test_scattered_and_repeated_samples_are_joined_and_a_skipped_task_is_passed_
     ]
 
 
+@pytest.mark.slow
 def test_weekly_loads_end_as_a_fresh_one_does(loader, con):
     def agrees():
         loader("hub")

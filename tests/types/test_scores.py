@@ -118,6 +118,7 @@ def test_constant_and_faulty_samples(shared_con):
     assert rows(pf.score_samples(repeated))[0]["problem"] == "repeated_sample"
 
 
+@pytest.mark.slow
 @given(st.lists(st.integers(-20, 20), min_size=1, max_size=30), st.integers(-25, 25))
 def test_crps_against_every_pair_and_far_from_zero(shared_con, draws, y):
     x = np.array(draws) / 4
