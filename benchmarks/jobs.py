@@ -72,6 +72,23 @@ def ensemble(loaded: Path) -> Cost:
     return _timed(_copy_of(loaded), None, store_ensemble)
 
 
+def backtest(loaded: Path, forecaster: str) -> Cost:
+    """A season: the hub's last 30 rounds, at its horizons."""
+    from postfc_sql._forecast.request import completed
+    from postfc_sql._forecast.schedule import Timing
+    from postfc_sql._forecast.store import store_backtest
+
+    def work(db: duckdb.DuckDBPyConnection) -> None:
+        [(target, rounds)] = db.execute(
+            "select min(target), list_sort(list(distinct forecast_date))[-30:] "
+            "from _postfc.forecasts"
+        ).fetchall()
+        timing = Timing(forecast_dates=rounds)
+        store_backtest(db, completed(db, forecaster, None, target, timing, {}))
+
+    return _timed(_copy_of(loaded), None, work)
+
+
 def _copy_of(loaded: Path) -> Path:
     return Path(shutil.copy(loaded, loaded.with_name("scratch.duckdb")))
 

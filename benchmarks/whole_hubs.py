@@ -21,6 +21,18 @@ def measure(data: Path | None, workdir: Path, repeats: int) -> list[dict]:
         ("auto", large, 20, partial(jobs.adjust, files[large])),
         ("auto, newest round", large, 3, partial(jobs.adjust, files[large], round="latest")),
         ("The median ensemble", large, 5, partial(jobs.ensemble, files[large])),
+        (
+            "A season of the forecaster auto",
+            large,
+            30,
+            partial(jobs.backtest, files[large], "auto"),
+        ),
+        (
+            "A season of smooth_quantile_regression",
+            large,
+            None,
+            partial(jobs.backtest, files[large], "smooth_quantile_regression"),
+        ),
         ("pandas and scoringrules, WIS only", large, None, partial(peers.wis_in_pandas, large)),
         ("Floor", small, None, partial(jobs.floor, small)),
         ("Five methods and ensemble, paper", small, 100, partial(five, protocol="paper")),
