@@ -79,6 +79,8 @@ def _weekly(
     options = typed_values(OPTIONS, given)
     if method != "original" and (method or not forecaster):
         checked_methods([method or "auto"], Options(**options))
+    if mine and forecaster:
+        raise PostfcError("--mine is for your own model's files. Leave it out, or --forecaster.")
     if hub is None and not loading["observations"]:
         raise PostfcError("There is nothing to load. Name the hub's folder, or --observations.")
     forecasting = {

@@ -19,7 +19,7 @@ def how_it_did(db: DuckDBPyConnection, model: str, target: str) -> list[str]:
             lines.append(f"It shares no scored forecast with the baseline, {baseline}.")
         elif baseline != model:
             lines.append(
-                f"Its WIS is {ratio:.2f} of that of the baseline, {baseline}, on the {n_shared:,} "
+                f"Its WIS is {ratio:.2f} times the baseline's ({baseline}) on the {n_shared:,} "
                 "forecasts that both made. Below 1 is better."
             )
         if n_rivals and n_ranked > 1:

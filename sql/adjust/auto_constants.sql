@@ -28,4 +28,4 @@ create or replace macro _auto_odds_of_errors() as 12::double;
 create or replace macro _auto_spread_of_move() as 0.17::double;
 
 -- The forecaster `auto`: the factor on its spread by which its 90% intervals hold 90% of outcomes.
-create or replace macro _auto_widening() as 1.06::double;
+create or replace macro _auto_widening() as 1.05::double;

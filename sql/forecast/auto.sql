@@ -106,7 +106,7 @@ select
     _auto_reference_spread(_auto_scale(change, start, lead), trend) + doubt as spread
 from query_table(starts);
 
--- One row per series and round that has a record: its errors over its spreads, as known by then.
+-- One row per series, round and number of steps that has a record: its errors over its spreads, as known by then.
 create or replace macro _auto_forecast_record(starts, reports, rounds) as table
 with _past_starts as (
     select *, steps as lead, last_date + (steps * step_days)::integer as target_end_date
@@ -122,7 +122,7 @@ with _past_starts as (
 
 _past_errors as (
     select
-        report.*,
+        report.*, steps,
         past.forecast_date as made_on,
         _auto_in_units(_root(pow(value, 4) + lift, 0) - centre, spread) as error
     from _auto_forecast_raw('_past_starts') as past
@@ -131,15 +131,15 @@ _past_errors as (
 )
 
 select
-    panel, series, cutoff + 1 as forecast_date,
-    sum(_auto_discount(cutoff + 1, target_end_date, step_days)) / _auto_judged_steps() as evidence,
+    panel, series, steps as judged_steps, cutoff + 1 as forecast_date,
+    sum(_auto_discount(cutoff + 1, target_end_date, step_days)) as evidence,
     weighted_avg(error, _auto_discount(cutoff + 1, target_end_date, step_days)) as errors
 from _past_errors
 join (select distinct cutoff from query_table(rounds))
     on dayofweek(made_on) = dayofweek(cutoff + 1)
     and cutoff + 1 - made_on between 1 and _auto_record_days()
     and _stood_at(cutoff + 1, usable_from, usable_until)
-group by panel, series, cutoff;
+group by panel, series, steps, cutoff;
 
 -- One row per fit, horizon and place: its median and spread, on the roots of values plus `lift`.
 create or replace macro _auto_forecast_terms(starts, reports, members, rounds, plan, period_days) as table
@@ -155,7 +155,10 @@ with _issued_tasks as (
 ),
 
 _issued_starts as (
-    select *, round((target_end_date - last_date) / step_days) as lead
+    select
+        *,
+        round((target_end_date - last_date) / step_days) as lead,
+        least(steps, _auto_judged_steps()) as judged_steps
     from _issued_tasks
     join query_table(starts) using (panel, series, forecast_date)
     where steps = least(lead, _auto_furthest_step())
@@ -166,7 +169,7 @@ _issued_record as (from _auto_forecast_record(starts, reports, rounds)),
 -- A panel starts as if it had had two rounds at 1, and a series eight at its panel's.
 _issued_panels as (
     select
-        panel, forecast_date,
+        panel, forecast_date, judged_steps,
         (avg(evidence * errors) + 2) / (avg(evidence) + 2) as panel_errors
     from _issued_record
     group by all
@@ -174,13 +177,13 @@ _issued_panels as (
 
 select
     fit_id, horizon_days, place, n_known, lift, centre,
-    -- Only half of a past excess, on the log scale, comes again.
-    spread * _auto_widening() * sqrt(
-        (coalesce(evidence * errors, 0) + 8 * coalesce(panel_errors, 1)) / (coalesce(evidence, 0) + 8)
-    ) as spread
+    (coalesce(evidence * errors, 0) + 8 * coalesce(panel_errors, 1)) / (coalesce(evidence, 0) + 8)
+        as excess,
+    -- Only half of a small excess comes again, on the log scale. A large one is no chance.
+    spread * _auto_widening() * greatest(sqrt(excess), excess / _auto_slack()) as spread
 from _auto_forecast_raw('_issued_starts')
-left join _issued_panels using (panel, forecast_date)
-left join _issued_record using (panel, series, forecast_date);
+left join _issued_panels using (panel, forecast_date, judged_steps)
+left join _issued_record using (panel, series, forecast_date, judged_steps);
 
 -- One row per fit, horizon and place: the median, then the quantiles. Counts stay whole.
 create or replace macro _auto_forecast(terms, cells, plan, probabilities) as table

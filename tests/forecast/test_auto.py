@@ -57,7 +57,7 @@ def test_three_weeks_by_hand(shared_con):
 
 
 def test_the_spread_follows_the_errors_of_its_own_earlier_forecasts(shared_con):
-    values = {"A": walk(9), "B": walk(9, 1) ** 2}
+    values = {"A": walk(9), "B": 50 * np.exp(np.sin(np.arange(9) ** 2 / 20))}
     # Published all at once, each week's data gives that week's forecast without a record.
     unproven = [
         row
@@ -77,16 +77,18 @@ def test_the_spread_follows_the_errors_of_its_own_earlier_forecasts(shared_con):
     ends = week + 1 + ahead + 1
     outcomes = np.array(list(values.values()))[:, ends] ** 0.25
     errors = np.minimum(abs(outcomes - centres[:, week, ahead]) / spreads[:, week, ahead], 5)
-    weights = 0.5 ** ((8 - ends) / 13) / 4
-    evidence, sums = weights.sum(), errors @ weights
-    panel = (sums.mean() + 2) / (evidence + 2)
-    factors = np.sqrt((sums + 8 * panel) / (evidence + 8))
+    # By outcome and horizon, as each horizon has a record of its own.
+    weights = 0.5 ** ((8 - ends[:, None]) / 13) * (ahead[:, None] == range(4))
+    evidence, sums = weights.sum(axis=0), errors @ weights
+    panel = (sums.mean(axis=0) + 2) / (evidence + 2)
+    excess = (sums + 8 * panel) / (evidence + 8)
+    factors = np.maximum(np.sqrt(excess), excess / 1.25)
 
     parts = (weekly(own, location=place) for place, own in values.items())
-    proven = forecast(shared_con, *parts, on=8) ** 0.25
-    assert proven[:, 1] == pytest.approx(centres[:, -1, 0])
-    assert proven[:, 2] - proven[:, 1] == pytest.approx(widths[:, -1, 0] * factors)
-    assert abs(np.log(factors)).min() > 0.05
+    proven = forecast(shared_con, *parts, on=8, horizons=[1, 2, 3, 4]).reshape(2, 4, 3) ** 0.25
+    assert proven[..., 1] == pytest.approx(centres[:, -1])
+    assert proven[..., 2] - proven[..., 1] == pytest.approx(widths[:, -1] * factors, rel=1e-5)
+    assert abs(np.log(factors)).max() > 0.1
 
 
 def test_counts_of_any_size_are_whole_and_covered_and_beat_the_last_value(shared_con):

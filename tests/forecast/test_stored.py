@@ -121,7 +121,7 @@ def test_a_backtest_is_the_baseline_only_if_chosen_and_says_how_it_did(postfc, d
     # It has the hub's horizon and levels, so its widest interval is that of 50%.
     held = con.table("scores").filter(_.model == "auto").interval_coverage_50.mean().execute()
     con.disconnect()
-    assert f"WIS is {wis['auto'] / wis['cdc_baseline']:.2f} of that of the baseline" in printed
+    assert f"WIS is {wis['auto'] / wis['cdc_baseline']:.2f} times the baseline's" in printed
     assert f"It ranks {1 + (wis['theirs'] < wis['auto'])} of 2 " in printed
     assert f"The worst location is X, with {held:.0%} of 3." in printed
 
