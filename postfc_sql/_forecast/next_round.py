@@ -85,7 +85,7 @@ def taken_by_hub(db: DuckDBPyConnection, made: Forecasted) -> str:
             f"select distinct location, stratum from _postfc.forecasts where {own} and model = "
             f"{literal(made.model)} and forecast_date = {literal(made.day)} order by all"
         ).fetchall()
-        refused = [each for each in series if not _is_allowed(*each, allowed)]
+        refused = [each for each in series if not _is_allowed(each[0], each[1], allowed)]
         names = [" ".join(filter(None, each)) for each in refused]
         if refused:
             listed = ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED)

@@ -102,16 +102,18 @@ def _smoothed_fit(start: Floats, x: Floats, y: Floats, level: float, weights: Fl
     while n_rounded > 5 * k:
         for _ in range(_MOST_NEWTON_STEPS):
             size = np.abs(residuals)
-            width = np.partition(size, n_rounded)[n_rounded]
+            width = float(np.partition(size, n_rounded)[n_rounded])
             if width <= 1e-13 * np.abs(y).max():
                 return estimates
             near = np.flatnonzero(size <= width)
             curvature = (x[near].T * weights[near]) @ x[near] / (2 * width)
             gradient = pull(residuals, width) @ x
             step = np.linalg.solve(curvature + 1e-9 * curvature.trace() * np.eye(k), gradient)
-            move, share, first_slope = x @ step, 1.0, gradient @ step
+            move, share, first_slope = x @ step, 1.0, float(gradient @ step)
             # Shorten a step that goes far past the minimum.
-            while (slope := pull(residuals - share * move, width) @ move) < -0.3 * first_slope:
+            while (
+                slope := float(pull(residuals - share * move, width) @ move)
+            ) < -0.3 * first_slope:
                 share *= max(first_slope / (first_slope - slope), 0.1)
                 if share < 1e-20:
                     return estimates
