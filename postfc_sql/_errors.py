@@ -1,5 +1,6 @@
 """The package's error and warning, and the checks that every subject shares."""
 
+import datetime
 import inspect
 import warnings
 from collections.abc import Iterable, Iterator
@@ -84,6 +85,15 @@ def require_known(kind: str, given: Iterable[object], valid: Iterable[object]) -
         else:
             advice = "There are none to choose from."
         raise PostfcError(f"There is no {kind} {value!r}. {advice}")
+
+
+def as_date(name: str, value: object) -> datetime.date:
+    if isinstance(value, datetime.date):
+        return datetime.date(value.year, value.month, value.day)
+    try:
+        return datetime.date.fromisoformat(str(value))
+    except ValueError:
+        raise PostfcError(f"{name} must be a date like 2024-12-07, got {value!r}.") from None
 
 
 def as_list(names: object) -> list:

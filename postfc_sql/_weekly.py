@@ -60,7 +60,7 @@ def run_week(
     else:
         if method == "original" or forecasting["targets"] or forecasting["horizons"]:
             raise PostfcError(
-                "--target, --horizons and --method original are for a forecaster. Name one with "
+                "--targets, --horizons and --method original are for a forecaster. Name one with "
                 "--forecaster. To submit your own files as they are, use `postfc export`."
             )
         if asked == "latest":

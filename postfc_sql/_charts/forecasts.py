@@ -19,7 +19,6 @@ from postfc_sql._charts.tables import (
     NO_ROWS,
     SERIES,
     Row,
-    as_date,
     fetch,
     filtered,
     require_one_each,
@@ -28,7 +27,7 @@ from postfc_sql._charts.tables import (
     without,
 )
 from postfc_sql._charts.theme import CATEGORIES
-from postfc_sql._errors import PostfcError, as_list, require_known
+from postfc_sql._errors import PostfcError, as_date, as_list, require_known
 from postfc_sql._ibis.macros import require_columns, require_forecasts
 from postfc_sql._scores.settings import require_count
 
@@ -94,7 +93,7 @@ def plot_fan(
     table = filtered(forecasts, only)
     rounds = values_of(table, "forecast_date")
     require_rows(rounds, NO_ROWS)
-    day = rounds[-1] if round == "latest" else as_date(round, "round")
+    day = rounds[-1] if round == "latest" else as_date("round", round)
     require_known("round", [str(day)], map(str, rounds))
     table = table.filter(table.forecast_date == day)
     keys = ["model", "method", *_PLACE, "forecast_date"]

@@ -1,12 +1,11 @@
 """Filters and reads the tables that charts are given."""
 
-import datetime
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import ibis
 
-from postfc_sql._errors import PostfcError, as_list, plain_errors, require_known
+from postfc_sql._errors import PostfcError, as_date, as_list, plain_errors, require_known
 from postfc_sql._ibis.backend import connection_of
 
 Row = dict[str, Any]
@@ -28,19 +27,10 @@ def filtered(table: ibis.Table, only: Mapping[str, object]) -> ibis.Table:
             continue
         values = as_list(given)
         if table[column].type().is_date():
-            values = [as_date(value, column) for value in values]
+            values = [as_date(column, value) for value in values]
         require_known(column, values, values_of(table, column))
         table = table.filter(table[column].isin(values))
     return table
-
-
-def as_date(value: object, name: str) -> datetime.date:
-    if isinstance(value, datetime.date):
-        return datetime.date(value.year, value.month, value.day)
-    try:
-        return datetime.date.fromisoformat(str(value))
-    except ValueError:
-        raise PostfcError(f"{name} must be a date like 2025-01-04, got {value!r}.") from None
 
 
 def values_of(table: ibis.Table, column: str) -> list[Any]:

@@ -9,6 +9,7 @@ from postfc_sql._cli.options import Database, Format, OutputFormat, comma_list, 
 from postfc_sql._cli.output import note, progress_bar, show
 from postfc_sql._cli.resources import writing
 from postfc_sql._cli.selection import option
+from postfc_sql._wording import counted
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -70,8 +71,8 @@ def adjust_in(database: "DuckDBPyConnection", settings: dict[str, Any]) -> list[
     )
     [(n_forecasts, n_models, first, last)] = stored.fetchall()
     note(
-        f"Stored {', '.join(names)} for {n_forecasts:,} forecast{'s' * (n_forecasts != 1)} by "
-        f"{n_models} model{'s' * (n_models != 1)}, "
+        f"Stored {', '.join(names)} for {counted(n_forecasts, 'forecast')} by "
+        f"{counted(n_models, 'model')}, "
         + (f"made on {last}." if first == last else f"made from {first} to {last}.")
     )
     [(caveat,)] = database.execute("select arg_max_null(caveat, run_id) from runs").fetchall()

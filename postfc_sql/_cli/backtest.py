@@ -1,13 +1,14 @@
 from typing import Annotated, Any
 
-from postfc_sql._cli.forecasting import forecast_with, text_option, with_forecaster_options
+from postfc_sql._cli.forecasting import forecast_with, with_forecaster_options
+from postfc_sql._cli.selection import option
 
 
 @with_forecaster_options
 def backtest(
     start: Annotated[
         str | None,
-        text_option(
+        option(
             "DATE",
             "The first forecast date. Default: the loaded models' rounds, or else all of the data.",
             "--from",
@@ -15,9 +16,9 @@ def backtest(
     ] = None,
     end: Annotated[
         str | None,
-        text_option("DATE", "The last. Default: the first that sees the newest data.", "--to"),
+        option("DATE", "The last. Default: the first that sees the newest data.", "--to"),
     ] = None,
-    every_days: Annotated[int | None, text_option("N", "Days between rounds. Default: 7.")] = None,
+    every_days: Annotated[int | None, option("N", "Days between rounds. Default: 7.")] = None,
     **options: Any,
 ) -> None:
     """Refit a forecaster at each date on the data as it stood then, and store it as a model.

@@ -6,17 +6,14 @@ from typing import Annotated, Any
 import typer
 
 from postfc_sql._cli.options import Database, Format, OutputFormat, comma_list, comma_numbers
-from postfc_sql._cli.output import note, printable, progress_bar, show
+from postfc_sql._cli.output import note, progress_bar, show
 from postfc_sql._cli.resources import parameters_of, with_parameters, writing
-
-
-def text_option(metavar: str, help: str, *flags: str) -> Any:
-    return typer.Option(*flags, metavar=metavar, help=help, show_default=False)
-
+from postfc_sql._cli.selection import option
+from postfc_sql._wording import printable
 
 Horizons = Annotated[
     str | None,
-    text_option(
+    option(
         "1,2",
         "Periods ahead, as the hub numbers them; multiples of the period, like 7,14, are days. "
         "Default: the hub's, or else 1 to 4.",
@@ -41,38 +38,38 @@ def forecast_with(
     is_backtest: bool,
     db: Database,
     target: Annotated[
-        str | None, text_option("T", "The observed target to forecast. Default: the only one.")
+        str | None, option("T", "The observed target to forecast. Default: the only one.")
     ] = None,
     horizons: Horizons = None,
     forecaster: Annotated[
         str | None,
-        text_option(
+        option(
             "NAME",
             "Start with auto. The others are arx (the default), flatline, cdc_baseline, "
             "climatological, smooth_quantile_regression and arx_classifier.",
         ),
     ] = None,
     name: Annotated[
-        str | None, text_option("MODEL", "The name to store it as. Default: the forecaster's.")
+        str | None, option("MODEL", "The name to store it as. Default: the forecaster's.")
     ] = None,
     window: Annotated[
-        int | None, text_option("N", "Use only the N periods before each cut-off. Default: all.")
+        int | None, option("N", "Use only the N periods before each cut-off. Default: all.")
     ] = None,
     window_days: Annotated[int | None, typer.Option(hidden=True)] = None,
     quantile_levels: Annotated[
         str | None,
-        text_option("0.1,0.9", "The median is added. Default: the usual 23; for auto, the hub's."),
+        option("0.1,0.9", "The median is added. Default: the usual 23; for auto, the hub's."),
     ] = None,
     predictors: Annotated[
-        str | None, text_option("A,B", "The observed targets to regress on. Default: the target.")
+        str | None, option("A,B", "The observed targets to regress on. Default: the target.")
     ] = None,
     lags: Annotated[
         list[str] | None,
-        text_option("[A=]0,7", "Days, for all predictors or, repeated, for each. Default: 0,7,14."),
+        option("[A=]0,7", "Days, for all predictors or, repeated, for each. Default: 0,7,14."),
     ] = None,
     trainer: Annotated[
         str | None,
-        text_option(
+        option(
             "NAME",
             "arx: least_squares (the default), quantile_regression, or with the forests extra "
             "random_forest or quantile_forest.",
@@ -95,33 +92,31 @@ def forecast_with(
         ),
     ] = None,
     fit_scale: Annotated[
-        str | None, text_option("SCALE", "natural (the default), sqrt, fourth_root or log.")
+        str | None, option("SCALE", "natural (the default), sqrt, fourth_root or log.")
     ] = None,
     latency: Annotated[
         str | None,
-        text_option(
+        option(
             "METHOD",
             "For data that ends before the forecast date: extend_ahead (the default), "
             "extend_lags, locf, none, or mislabel to reproduce epipredict.",
         ),
     ] = None,
     n_training: Annotated[
-        int | None, text_option("N", "Train on each location's latest N complete rows.")
+        int | None, option("N", "Train on each location's latest N complete rows.")
     ] = None,
-    floor: Annotated[
-        str | None, text_option("X|none", "The least value to give. Default: 0.")
-    ] = None,
+    floor: Annotated[str | None, option("X|none", "The least value to give. Default: 0.")] = None,
     ceiling: Annotated[
-        float | None, text_option("X", "auto: the greatest value to give. Default: the hub's.")
+        float | None, option("X", "auto: the greatest value to give. Default: the hub's.")
     ] = None,
     n_basis: Annotated[
-        int | None, text_option("N", "smooth_quantile_regression: polynomials. Default: 3.")
+        int | None, option("N", "smooth_quantile_regression: polynomials. Default: 3.")
     ] = None,
     drop_seasons: Annotated[
-        str | None, text_option("2020,2021", "climatological: seasons to leave out, by first year.")
+        str | None, option("2020,2021", "climatological: seasons to leave out, by first year.")
     ] = None,
     breaks: Annotated[
-        str | None, text_option("X,Y", "arx_classifier: growth per day to cut at. Default: 0.25.")
+        str | None, option("X,Y", "arx_classifier: growth per day to cut at. Default: 0.25.")
     ] = None,
     output_format: OutputFormat = Format.table,
 ) -> None:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from postfc_sql._cli.options import Format
 from postfc_sql._progress import Progress
+from postfc_sql._wording import printable
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -85,11 +86,6 @@ def _rounded(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.3g}" if 0 < abs(value) < 0.01 or abs(value) >= 1e12 else f"{value:.3f}"
     return printable("" if value is None else str(value))
-
-
-def printable(text: str) -> str:
-    """Control characters in a name would otherwise steer the terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def _print_csv(names: Sequence[str], rows: Rows) -> None:

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from postfc_sql._cli.options import Format, comma_list, comma_numbers
-from postfc_sql._cli.output import note, printable, show
+from postfc_sql._cli.output import note, show
 from postfc_sql._cli.resources import parameters_of, with_parameters
+from postfc_sql._wording import printable
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection

@@ -8,10 +8,11 @@ from postfc_sql._cli.flags import typed_values, with_flags
 from postfc_sql._cli.forecasting import Horizons
 from postfc_sql._cli.load import load, load_into
 from postfc_sql._cli.options import comma_list, comma_numbers
-from postfc_sql._cli.output import note, printable, progress_bar
+from postfc_sql._cli.output import note, progress_bar
 from postfc_sql._cli.resources import parameters_of, with_parameters, writing
 from postfc_sql._cli.selection import option
 from postfc_sql._errors import PostfcError, as_list, noted, warn
+from postfc_sql._wording import printable
 
 _LOADING = [p for p in parameters_of(load) if p.name != "sources"]
 
@@ -44,7 +45,13 @@ def _weekly(
         ),
     ] = None,
     target: Annotated[
-        str | None, option("A,B", "What a forecaster forecasts. Default: all that the hub takes.")
+        str | None,
+        option(
+            "A,B",
+            "What a forecaster forecasts. Default: all that the hub takes.",
+            "--targets",
+            "--target",
+        ),
     ] = None,
     horizons: Horizons = None,
     method: Annotated[

@@ -33,6 +33,11 @@ def ranking_query(
         is_of_models = comparison.compare == "model" and "method" not in comparison.by
         if is_of_models and selection.methods is None:
             selection = replace(selection, methods=["original"])
+        elif comparison.compare == "model" and selection.methods != ["original"]:
+            warn(
+                "These skills compare models within each method. `postfc score` measures every "
+                "method against the original forecasts, as the leaderboard does."
+            )
         selection.define(db)
     elif comparison.compare == "method" or "split" in comparison.by:
         raise PostfcError("Only quantiles are adjusted, so other types have no methods or splits.")

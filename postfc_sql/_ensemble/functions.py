@@ -12,7 +12,6 @@ from postfc_sql._ensemble.members import (
     candidates_query,
     check_members,
     require_teams,
-    some_of,
     warn_of_left_out,
     weight_rows,
 )
@@ -30,6 +29,7 @@ from postfc_sql._ibis.macros import (
 from postfc_sql._scores.checks import SCALES, require_type
 from postfc_sql._scores.other_types import spans_of
 from postfc_sql._scores.settings import require_count
+from postfc_sql._wording import some_of
 
 Names = str | Sequence[str] | None
 Weights: TypeAlias = Any

@@ -11,8 +11,8 @@ from postfc_sql._catalogue.options import is_number
 from postfc_sql._database.quoting import literal, macro_call, select_rows
 from postfc_sql._errors import PostfcError, as_list, require_known, warn
 from postfc_sql._tables.readers import as_arrow
+from postfc_sql._wording import some_of
 
-_MOST_NAMES_SHOWN = 5
 _OF_STORED_WEIGHTS = {"ensemble", "is_fitted", "n_history", "relative_skill", "theta", "is_stale"}
 _ADVICE = {
     "weight": "Give them one, or 0 if that is meant.",
@@ -167,9 +167,3 @@ def warn_of_counts(left_out: Sequence[tuple[str, str, int]]) -> None:
                 f"Left out of the ensemble for want of a {wanted}: {sum(n for _, n in counts):,} "
                 f"of the forecasts by {some_of({model for model, _ in counts})}. {advice}"
             )
-
-
-def some_of(names: Iterable[str]) -> str:
-    ordered = sorted(names)
-    more = len(ordered) - _MOST_NAMES_SHOWN
-    return ", ".join(ordered[:_MOST_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")

@@ -9,12 +9,13 @@ from postfc_sql._catalogue.ensembles import options_of
 from postfc_sql._catalogue.output_types import POOLED
 from postfc_sql._database.quoting import literal
 from postfc_sql._database.statements import statement
-from postfc_sql._ensemble.members import require_free_name, some_of
+from postfc_sql._ensemble.members import require_free_name
 from postfc_sql._errors import PostfcError, require_known, warn
 from postfc_sql._scores.settings import require_count
 from postfc_sql._store.pools import make_pool
 from postfc_sql._store.runs import drop_unused_runs, record_run
 from postfc_sql._store.selection import chosen_round
+from postfc_sql._wording import some_of
 
 _METHODS = ("mean", "linear_pool")
 

@@ -14,7 +14,6 @@ from postfc_sql._ensemble.members import (
     check_members,
     require_free_name,
     require_teams,
-    some_of,
     warn_of_left_out,
     weight_rows,
     with_hub_baseline,
@@ -27,6 +26,7 @@ from postfc_sql._store.bounds import bounded_groups
 from postfc_sql._store.freshness import Freshness, Rounds, note_new_runs
 from postfc_sql._store.runs import Run, in_rounds, note_stand_ins, record_run, store_model
 from postfc_sql._store.selection import chosen_round
+from postfc_sql._wording import some_of
 
 _GIVEN, _CANDIDATES, _MEMBERS = "_step_given", "_step_candidates", "_step_all_members"
 _WANTED, _WEIGHTS, _COMBINED = "_step_wanted_members", "_step_weights", "_step_combined"

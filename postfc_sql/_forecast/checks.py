@@ -1,6 +1,5 @@
 """Checks of the arguments that steps, trainers and workflows share."""
 
-import datetime
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
@@ -50,15 +49,6 @@ def levels_with_median(levels: Iterable[float]) -> tuple[float, ...]:
                 "For a 90% interval, pass 0.05 and 0.95."
             )
     return tuple(sorted(rounded | {0.5}))
-
-
-def as_date(name: str, value: object) -> datetime.date:
-    if isinstance(value, datetime.date):
-        return datetime.date(value.year, value.month, value.day)
-    try:
-        return datetime.date.fromisoformat(str(value))
-    except ValueError:
-        raise PostfcError(f"{name} must be a date like 2024-12-07, got {value!r}.") from None
 
 
 def model_name(name: object, forecaster: object) -> str:

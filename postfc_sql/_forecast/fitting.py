@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import ibis
 
-from postfc_sql._errors import PostfcError, as_list
-from postfc_sql._forecast.checks import as_date
+from postfc_sql._errors import PostfcError, as_date, as_list
 from postfc_sql._forecast.engine import Memory, new_job, run
 from postfc_sql._forecast.hub_tasks import HubTasks
 from postfc_sql._forecast.recipe import Recipe

@@ -18,9 +18,9 @@ from postfc_sql._forecast.store import store_backtest
 from postfc_sql._forecast.trainers import DampedTrend, Logistic
 from postfc_sql._load.settings import Settings
 from postfc_sql._progress import Progress
+from postfc_sql._wording import some_of
 
 _WEEKS_OF_RECORD = 52
-_MOST_NAMED = 8
 
 
 @dataclass(frozen=True)
@@ -86,10 +86,9 @@ def taken_by_hub(db: DuckDBPyConnection, made: Forecasted) -> str:
             f"{literal(made.model)} and forecast_date = {literal(made.day)} order by all"
         ).fetchall()
         refused = [each for each in series if not _is_allowed(each[0], each[1], allowed)]
-        names = [" ".join(filter(None, each)) for each in refused]
         if refused:
-            listed = ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED)
-            message = f"The hub takes no forecast of {target} for {listed}"
+            names = [" ".join(filter(None, each)) for each in refused]
+            message = f"The hub takes no forecast of {target} for {some_of(names)}"
             if refused == series:
                 raise PostfcError(f"{message}. Give its codes as aliases in postfc.toml.")
             warn(f"{message}, so the file leaves {'them' if len(names) > 1 else 'it'} out.")

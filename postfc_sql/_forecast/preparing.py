@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import ibis
 
-from postfc_sql._errors import as_list, require_known
-from postfc_sql._forecast.checks import as_date, whole_number
+from postfc_sql._errors import as_date, as_list, require_known
+from postfc_sql._forecast.checks import whole_number
 from postfc_sql._forecast.engine import apply_steps
 from postfc_sql._forecast.recipe import checked_steps
 from postfc_sql._forecast.results import observations_view

@@ -8,7 +8,7 @@ import pyarrow as pa
 from postfc_sql._database.quoting import Sql, literal
 from postfc_sql._database.statements import statement
 from postfc_sql._hubs.description import Description
-from postfc_sql._load.staging import Staging, among
+from postfc_sql._load.staging import Staging, of_sources
 from postfc_sql._tables.findings import Finding
 
 # A hub's files may all be named a fixed number of days from the date inside. Fewer are a slip.
@@ -24,7 +24,9 @@ def stage_calendar(
     `stored` are the periods of the forecasts that stay, and `replaced` picks the sources that go.
     """
     staging.make("timings", "from _load_timings('_staged_keys')")
-    is_daily = among(i for i, source in staging.sources.items() if source.role == "daily truth")
+    is_daily = of_sources(
+        i for i, source in staging.sources.items() if source.role == "daily truth"
+    )
     staging.make(
         "observed_days",
         statement("load_calendar.observed_days", is_daily=is_daily),

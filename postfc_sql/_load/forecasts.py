@@ -5,7 +5,7 @@ import pyarrow as pa
 from postfc_sql._database.quoting import Sql
 from postfc_sql._database.statements import statement
 from postfc_sql._load.declarations import Outputs, quantile_rules
-from postfc_sql._load.staging import Staging, among
+from postfc_sql._load.staging import Staging, of_sources
 from postfc_sql._tables import limits
 
 KEYS = Sql("model, location, target, stratum, horizon, forecast_date, target_end_date")
@@ -27,7 +27,7 @@ def check_forecasts(staging: Staging, *, is_stored: bool) -> None:
     _stage_rounds(staging)
     left_out = staging.leave_out_faulty()
     while True:
-        staging.db.execute(f"delete from _staged_keys where {among(left_out)}")
+        staging.db.execute(f"delete from _staged_keys where {of_sources(left_out)}")
         staging.make("unjudged", "from _staged_findings")
         _judge_and_merge(staging, is_stored)
         # Files that contradict each other are both at fault only if neither has a fault of its own.
@@ -35,8 +35,8 @@ def check_forecasts(staging: Staging, *, is_stored: bool) -> None:
         if not left_out:
             break
         staging.db.execute(f"""
-            delete from _staged_findings where not {among(left_out)};
-            insert into _staged_findings from _staged_unjudged where not {among(left_out)}
+            delete from _staged_findings where not {of_sources(left_out)};
+            insert into _staged_findings from _staged_unjudged where not {of_sources(left_out)}
         """)
     staging.db.execute(
         f"update _staged_findings set rule = 'conflicting values' where rule = '{_BETWEEN_FILES}';"

@@ -16,7 +16,7 @@ from postfc_sql._database.statements import statement
 from postfc_sql._hubs.source import RANK_NAMED, Source
 from postfc_sql._load.discovery import Found
 from postfc_sql._load.options import Options
-from postfc_sql._load.staging import Staging, among
+from postfc_sql._load.staging import Staging, of_sources
 
 _TABLES_BY_SOURCE = (
     "sources",
@@ -90,14 +90,14 @@ class Ledger:
             return []
         sharing = set(
             staging.values(
-                statement("load_sources.peers", changed=among([*staging.sources, *self.gone]))
+                statement("load_sources.peers", changed=of_sources([*staging.sources, *self.gone]))
             )
         )
         return [s for s in self.sources if s.source_id in sharing - staging.sources.keys()]
 
     def record(self, staging: Staging) -> int:
         """Replace all that is kept about the staged and vanished sources. Return the load's id."""
-        replaced = among([*staging.sources, *self.gone])
+        replaced = of_sources([*staging.sources, *self.gone])
         for table in _TABLES_BY_SOURCE:
             self.db.execute(f"delete from _postfc.{table} where {replaced}")
         [load_id] = staging.values("select coalesce(max(load_id), 0) + 1 from _postfc.sources")
@@ -129,7 +129,7 @@ class Ledger:
         )
         has_outcomes = "select 1 from _staged_outcomes union all select 1 from _staged_oracle_lists"
         if names_observations or staging.rows(f"{has_outcomes} limit 1"):
-            named = among(source.source_id for source in self.sources)
+            named = of_sources(source.source_id for source in self.sources)
             self.db.execute(f"update _postfc.sources set load_id = {load_id} where {named}")
         return load_id
 

@@ -19,7 +19,7 @@ from postfc_sql._hubs.versions import words_of
 from postfc_sql._load.binding import STAND_INS
 from postfc_sql._load.discovery import Found
 from postfc_sql._load.keys import typed
-from postfc_sql._load.staging import Staging, among, replace_rows
+from postfc_sql._load.staging import Staging, of_sources, replace_rows
 from postfc_sql._tables.findings import Finding, UnreadableError
 
 _COLUMNS = "source_id, location, target, stratum, target_end_date, as_of, observed"
@@ -46,16 +46,16 @@ def check_observations(staging: Staging, found: Found) -> None:
     in_hub = [
         i for i, s in staging.sources.items() if s.role == "observations" and s.rank != RANK_NAMED
     ]
-    is_oracle = among(staging.oracles)
+    is_oracle = of_sources(staging.oracles)
     staging.db.execute(statement("load_others.take_undated", is_oracle=is_oracle))
-    staging.report(statement("load_observations.pass_over_undated", in_hub=among(in_hub)))
+    staging.report(statement("load_observations.pass_over_undated", in_hub=of_sources(in_hub)))
     staging.report(statement("load_observations.faults", is_beside_forecasts=is_beside_forecasts))
     reports = statement(
         "load_observations.latest_reports",
         oracles=[i for i, s in staging.sources.items() if s.rank == RANK_ORACLE and not s.kind],
         snapshots=[i for i, source in staging.sources.items() if source.kind == "snapshot"],
         appended=[] if staging.options.strict else in_hub,
-        left_out=among(staging.leave_out_faulty()),
+        left_out=of_sources(staging.leave_out_faulty()),
     )
     staging.make("outcomes", reports)
     staging.report(statement("load_observations.pass_over_replaced"))
@@ -76,7 +76,7 @@ def _check_oracle(staging: Staging) -> None:
     staging.make("oracle_keys", typed("from _staged_oracle"))
     is_beside_forecasts = _of_role(staging, "forecasts")
     staging.report(statement("load_others.oracle_faults", is_beside_forecasts=is_beside_forecasts))
-    left_out = among(staging.leave_out_faulty())
+    left_out = of_sources(staging.leave_out_faulty())
     staging.make("oracle_lists", statement("load_others.oracle_lists", left_out=left_out))
 
 
@@ -117,7 +117,7 @@ def _match_truth_to_targets(staging: Staging) -> None:
 
 
 def _of_role(staging: Staging, role: str) -> Sql:
-    return among(i for i, source in staging.sources.items() if source.role == role)
+    return of_sources(i for i, source in staging.sources.items() if source.role == role)
 
 
 def _fill_in(staging: Staging, column: str, named: Sequence[Source], listed: list[str]) -> None:
@@ -128,7 +128,7 @@ def _fill_in(staging: Staging, column: str, named: Sequence[Source], listed: lis
     if not lacking:
         return
     stored = f"select distinct {column} from _postfc.forecasts"
-    unchanged = among(s.source_id for s in named if s.source_id not in staging.sources)
+    unchanged = of_sources(s.source_id for s in named if s.source_id not in staging.sources)
     values = (
         staging.values(f"select {column} from _staged_kept union {stored} where {unchanged}")
         or staging.values(stored)
@@ -155,7 +155,7 @@ def _fill_in(staging: Staging, column: str, named: Sequence[Source], listed: lis
     for value, ids in sources_of.items():
         staging.db.execute(
             f"update _staged_observations set {column} = {literal(value)} "
-            f"where {column} is null and {among(ids)}"
+            f"where {column} is null and {of_sources(ids)}"
         )
 
 

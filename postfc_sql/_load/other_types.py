@@ -8,7 +8,7 @@ from postfc_sql._database.quoting import Sql
 from postfc_sql._database.statements import statement
 from postfc_sql._load.declarations import DECLARED, declarations
 from postfc_sql._load.preparing import Prepared
-from postfc_sql._load.staging import among
+from postfc_sql._load.staging import of_sources
 from postfc_sql._store.pools import pool_again
 from postfc_sql._tables.findings import Finding
 
@@ -18,8 +18,8 @@ def store_other_forecasts(load: Prepared) -> list[datetime.date]:
     staging = load.staging
     if not staging.rows("from _staged_others limit 1") and not _has_any(load):
         return []
-    own = among([*staging.sources, *load.ledger.gone])
-    submitted = among(i for i, source in staging.sources.items() if source.is_submission)
+    own = of_sources([*staging.sources, *load.ledger.gone])
+    submitted = of_sources(i for i, source in staging.sources.items() if source.is_submission)
     staging.db.execute(statement("load_others.replace", own=own, submitted=submitted))
     return staging.values(
         "select forecast_date from _staged_others_leaving "

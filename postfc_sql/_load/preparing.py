@@ -18,7 +18,7 @@ from postfc_sql._load.observations import check_observations
 from postfc_sql._load.options import Options
 from postfc_sql._load.reading import LIST_KEYS
 from postfc_sql._load.settings import Settings
-from postfc_sql._load.staging import Staging, among
+from postfc_sql._load.staging import Staging, of_sources
 from postfc_sql._progress import Progress
 from postfc_sql._tables.readers import as_arrow
 
@@ -108,7 +108,9 @@ def _prepare(load: Prepared, is_stored: bool) -> None:
     calendar.report_calendar(staging, conventions)
     check_forecasts(staging, is_stored=is_stored)
     if from_samples and is_stored:
-        add_sample_quantiles(staging, settings.outputs, among([*staging.sources, *ledger.gone]))
+        add_sample_quantiles(
+            staging, settings.outputs, of_sources([*staging.sources, *ledger.gone])
+        )
     check_observations(staging, found)
     check_lists(staging)
 
@@ -131,7 +133,7 @@ def _type_keys(load: Prepared, known: places.Places) -> dict[str, Any]:
     keys.stage_dates(staging)
     settings.spellings |= places.stage_codes(staging, known)
     keys.stage_keys(staging)
-    replaced = among([*staging.sources, *load.ledger.gone])
+    replaced = of_sources([*staging.sources, *load.ledger.gone])
     staying = staging.rows(f"""
         select target, period_days from targets
         where target in (select target from _postfc.forecasts where not {replaced})

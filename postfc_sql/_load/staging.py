@@ -124,7 +124,7 @@ class Staging:
         self.flush()
         optional = (i for i, s in self.sources.items() if s.is_optional and i not in self.left_out)
         faults = self.rows(
-            statement("load_sources.first_faults", optional=among(optional), excepted=but)
+            statement("load_sources.first_faults", optional=of_sources(optional), excepted=but)
         )
         self.forget([source_id for source_id, *_ in faults])
         for source_id, rule, detail, row, n_faulty in faults:
@@ -139,7 +139,7 @@ class Staging:
 
     def fatal(self, problems: str) -> str:
         """Return the query without the sources that were left out whole."""
-        return f"from ({problems}) where not {among(self.left_out)}"
+        return f"from ({problems}) where not {of_sources(self.left_out)}"
 
     def forget(self, source_ids: Sequence[int]) -> None:
         self.flush()
@@ -237,7 +237,8 @@ def _one_ahead(stream: Iterator[Batch], pool: ThreadPoolExecutor) -> Iterator[Ba
         yield batch
 
 
-def among(source_ids: Iterable[int]) -> Sql:
+def of_sources(source_ids: Iterable[int]) -> Sql:
+    """Return the condition that picks these sources' rows."""
     listed = ",".join(map(str, [0, *source_ids]))
     return Sql(f"source_id in (select unnest('[{listed}]'::integer[]))")
 

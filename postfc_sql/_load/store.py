@@ -20,7 +20,7 @@ from postfc_sql._load.other_types import store_other_forecasts, store_other_task
 from postfc_sql._load.overall import store_overall_findings
 from postfc_sql._load.places import respell_stored
 from postfc_sql._load.preparing import STAGED_PROBLEMS, Prepared, prepared
-from postfc_sql._load.staging import among, raise_errors
+from postfc_sql._load.staging import of_sources, raise_errors
 from postfc_sql._load.summary import LoadSummary, facts_of, findings_of, summarise
 from postfc_sql._load.targets import store_targets
 from postfc_sql._load.validation import validate_submissions
@@ -147,8 +147,8 @@ def _store_forecasts(load: Prepared, was_empty: bool) -> tuple[list[datetime.dat
         staging.db.execute(insert)
         return staging.values("select distinct forecast_date from _staged_kept"), 0
 
-    own = among([*staging.sources, *load.ledger.gone])
-    submitted = among(i for i, source in staging.sources.items() if source.is_submission)
+    own = of_sources([*staging.sources, *load.ledger.gone])
+    submitted = of_sources(i for i, source in staging.sources.items() if source.is_submission)
     staging.make(
         "leaving",
         statement("load_forecasts.leaving", keys=KEYS, own=own, submitted=submitted),

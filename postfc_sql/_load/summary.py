@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from postfc_sql._database.statements import statement
 from postfc_sql._hubs.description import Fact
-from postfc_sql._load.staging import among
+from postfc_sql._load.staging import of_sources
+from postfc_sql._wording import counted, printable
 
 if TYPE_CHECKING:
     from postfc_sql._load.preparing import Prepared
@@ -67,16 +68,16 @@ class LoadSummary:
         files = [f"{self.n_files_read:,} read"]
         files += [f"{self.n_files_unchanged:,} unchanged"] * bool(self.n_files_unchanged)
         files += [f"{self.n_files_removed:,} gone and unloaded"] * bool(self.n_files_removed)
-        forecasts = f"{self.n_forecasts:,} by {_counted(len(self.models), 'model')}"
+        forecasts = f"{self.n_forecasts:,} by {counted(len(self.models), 'model')}"
         if self.n_forecasts:
             forecasts += f", {self.first_round} to {self.last_round}"
         if self.n_replaced:
             forecasts += f"; {self.n_replaced:,} from other files replaced"
         others = ", ".join(f"{n:,} {kind}" for kind, n in self.n_others.items())
-        versions = f", with {_counted(self.n_versions, 'dated version')}" * bool(self.n_versions)
+        versions = f", with {counted(self.n_versions, 'dated version')}" * bool(self.n_versions)
         targets = [
-            f"{name}: periods of {'a month' if period == 30 else _counted(period, 'day')}"
-            + f", cut-off {_counted(abs(offset), 'day')} {'after' if offset > 0 else 'before'} "
+            f"{name}: periods of {'a month' if period == 30 else counted(period, 'day')}"
+            + f", cut-off {counted(abs(offset), 'day')} {'after' if offset > 0 else 'before'} "
             "the forecast date" * bool(offset)
             for name, (period, offset) in self.targets.items()
         ]
@@ -118,7 +119,7 @@ def summarise(load: "Prepared", n_replaced: int, stale: list[str]) -> LoadSummar
     [(n_forecasts, models, first_round, last_round, n_observations, n_versions)] = staging.rows(
         statement("summaries.loaded")
     )
-    named = among(source.source_id for source in found.sources)
+    named = of_sources(source.source_id for source in found.sources)
     problems = staging.db.execute(statement("summaries.findings", named=named)).to_arrow_table()
     strays = [
         {
@@ -186,7 +187,7 @@ def description_table(facts: list[tuple[str, str, Fact]]) -> pa.Table:
 
 def findings_by_kind(problems: pa.Table, left_out: Sequence[str] = ()) -> dict[str, list[str]]:
     """Condense the problems to a line for each rule, and one for each file that was left out."""
-    whole = [f"{_counted(len(left_out), 'submission')}, whole:"] * bool(left_out)
+    whole = [f"{counted(len(left_out), 'submission')}, whole:"] * bool(left_out)
     groups: dict[tuple[str, str, str], list[dict]] = {}
     for row in problems.to_pylist():
         if row["severity"] == "error" and row["source"] in left_out:
@@ -201,7 +202,7 @@ def findings_by_kind(problems: pa.Table, left_out: Sequence[str] = ()) -> dict[s
         first, n_files = rows[0], len({row["source"] for row in rows})
         where = first["source"] if n_files == 1 else f"{n_files:,} files"
         if rule == "stray file":
-            more = f" and {_counted(n_files - 1, 'other stray file')}" * (n_files > 1)
+            more = f" and {counted(n_files - 1, 'other stray file')}" * (n_files > 1)
             lines["Not loaded"].append(f"{first['source']} ({first['detail']}){more}")
         elif severity == "passed over":
             n_rows = sum(row["n_rows_left_out"] for row in rows)
@@ -231,11 +232,5 @@ def _block(sections: dict[str, list[str]]) -> str:
                 + ", which `postfc check` lists" * (label != "Targets"),
             ]
         for i, entry in enumerate(entries):
-            # Control characters in a name would otherwise steer the terminal.
-            text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in entry)
-            lines.append(f"{'' if i else label:<14}{text}")
+            lines.append(f"{'' if i else label:<14}{printable(entry)}")
     return "\n".join(lines)
-
-
-def _counted(n: int, noun: str) -> str:
-    return f"{n:,} {noun}{'s' * (n != 1)}"

@@ -11,7 +11,7 @@ from postfc_sql._errors import PostfcError, require_known
 from postfc_sql._hubs.choices import BY_TARGET
 from postfc_sql._hubs.description import DATA, DEFAULT, EVERY, FLAG, Description
 from postfc_sql._load.preparing import Prepared
-from postfc_sql._load.staging import Staging, among, replace_rows
+from postfc_sql._load.staging import Staging, of_sources, replace_rows
 
 _UNRANKED = "The horizon is left out of rankings."
 
@@ -21,7 +21,7 @@ def store_targets(load: Prepared) -> bool:
     staging, description = load.staging, load.found.description
     known = staging.rows("from _load_targets('_postfc.forecasts', 'observations', 'targets')")
     targets = [target for target, *_ in known]
-    named = among(source.source_id for source in load.found.sources)
+    named = of_sources(source.source_id for source in load.found.sources)
     others = staging.values("select distinct target from _postfc.other_forecasts")
     _spread_choices(description, sorted({*targets, *others}), _targets_of(staging, named))
     _store_forms(load)
@@ -103,7 +103,7 @@ def _store_forms(load: Prepared) -> None:
     """Remember which hub each target is submitted to, and what that hub accepts."""
     staging, settings, description = load.staging, load.settings, load.found.description
     for hub, _ in load.found.hubs:
-        own = among(source.source_id for source in hub.submissions)
+        own = of_sources(source.source_id for source in hub.submissions)
         submitted = staging.values(f"select distinct target from _postfc.forecasts where {own}")
         others = staging.values(f"select distinct target from _postfc.other_forecasts where {own}")
         for target in {*hub.targets, *hub.layouts, *submitted, *others}:

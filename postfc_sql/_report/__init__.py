@@ -1,1 +1,1 @@
-"""One self-contained HTML page about a database."""
+"""Self-contained HTML pages: the report on a database, and the weekly review."""

@@ -4,7 +4,7 @@ import datetime
 from typing import Literal, NamedTuple
 
 from postfc_sql._report.tables import Row
-from postfc_sql._report.wording import counted, listed
+from postfc_sql._wording import counted, listed
 
 # Fewer forecasts or rounds than these say too little to find fault with a model.
 _LEAST_FORECASTS, _LEAST_ROUNDS = 8, 4

@@ -13,9 +13,9 @@ from postfc_sql._catalogue.output_types import OUTPUT_TYPES
 from postfc_sql._database.quoting import Sql, among, identifier
 from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, muted, require_known
-from postfc_sql._report.wording import counted
 from postfc_sql._scores.other_tables import define_others, held_types
 from postfc_sql._scores.selection import FORECASTS, PACKED, SCORES, Selection
+from postfc_sql._wording import counted
 
 Row = dict[str, Any]
 

@@ -13,7 +13,7 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql import __version__
 from postfc_sql._charts.theme import THEME
-from postfc_sql._errors import PostfcError, as_list, noted, require_known
+from postfc_sql._errors import PostfcError, as_date, as_list, noted, require_known
 from postfc_sql._report.pages import rendered, replace_file
 from postfc_sql._report.specs import chart_specs, vega_script
 from postfc_sql._report.tables import Contents, gather, scales_of
@@ -39,14 +39,13 @@ def report(
         **filters: Those of `postfc score`: lists of `models`, `methods`, `locations`, `targets` and
             `horizons`, the dates `first_round` and `last_round`, `output_type`, `scale` and so on.
     """
-    from postfc_sql._charts.tables import as_date
     from postfc_sql._ibis.backend import require_connection, turn_of
 
     require_known("option of report named", filters, Selection.__dataclass_fields__)
     lists = {"models", "methods", "locations", "targets", "horizons"} & filters.keys()
     filters |= {name: as_list(filters[name]) for name in lists if filters[name] is not None}
     for name in ("first_round", "last_round"):
-        filters[name] = filters.get(name) and as_date(filters[name], name)
+        filters[name] = filters.get(name) and as_date(name, filters[name])
     selection = Selection(**filters)
     connection = require_connection(con)
     with turn_of(connection):
