@@ -8,7 +8,7 @@ from duckdb import DuckDBPyConnection
 from postfc_sql._catalogue.scores import RANKED
 from postfc_sql._compare.settings import Comparison, change_options
 from postfc_sql._database.quoting import macro_call
-from postfc_sql._errors import PostfcError, require_known
+from postfc_sql._errors import PostfcError, require_known, warn
 from postfc_sql._scores.other_tables import define_others, warn_of_ranking, with_output_type
 from postfc_sql._scores.selection import GROUP_COLUMNS, PACKED, SCORES, Selection
 from postfc_sql._scores.tables import LEVEL_COLUMNS, chosen_baseline
