@@ -3,7 +3,7 @@
 create or replace macro _conformal_rank(level, n) as
 abs(1000000 - 2 * round(level * 1000000)::bigint) * (n + 1);
 
--- The value at a fractional place of a sorted list.
+-- The value at a fractional place of a sorted list, counted from 1.
 create or replace macro _interpolated(sorted, place) as
 if(
     place = floor(place),

@@ -47,7 +47,7 @@ _follow_placed as (
     from _follow_ranked
 )
 
-select forecast_id, list(_between(after, place) + stretch * beyond order by position) as followed
+select forecast_id, list(_interpolated(after, place) + stretch * beyond order by position) as followed
 from _follow_placed
 group by forecast_id;
 

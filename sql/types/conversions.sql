@@ -4,12 +4,7 @@ create or replace macro _usual_levels() as
 
 -- The quantile of ascending draws, on the line between its neighbours: R's type 7, and numpy's default.
 create or replace macro _sample_quantile(draws, level) as
-_between(draws, 1 + (len(draws) - 1) * level);
-
--- The value at a place that may lie between two elements of a list, counted from 1.
-create or replace macro _between(items, place) as
-items[floor(place)::bigint]
-+ (place - floor(place)) * (items[ceil(place)::bigint] - items[floor(place)::bigint]);
+_interpolated(draws, 1 + (len(draws) - 1) * level);
 
 -- The same packed samples, which have `levels`, with their `quantiles` there.
 create or replace macro _with_sample_quantiles(packed) as table
