@@ -19,7 +19,6 @@ from postfc_sql._report.review_words import Verdict
 from postfc_sql._store.runs import stored_runs
 from postfc_sql._store.selection import chosen_round, require_selected
 
-_FORECASTING = ("forecaster", "targets", "horizons")
 _SHARED = ("floor", "ceiling", "window")
 
 
@@ -27,26 +26,24 @@ def run_week(
     db: DuckDBPyConnection,
     model: str,
     out: Path,
-    forecasting: Mapping[str, Any],
+    forecaster: str | None,
+    targets: list[str] | None,
+    horizons: list[int] | None,
     adjusting: Mapping[str, Any],
     exporting: Mapping[str, Any],
     progress: Progress,
 ) -> Review:
-    """`forecasting` has the `forecaster`, its `targets` and `horizons`, each of which may be None.
-
-    `adjusting` has the `method`, the `round` and the method's options.
-    """
+    """`adjusting` has the `method`, the `round` and the method's options."""
     settings, exporting = dict(adjusting), dict(exporting)
     method, asked = settings.pop("method"), settings.pop("round")
     is_backtest = any((run.command, run.name) == ("backtest", model) for run in stored_runs(db))
     record: list[str] = []
-    if forecasting["forecaster"] or is_backtest:
+    if forecaster or is_backtest:
         # Forecasters are slow to import, and most teams bring their own.
         from postfc_sql._forecast.next_round import forecast_round, taken_by_hub
         from postfc_sql._forecast.schedule import Timing
         from postfc_sql._forecast.verdict import how_it_did
 
-        forecaster, targets, horizons = (forecasting[key] for key in _FORECASTING)
         # Where no method follows, the bounds and the window are the forecaster's.
         is_alone = method == "original" or (method is None and forecaster == "auto")
         options = {k: settings.pop(k) for k in _SHARED if is_alone and k in settings}
@@ -58,7 +55,7 @@ def run_week(
         for target in made.targets:
             record.append(f"{target}, as backtested: {' '.join(how_it_did(db, model, target))}")
     else:
-        if method == "original" or forecasting["targets"] or forecasting["horizons"]:
+        if method == "original" or targets or horizons:
             raise PostfcError(
                 "--targets, --horizons and --method original are for a forecaster. Name one with "
                 "--forecaster. To submit your own files as they are, use `postfc export`."

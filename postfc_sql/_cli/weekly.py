@@ -90,11 +90,7 @@ def _weekly(
         raise PostfcError("--mine is for your own model's files. Leave it out, or --forecaster.")
     if hub is None and not loading["observations"]:
         raise PostfcError("There is nothing to load. Name the hub's folder, or --observations.")
-    forecasting = {
-        "forecaster": forecaster,
-        "targets": comma_list(target),
-        "horizons": comma_numbers(horizons, int, "--horizons"),
-    }
+    forecasting = forecaster, comma_list(target), comma_numbers(horizons, int, "--horizons")
     page = checked_path(review or out / "review.html")
     adjusting = options | {"method": method, "round": round}
     with noted(is_shown=True) as notices, writing(loading.pop("db"), create=True) as database:
@@ -102,7 +98,7 @@ def _weekly(
         _say_what_was_loaded(summary, safe_name(model))
         with progress_bar() as progress:
             exporting = {"name": name, "overwrite": overwrite}
-            found = run_week(database, model, out, forecasting, adjusting, exporting, progress)
+            found = run_week(database, model, out, *forecasting, adjusting, exporting, progress)
             progress("Drawing", 0, 1)
             write_review(found, page, notices)
     for question, verdicts in found.verdicts.items():

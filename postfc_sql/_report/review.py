@@ -66,7 +66,7 @@ def write_review(review: Review, file: Path, notices: list[str]) -> None:
             "change": row["change"],
             "moved": words.what_moved(row) if is_adjusted else words.outlook(row),
             "why": words.why_it_moved(row) if is_adjusted else "",
-            "chart": _chart(row, is_adjusted) if i < MOST_CHARTS else None,
+            "chart": _chart(row, review.method) if i < MOST_CHARTS else None,
         }
         for i, row in enumerate(review.series)
     ]
@@ -85,7 +85,7 @@ def write_review(review: Review, file: Path, notices: list[str]) -> None:
     replace_file(file, page)
 
 
-def _chart(row: Row, is_adjusted: bool) -> str:
+def _chart(row: Row, submitted: str) -> str:
     """Return one series as SVG. It holds no text of the user's, so it needs no escaping."""
     axis = {"format": "%b %-d", "tickCount": 4, "grid": False}
     x = {"field": "date", "type": "temporal", "scale": {"type": "utc"}, "title": None, "axis": axis}
@@ -98,22 +98,20 @@ def _chart(row: Row, is_adjusted: bool) -> str:
         return {"data": {"values": values}, "mark": mark, "encoding": {"x": x, **encoding}}
 
     bands, lines = [], []
-    for is_original, colour in ((False, BLUE), (True, VERMILION))[: 1 + is_adjusted]:
-        fan = [
-            band
-            for band in row["fans"]
-            if (band["method"] == "original") == is_original or not is_adjusted
-        ]
+    for method in dict.fromkeys([submitted, "original"]):
+        fan = [band for band in row["fans"] if band["method"] == method]
+        is_replaced = method != submitted
+        colour = VERMILION if is_replaced else BLUE
         # One horizon has no area to fill.
         shape = (
             {"type": "area"}
             if len(fan) > 1
-            else {"type": "rule", "strokeWidth": 14 - 6 * is_original}
+            else {"type": "rule", "strokeWidth": 14 - 6 * is_replaced}
         )
         band = shape | {"color": colour, "opacity": 0.25}
         bands.append(layer(fan, band, y=y("lower"), y2={"field": "upper"}))
         line = {"type": "line", "color": colour, "point": {"color": colour, "size": 18}}
-        lines.append(layer(fan, line | {"strokeDash": [4, 3] * is_original}, y=y("median")))
+        lines.append(layer(fan, line | {"strokeDash": [4, 3] * is_replaced}, y=y("median")))
     seen = {"type": "line", "color": INK, "strokeWidth": 1.2, "point": {"color": INK, "size": 14}}
     layers = [*bands, *lines, layer(row["history"], seen, y=y("observed"))]
     size = {"width": 320, "height": 170, "autosize": {"type": "fit", "contains": "padding"}}
