@@ -1,5 +1,5 @@
 name: postfc_sql
-version: 0.1.0
+version: 0.2.0
 profile: postfc_sql
 require-dbt-version: ">=1.11.0"
 

@@ -35,6 +35,9 @@ def test_a_loss_is_noticed():
     ]
 
 
+format_1_only = pytest.mark.parametrize("old_file", [HERE / "format-1.duckdb.xz"], indirect=True)
+
+
 @pytest.fixture(params=sorted(HERE.glob("format-*.xz")), ids=lambda path: path.name[:8])
 def old_file(request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -106,6 +109,7 @@ def test_the_weekly_job_goes_on_in_an_old_file(old_file, postfc):
 
 
 @pytest.mark.slow
+@format_1_only
 def test_an_old_files_auto_is_blend_and_never_mixes_with_todays(old_file, postfc):
     def values(method):
         query = (
@@ -126,6 +130,7 @@ def test_an_old_files_auto_is_blend_and_never_mixes_with_todays(old_file, postfc
     assert released != pytest.approx(remade)
 
 
+@format_1_only
 def test_a_migration_that_fails_changes_nothing(old_file, monkeypatch):
     before = old_file.read_bytes()
     broken = {n: f"{sql}; select error('no')" for n, sql in install.migrations().items()}
