@@ -45,8 +45,8 @@ class Merged:
     cells: pa.Table
     # How many rows of each kind came along as they were.
     carried: Counter[str] = field(default_factory=Counter)
-    # How many samples moved with their quantiles.
-    n_followed: int = 0
+    # And how many moved with their quantiles.
+    followed: Counter[str] = field(default_factory=Counter)
 
 
 def merged(
@@ -87,9 +87,10 @@ def merged(
     is_other, is_moved = (
         as_mask(flat(c))[forecast] for c in (packed["ids"].is_valid(), packed["is_adjusted"])
     )
+    types = flat(packed["output_type"])
     if is_moved.any():
-        carried.update(flat(packed["output_type"]).take(forecast[is_other & ~is_moved]).to_pylist())
-    return Merged(filled, carried, int((is_other & is_moved).sum()))
+        carried.update(types.take(forecast[is_other & ~is_moved]).to_pylist())
+    return Merged(filled, carried, Counter(types.take(forecast[is_other & is_moved]).to_pylist()))
 
 
 def _rows_of(packed: pa.Table) -> tuple[np.ndarray, pa.Array, np.ndarray]:

@@ -2,7 +2,7 @@
 
 import io
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -28,21 +28,36 @@ _USUAL_TYPES = {
 
 @dataclass
 class Submission:
+    place: PurePosixPath
     content: bytes
+    # How many rows of each kind came along as they were, and how many moved with their quantiles.
     carried: Counter[str]
-    n_followed: int
+    followed: Counter[str]
+    rounded: list[str]
+    n_bounded: int
+    has_rules: bool
     # What the hub would reject: as the model's own forecasts are, and as postfc made them.
     inherited: list[Breach]
     introduced: list[Breach]
+    # Sentences: the checks that were not run, that the round's window is shut, and what is wrong
+    # with the model's metadata. None of them is a fault of the file.
+    unchecked: list[str] = field(default_factory=list)
+    closed: str | None = None
+    metadata_faults: list[str] = field(default_factory=list)
+    # For a model that has no metadata: where that belongs, and a text to fill in.
+    blank_metadata: tuple[PurePosixPath, str] | None = None
 
 
 def make_submission(
-    packed: pa.Table, out: Path, place: PurePosixPath, dialect: Dialect, *, is_rounded: bool
+    packed: pa.Table, out: Path, place: PurePosixPath, dialect: Dialect
 ) -> Submission:
     """`packed` has the rows of the macro `_export_values` that go to this place below `out`."""
     source = next((row for row in _distinct(packed, "path", "place_in_hub") if row["path"]), None)
     model, made_by = packed["model"][0].as_py(), packed["made_by"][0].as_py()
     submitted = _submitted(Path(source["path"]), packed, dialect) if source else None
+    is_rounded = all(packed["is_rounded"].to_pylist())
+    rounded = packed["target"].filter(packed["is_rounded"]).unique().to_pylist()
+    n_bounded = sum(packed["is_bounded"].to_pylist())
     packed = _to_write(packed, dialect, has_file=submitted is not None)
     rivals = rivals_of(out / place)
     is_own = bool(source and submitted and rivals) and rivals[0].samefile(source["path"])  # type: ignore[index]
@@ -75,9 +90,13 @@ def make_submission(
     known = {breach[:2] for breach in own if submitted or breach.rule != "file format"}
     known.add(("model name", ""))
     return Submission(
+        place,
         content,
         result.carried,
-        result.n_followed,
+        result.followed,
+        rounded,
+        n_bounded,
+        bool(dialect.form.get("rounds")),
         [breach for breach in found if breach[:2] in known],
         [breach for breach in found if breach[:2] not in known],
     )
@@ -164,7 +183,7 @@ def _typed(
     stated = {name: ARROW_TYPES[kind] for name, kind in dialect.form.get("types", {}).items()}
     if any(layout.get("has_text_ids") for layout in dialect.layouts.values()):
         stated.setdefault("output_type_id", pa.string())
-    own = {field.name: field.type for field in (submitted and submitted.types) or ()}
+    own = {column.name: column.type for column in (submitted and submitted.types) or ()}
     rounded = {"value": pa.int64()} if is_rounded else {}
     if (
         "output_type" in cells.column_names

@@ -1,24 +1,23 @@
 """Writes a file for each model and round."""
 
 import datetime
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path, PurePosixPath
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
 
-import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import Sql, literal
+from postfc_sql._database.quoting import Sql
 from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, as_list, require_known, warn
-from postfc_sql._export import layout
+from postfc_sql._export.agreement import contradictions
 from postfc_sql._export.choice import STORED, choose
-from postfc_sql._export.folder import FORMATS, safe_name, writing_into
+from postfc_sql._export.drafts import drafts, notes_on
+from postfc_sql._export.folder import FORMATS, writing_into
 from postfc_sql._export.hub import write_hub
-from postfc_sql._export.merging import Dialect
-from postfc_sql._export.submission import make_submission
-from postfc_sql._export.values import counted_targets, model_rows
-from postfc_sql._hubs.choices import Reading
+from postfc_sql._export.submission import Submission
+from postfc_sql._export.values import counted_targets
 from postfc_sql._hubs.description import Description
 from postfc_sql._hubs.left_out import require_newest_loaded
 from postfc_sql._hubs.rules import Breach
@@ -64,33 +63,20 @@ def write_submissions(
     _warn_of_context(db, chosen, is_stored=packed == STORED)
     if packed == STORED and round in (None, "latest"):
         _warn_if_behind(db, chosen)
-    settings = Settings.read(db)
-    counted = (
-        counted_targets(db, chosen, Description.remembered(settings.facts)) if whole_counts else []
-    )
-    # A hub of our own making has the usual columns, whatever the forecasts were loaded from.
-    settings = Settings() if as_hub else settings
-    carried, n_bounded, n_followed, rounded = Counter[str](), 0, 0, set()
-    inherited: list[tuple[Path, Breach]] = []
-    introduced: list[tuple[Path, Breach]] = []
+    facts = Description.remembered(Settings.read(db).facts)
+    counted = counted_targets(db, chosen, facts) if whole_counts else []
+    made: list[Submission] = []
     with writing_into(out.expanduser(), overwrite=overwrite) as folder:
         for done, model in enumerate(names):
             progress("Writing submissions", done, len(names))
-            own = model_rows(db, choice, model, counted, has_rules=not as_hub)
-            n_bounded += sum(own["is_bounded"].to_pylist())
-            rounded |= set(own["target"].filter(own["is_rounded"]).unique().to_pylist())
-            for place, dialect, rows in _files(db, own, name or model, format, settings):
-                is_rounded = all(rows["is_rounded"].to_pylist())
-                made = make_submission(
-                    rows, out.expanduser(), place, dialect, is_rounded=is_rounded
-                )
-                folder.new_file(Path(place)).write_bytes(made.content)
-                has_rules = bool(dialect.form.get("rounds"))
-                judge(out / place, [*made.introduced, *made.inherited], has_rules)
-                carried += made.carried
-                n_followed += made.n_followed
-                inherited += [(out / place, breach) for breach in made.inherited]
-                introduced += [(out / place, breach) for breach in made.introduced]
+            for file in drafts(
+                db, out, choice, model, name=name, counted=counted, format=format, as_hub=as_hub
+            ):
+                folder.new_file(Path(file.place)).write_bytes(file.content)
+                judge(out / file.place, [*file.introduced, *file.inherited], file.has_rules)
+                made.append(replace(file, content=b""))
+        inherited = [(out / file.place, breach) for file in made for breach in file.inherited]
+        introduced = [(out / file.place, breach) for file in made for breach in file.introduced]
         if introduced and not allow_invalid:
             raise PostfcError(
                 f"Nothing was written, because the hub would reject it:\n{_listed(introduced)}\n"
@@ -102,64 +88,14 @@ def write_submissions(
         warn(f"The hub would reject what was written:\n{_listed(introduced)}")
     if inherited:
         warn(f"The hub's rules are broken as the model itself broke them:\n{_listed(inherited)}")
-    if n_bounded:
+    if n_bounded := sum(file.n_bounded for file in made):
         warn(f"In {n_bounded:,} forecasts, values beyond their target's bounds were set to them.")
-    if rounded:
-        note(f"Rounded {', '.join(sorted(rounded))} to whole numbers.")
-    if n_followed:
-        note(f"Moved with their adjusted quantiles: {n_followed:,} sample rows.")
-    if carried:
-        kinds = ", ".join(f"{n_rows:,} {kind}" for kind, n_rows in sorted(carried.items()))
-        note(f"Carried over as they were: {kinds} rows.")
+    for model in names:
+        for sentence in contradictions(db, choice, model):
+            warn(sentence)
+    for sentence in notes_on(made):
+        note(sentence)
     return [out / file for file in folder.files]
-
-
-def _files(
-    db: DuckDBPyConnection, own: pa.Table, name: str, format: str | None, settings: Settings
-) -> Iterator[tuple[PurePosixPath, Dialect, pa.Table]]:
-    """Share out one model's forecasts: to the files that they came from, or else to the usual."""
-    stem, owner = safe_name(name), safe_name(own["model"][0].as_py())
-    keys = ["forecast_date", "target", "stratum", "place_in_hub"]
-    numbered = own.select(keys).append_column("row", [range(len(own))])
-    files: dict[PurePosixPath, list[dict]] = defaultdict(list)
-    for part in numbered.group_by(keys, use_threads=False).aggregate([("row", "list")]).to_pylist():
-        part["hub"] = settings.layouts.get(part["target"], {}).get("hub")
-        form = settings.forms.get(part["hub"], {})
-        if part["place_in_hub"]:
-            place = layout.place_like(part["place_in_hub"], owner, stem, None)
-        elif form and not form.get("folder") and (other := _other_file(db, part["target"])):
-            place = layout.place_like(*other, stem, part["forecast_date"])
-        else:
-            place = layout.usual_place(stem, part, form)
-        files[place].append(part)
-    for place, parts in sorted(files.items()):
-        hub = next((part["hub"] for part in parts if part["hub"]), "")
-        form = settings.forms.get(hub, {})
-        reading = Reading.of(Description.remembered(settings.places.get(hub, {})))
-        submitted = next((part["place_in_hub"] for part in parts if part["place_in_hub"]), None)
-        yield (
-            place.with_name(place.name + layout.extension(format, submitted, form)),
-            Dialect(
-                form,
-                settings.layouts,
-                reading,
-                settings.spellings,
-                settings.strata,
-                settings.outputs,
-            ),
-            own.take(sorted(row for part in parts for row in part["row_list"])),
-        )
-
-
-def _other_file(db: DuckDBPyConnection, target: str) -> tuple[str, str] | None:
-    """Return the newest submission of the target by any model, and that model."""
-    found = db.execute(
-        "select place_in_hub, model from _postfc.every_forecast "
-        "join _postfc.sources using (source_id) "
-        f"where target = {literal(target)} and place_in_hub is not null "
-        "order by forecast_date desc, model limit 1"
-    ).fetchone()
-    return found and (found[0], safe_name(found[1]))
 
 
 def _listed(breaches: list[tuple[Path, Breach]]) -> str:
