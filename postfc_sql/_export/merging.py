@@ -17,7 +17,7 @@ from postfc_sql._export.layout import USUAL_LAST, task_cells, task_ids_of
 from postfc_sql._hubs.choices import Reading
 from postfc_sql._hubs.source import Source
 from postfc_sql._load.batches import key_texts
-from postfc_sql._load.binding import bind
+from postfc_sql._load.binding import POINT_TYPES, bind
 from postfc_sql._tables.cells import MISSING, as_mask, as_text, flat, is_missing
 from postfc_sql._tables.chunks import column_names
 from postfc_sql._tables.dates import read_dates
@@ -107,10 +107,13 @@ def _are_first(places: np.ndarray) -> np.ndarray:
     return is_first
 
 
-def _id_keys(forecast: np.ndarray, ids: pa.Array, is_level: np.ndarray) -> pa.Array:
-    """Tell each row from every other. Levels count to 6 decimals, and other ids as text."""
-    levels = pa.array(numbers_in(ids).round(6)).cast(pa.string())
-    names = pc.if_else(is_level, levels, pc.if_else(is_missing(ids), "", ids))
+def _id_keys(forecast: np.ndarray, ids: pa.Array, kinds: np.ndarray) -> pa.Array:
+    """Tell each row from every other, however it spells a number. Levels count to 6 decimals."""
+    numbers = numbers_in(ids)
+    numbers = np.where(kinds == "quantile", numbers.round(6), numbers)
+    is_number = np.isin(kinds, ("quantile", "cdf", "pmf")) & np.isfinite(numbers)
+    has_no_id = np.isin(kinds, POINT_TYPES) | is_missing(ids)
+    names = pc.if_else(has_no_id, "", pc.if_else(is_number, pa.array(numbers).cast(ids.type), ids))
     return pc.binary_join_element_wise(pa.array(forecast).cast(pa.string()), names, " ")
 
 
@@ -140,6 +143,7 @@ class _File:
             self._key(target, location, stratum, str(days.get(day, "")), horizon, kind)
             for target, location, stratum, day, horizon, kind in groups
         ]
+        self.kinds = np.array(packed["output_type"].to_pylist(), str)
         exported = {}
         for i, row in enumerate(packed.select([*_KEYS, "output_type"]).to_pylist()):
             task = self._task(row["target"], row["location"], row["stratum"])
@@ -176,11 +180,9 @@ class _File:
         place = np.full(len(self.forecast), -1)
         if len(rows):
             own = as_text(self.cells[self.level]).take(rows)
-            is_level = np.array([key[-1] == "quantile" for key in self.keys])[self.group[rows]]
-            has_levels = np.isin(forecast, self.forecast[rows][is_level])
             keys = [
-                _id_keys(self.forecast[rows], own, is_level),
-                _id_keys(forecast, ids, has_levels),
+                _id_keys(self.forecast[rows], own, self.kinds[self.forecast[rows]]),
+                _id_keys(forecast, ids, self.kinds[forecast]),
             ]
             place[rows] = pc.index_in(*keys).fill_null(-1).to_numpy()
         return place

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import partial
@@ -165,9 +166,50 @@ def _seasons(value: Any) -> list[list[str]]:
     return seasons
 
 
+def _ranges(value: Any) -> dict[str, Any]:
+    if not isinstance(value, Mapping) or "of" not in value:
+        raise PostfcError(
+            "Name the categories' target and the target that they are ranges of, as in "
+            f'ranges."flu level" = {{ of = "wk inc flu hosp", limits = [10, 50] }}. Got {value!r}.'
+        )
+    require_known("key of ranges", value, list(_OF_RANGES))
+    if "least_change" in value and "change_since" not in value:
+        raise PostfcError("least_change needs change_since, the horizon that a change starts from.")
+    return {key: _OF_RANGES[key](item) for key, item in value.items()}
+
+
+def _limits(value: Any) -> list[float] | dict[str, list[float]]:
+    if not isinstance(value, Mapping):
+        return _rising(value)
+    if not value or not all(re.fullmatch(r"-?[0-9]+", str(horizon)) for horizon in value):
+        raise PostfcError(f"A table of limits has horizons as its keys, got {list(value)}.")
+    return {str(int(horizon)): _rising(limits) for horizon, limits in value.items()}
+
+
+def _rising(value: Any) -> list[float]:
+    limits = [_number(limit) for limit in as_list(value)]
+    if not limits or limits != sorted(set(limits)):
+        raise PostfcError(f"Give the limits between the categories from low to high, got {value}.")
+    return limits
+
+
+def _number(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise PostfcError(f"Expected a finite number, got {value!r}.")
+    return float(value)
+
+
 _text = partial(_of_type, str, "text in quotes")
 _yes_or_no = partial(_of_type, bool, "true or false")
 
+_OF_RANGES: dict[str, Callable[[Any], Any]] = {
+    "of": _text,
+    "limits": _limits,
+    "per_100k": _yes_or_no,
+    "change_since": partial(_of_type, int, "a horizon"),
+    "least_change": _number,
+    "first_round": _date,
+}
 BY_TARGET: dict[str, Callable[[Any], Any]] = {
     "period": _period,
     "horizon_offset": partial(_days, "horizon offset"),
@@ -179,6 +221,7 @@ BY_TARGET: dict[str, Callable[[Any], Any]] = {
     "categories": _categories,
     "runs_across": lambda names: [_text(name) for name in as_list(names)],
     "peak_of": _text,
+    "ranges": _ranges,
 }
 _BY_KEY: dict[str, Callable[[Any, Any], tuple[str, Any]]] = {
     "columns": lambda ours, theirs: (

@@ -60,4 +60,6 @@ def _key(text: str) -> str:
 def _value(value: Any) -> str:
     if isinstance(value, float) and math.isinf(value):
         return str(value)
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_key(k)} = {_value(v)}" for k, v in value.items()) + " }"
     return json.dumps(value, ensure_ascii=False)

@@ -33,18 +33,75 @@ select model, method, max(forecast_date)
 from (select model, method, max(forecast_date) as made from $chosen group by all)
 join due using (model) where forecast_date > made group by all order by all limit 1;
 
--- One row per forecast of one model, of any output type, as it is to be written.
--- name: of_model
+-- One row: whether any of the model's forecasts of other types could have adjusted quantiles beside it.
+-- name: has_followers
+select count(*) > 0 from (
+    from (from $chosen where model = $model) as given
+    semi join (from $others where model = $model) using (forecast_date)
+    join _postfc.forecasts as original
+        using (model, location, target, stratum, horizon, forecast_date, target_end_date)
+    where given.quantiles != original.quantiles limit 1
+);
+
+-- One row per target whose categories are ranges of another, and horizon that has limits of its own.
+-- name: range_rules
+select
+    target, "of" as series, horizon::integer as horizon, limits::double[] as limits,
+    limits is not null as has_limits, categories::varchar[] as categories,
+    per_100k::boolean as is_per_100k, change_since::integer as change_since,
+    coalesce(least_change, 0)::double as least_change, first_round::date as first_round
+$given;
+
+-- The named steps that the statements on one model's export start from.
+-- name: steps
 with exported as (from $chosen where model = $model),
 loaded as (from _postfc.forecasts where model = $model),
-others as (from $others where model = $model),
-ruled as (from _export_values('exported', 'loaded', $counted, $has_rules))
+others as materialized (select *, row_number() over () as forecast_id from $others where model = $model),
+ruled as (from _export_values('exported', 'loaded', $counted, $has_rules)),
+moves as (from _quantile_moves('ruled', 'loaded')),
+range_rules as ($range_rules);
+
+-- One row per forecast of one model, of any output type, as it is to be written.
+-- name: of_model
+$steps, followers as ($followers)
 from (
     select *, 'quantile' as output_type from ruled
     union all by name
-    from _export_others('others', 'ruled', 'loaded', $counted, $has_rules)
+    from _export_others('others', 'followers', $counted, $has_rules)
 )
 order by forecast_date, ids is not null, output_type, target, location, stratum, horizon;
+
+-- One row per forecast that follows its quantiles.
+-- name: followers
+from _followed_others('others', 'moves', 'range_rules');
+
+-- No rows, in the shape of `followers`, whose plan takes longer than the rest of a small export.
+-- name: no_followers
+select
+    0 as forecast_id, []::double[] as followed, 0 as lowest_quantile, []::varchar[] as followed_ids,
+    '' as remark
+where false;
+
+-- One row per output type, target and round of one model, and whether it lacks a horizon.
+-- name: other_kinds
+select distinct output_type, target, forecast_date, horizon is null from $others where model = $model
+order by all;
+
+-- One row per contradiction that the macro finds among the peaks, the worst first.
+-- name: of_peaks
+$steps,
+peaks as (
+    select output_type, target, forecast_date, series::varchar as series, season::date[] as season, is_timing
+    $peaks
+),
+periods as (from _periods_of_peaks('others', 'moves', 'peaks'))
+from $macro('periods') order by round(gap, 9) desc, forecast_date, target, location, stratum;
+
+-- One row per forecast of categories that its quantiles have left behind, the worst first.
+-- name: stranded
+$steps
+from _stranded_categories('others', 'moves', 'range_rules')
+order by round(gap, 9) desc, forecast_date, target, location, stratum, horizon;
 
 -- One row per model, method and round that could be exported. No hub takes a classifier's target, so
 -- it must be named.

@@ -200,7 +200,7 @@ def exported(draws, before, after):
     """Return the samples that go out when quartiles are adjusted from `before` to `after`."""
     levels = (0.25, 0.5, 0.75)
     quantiles = rows("quantile", dict(zip(levels, before, strict=True)))
-    send(rows("sample", draws), quantiles, rows("mean", {"NA": "7.50"}), trend(0.2, 0.5, 0.3))
+    send(rows("sample", draws), quantiles, trend("0.20", 0.5, 0.3))
     con = pf.connect()
     pf.load(con, "hub")
     adjusted = con.sql(f"""
@@ -211,7 +211,7 @@ def exported(draws, before, after):
     """)
     [file] = pf.export(adjusted, "out", overwrite=True)
     found = records(file)
-    assert [row["value"] for row in found[-4:]] == ["7.50", "0.2", "0.5", "0.3"]
+    assert [row["value"] for row in found[-3:]] == ["0.20", "0.5", "0.3"]
     return [int(row["value"]) for row in found if row["output_type"] == "sample"]
 
 
