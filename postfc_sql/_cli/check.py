@@ -19,14 +19,18 @@ def _check(
     write_config: Annotated[
         Path | None, option("FILE", "Write the hub's description as a postfc.toml to edit.")
     ] = None,
+    require_open: Annotated[
+        bool, typer.Option("--require-open", help="Reject a file whose round is not open today.")
+    ] = False,
     output_format: OutputFormat = Format.table,
     **options: Any,
 ) -> None:
-    """Describe a hub, report what `load` would find, and validate submissions. Stores nothing.
+    """Describe a hub, report what `load` would find, and judge submissions. Stores nothing.
 
     Prints the summary, each fact with its origin, and every error and warning with its file, row
-    and rule. CSV and JSON list the problems, with all that would be passed over or assumed. Exits
-    with 1 if `load` would refuse or leave out anything, or if the hub would reject a named file.
+    and rule. CSV and JSON list the problems, with all that was passed over, assumed or not checked.
+    Exits with 1 if the hub would reject a named submission or metadata file, or if `load` would
+    refuse or leave out anything else.
     """
     from postfc_sql._load.settings import Settings
     from postfc_sql._load.store import check_sources
@@ -39,7 +43,12 @@ def _check(
     with reading(None) as database, progress_bar() as progress:
         remembered.write(database)
         summary = check_sources(
-            database, sources, progress=progress, write_config=write_config, **parsed(options)
+            database,
+            sources,
+            progress=progress,
+            write_config=write_config,
+            require_open=require_open,
+            **parsed(options),
         )
     severities = summary.problems["severity"].to_pylist()
     n_faults = severities.count("error") + severities.count("warning")
@@ -47,12 +56,15 @@ def _check(
         note(str(summary))
         show(summary.problems, output_format)
     else:
-        print(summary, end="\n\n")
-        show(summary.description)
+        print(summary)
+        if len(summary.description):
+            print()
+            show(summary.description)
         if n_faults:
             print()
             show(summary.problems[:n_faults].drop_columns("n_rows_left_out"))
-    is_empty = not (summary.n_forecasts or summary.n_observations or not sources)
+    held = (summary.n_forecasts, summary.n_others, summary.n_observations, summary.passed)
+    is_empty = bool(sources) and not any(held)
     if "error" in severities or is_empty:
         raise typer.Exit(1)
 

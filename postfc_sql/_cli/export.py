@@ -30,7 +30,7 @@ def export(
     ] = False,
     format: Annotated[
         str | None,
-        typer.Option(metavar="csv|parquet", help="Default: as submitted, or else the hub's."),
+        typer.Option(metavar="csv|parquet|arrow", help="Default: as submitted, or else the hub's."),
     ] = None,
     as_hub: Annotated[
         bool,

@@ -44,7 +44,7 @@ def export(
         round: A forecast date, or "latest". By default, every round.
         name: The model's name in the hub, if it differs. It needs a single model.
         whole_counts: Round counts to whole numbers, even if the hub does not ask for it.
-        format: "csv" or "parquet". By default that of the submitted file, or else the hub's.
+        format: "csv", "parquet" or "arrow". By default as submitted, if the hub takes that.
         as_hub: Also write a config, the observations and the locations, so that `out` is a hub.
         overwrite: Replace files that have other contents, which otherwise stop the export.
         allow_invalid: Write even files that postfc has made unacceptable to the hub.

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cache
 from pathlib import Path, PurePosixPath
 
 import pyarrow as pa
@@ -16,6 +17,8 @@ from postfc_sql._export.submission import Submission, make_submission
 from postfc_sql._export.values import model_rows
 from postfc_sql._hubs.choices import Reading
 from postfc_sql._hubs.description import Description
+from postfc_sql._hubs.rules import formats_taken, round_in_name
+from postfc_sql._hubs.verdict import Rulebook
 from postfc_sql._load.settings import Settings
 
 
@@ -34,8 +37,8 @@ def drafts(
     # A hub of our own making has the usual columns, whatever the forecasts were loaded from.
     settings = Settings() if as_hub else Settings.read(db)
     own = model_rows(db, choice, model, list(counted), has_rules=not as_hub)
-    for place, dialect, rows in _files(db, own, name or model, format, settings):
-        yield make_submission(rows, out.expanduser(), place, dialect)
+    for place, dialect, rulebook, rows in _files(db, own, name or model, format, settings):
+        yield make_submission(rows, out.expanduser(), place, dialect, rulebook)
 
 
 def notes_on(made: Sequence[Submission]) -> list[str]:
@@ -56,7 +59,7 @@ def notes_on(made: Sequence[Submission]) -> list[str]:
 
 def _files(
     db: DuckDBPyConnection, own: pa.Table, name: str, format: str | None, settings: Settings
-) -> Iterator[tuple[PurePosixPath, Dialect, pa.Table]]:
+) -> Iterator[tuple[PurePosixPath, Dialect, Rulebook, pa.Table]]:
     """Share out one model's forecasts: to the files that they came from, or else to the usual."""
     stem, owner = safe_name(name), safe_name(own["model"][0].as_py())
     keys = ["forecast_date", "target", "stratum", "place_in_hub"]
@@ -72,13 +75,15 @@ def _files(
         else:
             place = layout.usual_place(stem, part, form)
         files[place].append(part)
+    rulebook_of = cache(lambda hub: Rulebook.at(hub, settings.forms.get(hub, {})))
     for place, parts in sorted(files.items()):
         hub = next((part["hub"] for part in parts if part["hub"]), "")
         form = settings.forms.get(hub, {})
         reading = Reading.of(Description.remembered(settings.places.get(hub, {})))
         submitted = next((part["place_in_hub"] for part in parts if part["place_in_hub"]), None)
+        taken = formats_taken(rulebook_of(hub).form, round_in_name(place))
         yield (
-            place.with_name(place.name + layout.extension(format, submitted, form)),
+            place.with_name(place.name + layout.extension(format, submitted, taken)),
             Dialect(
                 form,
                 settings.layouts,
@@ -87,6 +92,7 @@ def _files(
                 settings.strata,
                 settings.outputs,
             ),
+            rulebook_of(hub),
             own.take(sorted(row for part in parts for row in part["row_list"])),
         )
 

@@ -1,7 +1,6 @@
 """Writes files into a folder: all or none, over nothing that differs, and never outside it."""
 
 import filecmp
-import glob
 import re
 import tempfile
 from collections.abc import Iterator
@@ -11,10 +10,9 @@ from pathlib import Path
 import pyarrow as pa
 
 from postfc_sql._errors import PostfcError
-from postfc_sql._hubs.hub import EXTENSION
-from postfc_sql._hubs.source import is_table
+from postfc_sql._hubs.hub import rivals_of
+from postfc_sql._tables.text import as_binary
 
-FORMATS = ("csv", "parquet")
 _UNSAFE = re.compile(r'[\x00-\x1f/\\:*?"<>|%]|^[.~ ]|[. ]$')
 
 
@@ -42,9 +40,7 @@ class Folder:
 
             csv.write_csv(table, self.new_file(relative))
         else:
-            from pyarrow import parquet
-
-            parquet.write_table(table, self.new_file(relative))
+            self.new_file(relative).write_bytes(as_binary(table, relative.suffix))
 
 
 @contextmanager
@@ -79,15 +75,3 @@ def _displaced(new: Path, place: Path) -> list[Path]:
     return [
         old for old in rivals_of(place) if old != place or not filecmp.cmp(new, old, shallow=False)
     ]
-
-
-def rivals_of(place: Path) -> list[Path]:
-    """Return the files that a hub would take for the one at this place."""
-    stem = EXTENSION.sub("", place.name)
-    named = place.parent.glob(f"{glob.escape(stem)}.*")
-    return sorted(
-        old
-        for old in named
-        if old == place
-        or (is_table(old) and is_table(place) and EXTENSION.sub("", old.name) == stem)
-    )

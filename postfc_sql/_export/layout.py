@@ -1,14 +1,14 @@
 """Where a hub wants a forecast, and under which columns, if no file of the model shows it."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import PurePosixPath
 from typing import Any
 
 import pyarrow as pa
 
-from postfc_sql._export.folder import FORMATS
 from postfc_sql._hubs.hub import EXTENSION, split_name
+from postfc_sql._tables.strict import FORMATS
 
 # Each column's name, and where its values come from, as a hub's layout records them.
 Columns = dict[str, list[str]]
@@ -61,13 +61,11 @@ def place_like(place: str, owner: str, model: str, day: datetime.date | None) ->
     return PurePosixPath(*(model if folder == owner else folder for folder in folders), name)
 
 
-def extension(wanted: str | None, submitted: str | None, form: Rules) -> str:
+def extension(wanted: str | None, submitted: str | None, taken: Sequence[str]) -> str:
     """Return that of the submitted file, unless another format is wanted or needed."""
     own = match[0] if submitted and (match := EXTENSION.search(submitted)) else ""
-    if own.endswith(tuple(f".{name}" for name in ([wanted] if wanted else FORMATS))):
-        return own
-    accepted = [name for name in FORMATS if name in (form.get("formats") or FORMATS)]
-    return f".{wanted or (accepted or FORMATS)[0]}"
+    fitting = [wanted] if wanted else [name for name in FORMATS if name in taken] or FORMATS
+    return own if own.endswith(tuple(f".{name}" for name in fitting)) else f".{fitting[0]}"
 
 
 def task_cells(packed: pa.Table, layouts: Mapping[str, Rules], form: Rules) -> pa.Table:

@@ -1,7 +1,7 @@
 """Makes one file of a hub's submissions, and checks it against the hub's rules."""
 
-import io
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
@@ -10,20 +10,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from postfc_sql._errors import PostfcError, warn
-from postfc_sql._export.folder import rivals_of
-from postfc_sql._export.layout import USUAL_LAST
+from postfc_sql._export.encoding import encoded
+from postfc_sql._export.folder import safe_name
+from postfc_sql._export.layout import USUAL_LAST, place_like
 from postfc_sql._export.merging import Dialect, merged
-from postfc_sql._hubs.rules import ARROW_TYPES, Breach, breaches
-from postfc_sql._tables.cells import flat, is_missing
+from postfc_sql._export.spelling import respelt
+from postfc_sql._hubs.hub import rivals_of
+from postfc_sql._hubs.rules import Breach, name_breaches, round_in_name, round_named
+from postfc_sql._hubs.verdict import Rulebook
+from postfc_sql._tables.cells import as_mask, flat
 from postfc_sql._tables.findings import UnreadableError
 from postfc_sql._tables.names import ALIASES
-from postfc_sql._tables.text import Text, as_csv, numbers_in, read_text
-
-_USUAL_TYPES = {
-    **dict.fromkeys([*ALIASES["forecast_date"], *ALIASES["target_end_date"]], pa.date32()),
-    **dict.fromkeys([*ALIASES["quantile_level"], "value"], pa.float64()),
-    "horizon": pa.int32(),
-}
+from postfc_sql._tables.strict import read_strictly
+from postfc_sql._tables.text import Text, as_csv, read_text
 
 
 @dataclass
@@ -49,7 +48,7 @@ class Submission:
 
 
 def make_submission(
-    packed: pa.Table, out: Path, place: PurePosixPath, dialect: Dialect
+    packed: pa.Table, out: Path, place: PurePosixPath, dialect: Dialect, rulebook: Rulebook
 ) -> Submission:
     """`packed` has the rows of the macro `_export_values` that go to this place below `out`."""
     source = next((row for row in _distinct(packed, "path", "place_in_hub") if row["path"]), None)
@@ -59,36 +58,45 @@ def make_submission(
     rounded = packed["target"].filter(packed["is_rounded"]).unique().to_pylist()
     n_bounded = sum(packed["is_bounded"].to_pylist())
     packed = _to_write(packed, dialect, has_file=submitted is not None)
+
+    def spelt(cells: pa.Table) -> pa.Table:
+        cells = _renamed(cells, model, place.parent.name)
+        if not rulebook.is_strict:
+            return cells
+        round_ = round_named(rulebook.form, round_in_name(place))
+        return respelt(cells, rulebook.form, round_, dialect)
+
     rivals = rivals_of(out / place)
     is_own = bool(source and submitted and rivals) and rivals[0].samefile(source["path"])  # type: ignore[index]
+    own = submitted and submitted.cells
     try:
-        replaced = submitted if is_own else _together(rivals, dialect)
-        tables = (text and text.cells for text in (submitted, replaced))
-        result = merged(packed, dialect, *tables)
+        result = merged(packed, dialect, own, own if is_own else None)
+        cells = spelt(result.cells)
+        replaced = None if is_own else _together(rivals, dialect)
+        further = replaced and _rows_beyond(spelt(replaced.cells), cells)
+        if further:
+            result = merged(packed, dialect, own and spelt(own), further)
+            cells = spelt(result.cells)
     except UnreadableError as error:
         raise PostfcError(
             f"Cannot carry over the rows of {rivals[0]}, which this export would replace. "
             f"{error} Mend or remove that file, or choose another folder."
         ) from error
-    cells = _renamed(result.cells, model, place.parent.name)
-    text = Text(cells, np.arange(len(cells)) + 2)
-    if place.suffix == ".csv":
-        is_same = replaced and rivals == [out / place] and _are_alike(cells, replaced.cells)
-        content = rivals[0].read_bytes() if is_same else as_csv(cells)
-    else:
-        table = _typed(cells, dialect, submitted, is_rounded=is_rounded)
-        text.types, content = table.schema, _as_parquet(table)
+    types = rulebook.form.get("types", {})
+    content = encoded(cells, place.suffix, types, dialect, submitted, is_rounded=is_rounded)
+    if source and submitted:
+        content = _unless_unchanged(content, Path(source["path"]), place.suffix)
 
-    found = breaches(text, place, dialect.form)
-    own = []
-    if found and submitted and source:
-        own = breaches(submitted, PurePosixPath(source["place_in_hub"]), dialect.form)
-    elif found and made_by != "backtest":
-        own = _of_original(packed, place, dialect)
-    own += breaches(replaced, place, dialect.form) if found and replaced and result.carried else []
-    # The model's name is the user's to choose, and a format is postfc's only if it is another.
-    known = {breach[:2] for breach in own if submitted or breach.rule != "file format"}
-    known.add(("model name", ""))
+    verdict = rulebook.judge(content, place)
+    known = set()
+    if verdict.breaches:
+        if own is None and made_by != "backtest":
+            own = merged(packed, dialect, None, None).cells
+        unnamed = place_like(str(place), place.parent.name, safe_name(model), None)
+        own_place = PurePosixPath(source["place_in_hub"] if source else f"{unnamed}{place.suffix}")
+        theirs = [spelt(table) for table in (own, further) if table]
+        known = _own_breaches(theirs, own_place, rulebook)
+    metadata = rulebook.judge_model(place.parent.name, out)
     return Submission(
         place,
         content,
@@ -96,9 +104,13 @@ def make_submission(
         result.followed,
         rounded,
         n_bounded,
-        bool(dialect.form.get("rounds")),
-        [breach for breach in found if breach[:2] in known],
-        [breach for breach in found if breach[:2] not in known],
+        rulebook.has_rules,
+        [breach for breach in verdict.breaches if breach[:2] in known],
+        [breach for breach in verdict.breaches if breach[:2] not in known],
+        [*verdict.unchecked, *metadata.unchecked],
+        verdict.closed,
+        [breach.detail for breach in metadata.breaches],
+        rulebook.blank_metadata(place.parent.name, out),
     )
 
 
@@ -147,10 +159,39 @@ def _together(files: list[Path], dialect: Dialect) -> Text | None:
     return Text(once, np.arange(len(once)) + 2)
 
 
-def _of_original(packed: pa.Table, place: PurePosixPath, dialect: Dialect) -> list[Breach]:
-    """Return the breaches of a model that has no file, as its forecasts were loaded or combined."""
-    cells = merged(packed, dialect, None, None).cells
-    return breaches(Text(cells, np.arange(len(cells))), place, dialect.form)
+def _rows_beyond(replaced: pa.Table, cells: pa.Table) -> pa.Table:
+    """Return the rows of the forecasts that only the replaced file has. An export's has none."""
+    shared = set(replaced.column_names) & set(cells.column_names)
+    names = sorted(shared - {*USUAL_LAST[1:], *ALIASES["quantile_level"], *ALIASES["predicted"]})
+    if not names:
+        return replaced
+    old, new = (
+        pc.binary_join_element_wise(*(flat(table[name]) for name in names), "\x1f")
+        for table in (replaced, cells)
+    )
+    return replaced.filter(~as_mask(pc.is_in(old, new.unique())))
+
+
+def _unless_unchanged(content: bytes, submitted: Path, suffix: str) -> bytes:
+    """Return the model's own bytes where the hub would read the same from them."""
+    with suppress(UnreadableError, OSError):
+        if submitted.suffix == suffix:
+            own = submitted.read_bytes()
+            new, old = read_strictly(content, suffix), read_strictly(own, suffix)
+            return own if new.cells.equals(old.cells) and new.types == old.types else content
+    return content
+
+
+def _own_breaches(
+    tables: list[pa.Table], place: PurePosixPath, rulebook: Rulebook
+) -> set[tuple[str, str]]:
+    """Return the rule and subject of each breach in the model's own rows, and in its name."""
+    found = list(name_breaches(place, rulebook.form))
+    for cells in tables:
+        with suppress(UnreadableError):
+            text = read_strictly(as_csv(cells), ".csv")
+            found += rulebook.judge_text(text, place.with_suffix(".csv")).breaches
+    return {breach[:2] for breach in found if breach.rule != "file format"}
 
 
 def _renamed(cells: pa.Table, model: str, name: str) -> pa.Table:
@@ -158,62 +199,3 @@ def _renamed(cells: pa.Table, model: str, name: str) -> pa.Table:
         if column in ALIASES["model"] and name != model:
             cells = cells.set_column(i, column, pa.repeat(name, len(cells)))
     return cells
-
-
-def _are_alike(cells: pa.Table, other: pa.Table) -> bool:
-    """Return whether two files say the same, whatever their order and their digits."""
-    names = sorted(cells.column_names)
-    if names != sorted(other.column_names) or len(cells) != len(other):
-        return False
-
-    def ordered(table: pa.Table) -> pa.Table:
-        columns = {name: flat(table[name]) for name in names}
-        for name in set(names) & {*USUAL_LAST[1:], "quantile"}:
-            numbers = pa.array(numbers_in(columns[name]), from_pandas=True).cast(pa.string())
-            columns[name] = pc.coalesce(numbers, columns[name])
-        return pa.table(columns).sort_by([(name, "ascending") for name in names])
-
-    return bool(ordered(cells).equals(ordered(other)))
-
-
-def _typed(
-    cells: pa.Table, dialect: Dialect, submitted: Text | None, *, is_rounded: bool
-) -> pa.Table:
-    """Give each column the config's type, or else the submitted or usual one, if its cells fit."""
-    stated = {name: ARROW_TYPES[kind] for name, kind in dialect.form.get("types", {}).items()}
-    if any(layout.get("has_text_ids") for layout in dialect.layouts.values()):
-        stated.setdefault("output_type_id", pa.string())
-    own = {column.name: column.type for column in (submitted and submitted.types) or ()}
-    rounded = {"value": pa.int64()} if is_rounded else {}
-    if (
-        "output_type" in cells.column_names
-        and "sample" in cells["output_type"].unique().to_pylist()
-    ):
-        # As a number, the id 0200 would lose its zero.
-        own.setdefault("output_type_id", pa.string())
-    columns = []
-    for name in cells.column_names:
-        text = flat(cells[name])
-        is_place = name in ALIASES["location"]
-        text = pc.if_else(pc.equal(text, "") if is_place else is_missing(text), None, text)
-        kinds = [types[name] for types in (stated, own, rounded, _USUAL_TYPES) if name in types]
-        casts = (_cast(text, kind) for kind in kinds)
-        columns.append(next((column for column in casts if column is not None), text))
-    return pa.table(columns, cells.column_names)
-
-
-def _cast(text: pa.Array, kind: pa.DataType) -> pa.Array | None:
-    try:
-        if pa.types.is_dictionary(kind):
-            return text
-        return (text.cast(pa.float64()) if pa.types.is_integer(kind) else text).cast(kind)
-    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-        return None
-
-
-def _as_parquet(table: pa.Table) -> bytes:
-    from pyarrow import parquet
-
-    stream = io.BytesIO()
-    parquet.write_table(table, stream)
-    return stream.getvalue()

@@ -14,7 +14,7 @@ from postfc_sql._errors import PostfcError, as_list, require_known, warn
 from postfc_sql._export.agreement import contradictions
 from postfc_sql._export.choice import STORED, choose
 from postfc_sql._export.drafts import drafts, notes_on
-from postfc_sql._export.folder import FORMATS, writing_into
+from postfc_sql._export.folder import writing_into
 from postfc_sql._export.hub import write_hub
 from postfc_sql._export.submission import Submission
 from postfc_sql._export.values import counted_targets
@@ -23,6 +23,7 @@ from postfc_sql._hubs.left_out import require_newest_loaded
 from postfc_sql._hubs.rules import Breach
 from postfc_sql._load.settings import Settings
 from postfc_sql._progress import Progress, silent
+from postfc_sql._tables.strict import FORMATS
 
 _MOST_BREACHES_SHOWN = 8
 
@@ -88,12 +89,16 @@ def write_submissions(
         warn(f"The hub would reject what was written:\n{_listed(introduced)}")
     if inherited:
         warn(f"The hub's rules are broken as the model itself broke them:\n{_listed(inherited)}")
+    if faults := list(dict.fromkeys(fault for file in made for fault in file.metadata_faults)):
+        more = f" And {len(faults) - 1:,} more like it." * (len(faults) > 1)
+        warn(f"The hub would not take the model's metadata. {faults[0]}{more}")
     if n_bounded := sum(file.n_bounded for file in made):
         warn(f"In {n_bounded:,} forecasts, values beyond their target's bounds were set to them.")
     for model in names:
         for sentence in contradictions(db, choice, model):
             warn(sentence)
-    for sentence in notes_on(made):
+    unchecked = (sentence for file in made if file.has_rules for sentence in file.unchecked)
+    for sentence in [*notes_on(made), *dict.fromkeys(unchecked)]:
         note(sentence)
     return [out / file for file in folder.files]
 

@@ -1,5 +1,6 @@
 """A hub's folder as its layout reads it, and the submissions in it."""
 
+import glob
 import json
 import re
 from collections.abc import Iterable
@@ -74,6 +75,18 @@ def split_name(name: str) -> tuple[str | None, str]:
     stem = EXTENSION.sub("", name)
     match = _DATED.fullmatch(stem)
     return (match[1], match[2]) if match else (None, stem)
+
+
+def rivals_of(place: Path) -> list[Path]:
+    """Return the files that a hub would take for the one at this place."""
+    stem = EXTENSION.sub("", place.name)
+    named = place.parent.glob(f"{glob.escape(stem)}.*")
+    return sorted(
+        old
+        for old in named
+        if old == place
+        or (is_table(old) and is_table(place) and EXTENSION.sub("", old.name) == stem)
+    )
 
 
 def submissions(hub: Hub, files: Iterable[Path], *, is_every_table: bool) -> list[Source]:

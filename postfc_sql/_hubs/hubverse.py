@@ -33,7 +33,11 @@ def describe(root: Path, own: Description, shared: Description) -> Hub:
     path = root / "hub-config" / "admin.json"
     admin = read_json(path)
     hub = Hub(root, str(submissions_folder(root)), own, shared)
-    hub.form = {"formats": admin.get("file_format"), "has_teams": bool(admin)}
+    hub.form = {
+        "formats": admin.get("file_format"),
+        "has_teams": bool(admin),
+        "timezone": admin.get("timezone"),
+    }
     own.learn("timezone", "", admin.get("timezone"), path.name)
     path = root / "hub-config" / "tasks.json"
     try:

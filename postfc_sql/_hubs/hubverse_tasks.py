@@ -43,6 +43,7 @@ def read_tasks(hub: Hub, config: Config, date_column: str | None) -> None:
     is_first_schema = any("type_id" in output for output in outputs)
     last = ["type", "type_id"] if is_first_schema else ["output_type", "output_type_id"]
     hub.form |= {"last": [*last, "value"], "rounds": rounds, "types": _column_types(config, last)}
+    hub.form["is_strict"] = True
 
 
 def _leading(tasks: list[Config]) -> list[Config]:
@@ -241,18 +242,25 @@ def _round_rules(round_: Config, config: Config, hub: Hub) -> Config:
         "date": hub.fixed_rounds.get(round_.get("round_id", ""), {}).get("forecast_date"),
         "formats": round_.get("file_format"),
         "derived": [*derived, *(n for t in tasks for n in t["task_ids"] if normal_name(n) == ends)],
-        "tasks": [
-            {
-                "ids": {name: _allowed(spec) for name, spec in task["task_ids"].items()},
-                "outputs": {kind: _output_rules(o) for kind, o in task["output_type"].items()},
-            }
-            for task in tasks
-        ],
+        "due": round_.get("submissions_due"),
+        "tasks": [_task_rules(task, [column, *derived]) for task in tasks],
     }
 
 
-def _output_rules(output: Config) -> Config:
-    ids = _allowed(_output_ids(output))
+def _task_rules(task: Config, implied: list[str]) -> Config:
+    """`implied` are the task ids whose values follow from the round and from the others."""
+    ids = task["task_ids"]
+    unused = [name for name, spec in ids.items() if all(v is None for v in spec.values())]
+    return {
+        "ids": {name: _as_written(spec) for name, spec in ids.items()},
+        "unused": unused,
+        "is_required": all(ids[name].get("required") for name in ids.keys() - {*implied, *unused}),
+        "outputs": {kind: _output_rules(o, list(ids)) for kind, o in task["output_type"].items()},
+    }
+
+
+def _output_rules(output: Config, task_ids: list[str]) -> Config:
+    ids = _as_written(_output_ids(output))
     samples = output.get("output_type_id_params") or {}
     # Before version 4, an output type is required if some of its ids are.
     is_required = output.get("is_required", samples.get("is_required", bool(ids["required"])))
@@ -260,12 +268,24 @@ def _output_rules(output: Config) -> Config:
         "is_required": is_required,
         "value": output.get("value") or {},
         "n_samples": [samples.get(f"{end}_samples_per_task") for end in ("min", "max")],
+        "compound": samples.get("compound_taskid_set", task_ids) if samples else None,
+    }
+
+
+def _as_written(spec: Config) -> dict[str, list[str]]:
+    """Return the values as a submission must spell them: 1 for the number 1.0."""
+    return {
+        kind: [
+            f"{value:.15g}" if isinstance(value, float) else str(value)
+            for value in _listed({kind: spec.get(kind)})
+        ]
+        for kind in ("required", "optional")
     }
 
 
 def _column_types(config: Config, last: list[str]) -> dict[str, str]:
-    """Return the type of each column in a Parquet file, as hubData's schema gives it."""
-    found: dict[str, set[str]] = defaultdict(set)
+    """Return the type of each column, as hubData's schema gives it."""
+    found: dict[str, set[str]] = defaultdict(set, {last[0]: {"character"}})
     for task in (task for round_ in config["rounds"] for task in round_["model_tasks"]):
         for name, spec in task["task_ids"].items():
             found[name] |= set(map(_type_of, _listed(spec)))

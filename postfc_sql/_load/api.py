@@ -94,16 +94,18 @@ def load(
     return summary
 
 
-def check(sources: Any = None, **options: Any) -> LoadSummary:
+def check(sources: Any = None, *, require_open: bool = False, **options: Any) -> LoadSummary:
     """Return what `load` would find in a new database, and write nothing.
 
     It takes the options of `load`. Invalid rows raise no error: they are in the summary's
     `problems`, with the severity `error`. So is whatever the hub would reject in a submission that
-    is named on its own. In a whole hub, that is a warning.
+    is named on its own, or in a metadata file. In a whole hub, that is a warning. A check that was
+    not run has the severity `unchecked`. A round that is not open is a `note`, and with
+    `require_open` an error.
     """
     require_known("option", options, Options.__dataclass_fields__)
     with Session() as session:
-        return check_sources(session.db, sources, **options)
+        return check_sources(session.db, sources, require_open=require_open, **options)
 
 
 def as_forecasts(data: Any, con: Backend | None = None, **options: Any) -> ibis.Table:

@@ -21,7 +21,7 @@ from postfc_sql._load.settings import Settings
 from postfc_sql._tables.names import normal_name
 
 # How far above a file its hub's folder may be.
-_MOST_LEVELS_UP = 6
+MOST_LEVELS_UP = 6
 
 
 @dataclass
@@ -41,7 +41,7 @@ class Found:
 
 def find_sources(arguments: Any, options: Options, settings: Settings) -> Found:
     finder = _Finder(options, settings)
-    for argument in _each(arguments):
+    for argument in each_argument(arguments):
         finder.add_forecasts(argument)
     roles: dict[Role, Any] = {
         "observations": options.observations,
@@ -49,7 +49,7 @@ def find_sources(arguments: Any, options: Options, settings: Settings) -> Found:
         "exclusions": options.exclusions,
     }
     for role, given in roles.items():
-        for argument in _each(given):
+        for argument in each_argument(given):
             finder.add_named(argument, role)
     found = finder.found
     if not found.sources:
@@ -201,7 +201,7 @@ class _Finder:
         return source
 
     def _find_root(self, folder: Path) -> Path | None:
-        for root in folder.parents[:_MOST_LEVELS_UP]:
+        for root in folder.parents[:MOST_LEVELS_UP]:
             layout = layouts.layout_of(root)
             if layout and folder.is_relative_to(root / str(layout.submissions_folder(root))):
                 return root
@@ -256,7 +256,7 @@ def _printable(name: str) -> str:
     return name.encode(errors="replace").decode()
 
 
-def _each(given: Any) -> list[Any]:
+def each_argument(given: Any) -> list[Any]:
     if given is None:
         return []
     return list(given) if isinstance(given, list | tuple | set | Iterator) else [given]

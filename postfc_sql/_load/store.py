@@ -12,6 +12,7 @@ from postfc_sql._errors import PostfcError
 from postfc_sql._hubs.config_file import write_config_file
 from postfc_sql._hubs.metadata import model_metadata
 from postfc_sql._load import scaling
+from postfc_sql._load.discovery import each_argument
 from postfc_sql._load.forecasts import KEYS, staged_forecasts
 from postfc_sql._load.lists import store_lists
 from postfc_sql._load.observations import choose_observations, store_observations, store_stand_ins
@@ -20,10 +21,11 @@ from postfc_sql._load.other_types import store_other_forecasts, store_other_task
 from postfc_sql._load.overall import store_overall_findings
 from postfc_sql._load.places import respell_stored
 from postfc_sql._load.preparing import STAGED_PROBLEMS, Prepared, prepared
+from postfc_sql._load.settings import Settings
 from postfc_sql._load.staging import of_sources, raise_errors
-from postfc_sql._load.summary import LoadSummary, facts_of, findings_of, summarise
+from postfc_sql._load.summary import LoadSummary, facts_of, findings_of, nothing_loaded, summarise
 from postfc_sql._load.targets import store_targets
-from postfc_sql._load.validation import validate_submissions
+from postfc_sql._load.validation import Validation, metadata_named
 from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
 from postfc_sql._store.freshness import mark_stale
@@ -61,20 +63,30 @@ def check_sources(
     *,
     progress: Progress = silent,
     write_config: Path | None = None,
+    require_open: bool = False,
     **options: Any,
 ) -> LoadSummary:
     """Load all that is valid into a database that will be thrown away, and validate submissions."""
     options |= {"skip_invalid": True, "strict": False}
-    with prepared(db, sources, Options(**options), progress) as load:
-        summary = _store(load, is_checked=True)[0]
+    chosen, arguments = Options(**options), each_argument(sources)
+    validation = Validation(Settings.read(db), progress, require_open=require_open)
+    metadata = [metadata_named(argument) for argument in arguments]
+    for file in (file for files in metadata for file in files):
+        validation.judge_metadata(file)
+    tables = [argument for argument, files in zip(arguments, metadata, strict=True) if not files]
+    if arguments and not tables:
+        return validation.added_to(nothing_loaded())
+    with prepared(db, tables, chosen, progress) as load:
+        summary, staging = _store(load)[0], load.staging
         if write_config:
             write_config_file(write_config, facts_of(load))
-        return summary
+        targets = "select source_id, min(target) from _postfc.every_forecast group by all"
+        validation.settings = load.settings
+        validation.judge_found(load.found, staging.left_out, dict(staging.rows(targets)))
+    return validation.added_to(summary)
 
 
-def _store(
-    load: Prepared, *, is_checked: bool = False
-) -> tuple[LoadSummary, list[datetime.date] | None]:
+def _store(load: Prepared) -> tuple[LoadSummary, list[datetime.date] | None]:
     """Return the summary, and the rounds whose forecasts changed. None means all."""
     staging, settings, db = load.staging, load.settings, load.staging.db
     staging.progress("Storing", 0, 1)
@@ -111,8 +123,6 @@ def _store(
     has_changed |= store_stand_ins(db)
     _store_metadata(load)
     store_overall_findings(load, store_other_tasks(load, other_rounds))
-    if is_checked:
-        validate_submissions(load)
     settings.facts = load.found.description.facts
     for place, own in load.found.places.items():
         settings.places[place] = own.facts

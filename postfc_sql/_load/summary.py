@@ -18,6 +18,12 @@ if TYPE_CHECKING:
 _MOST_SHOWN = 8
 _DESCRIPTION_COLUMNS = ("fact", "applies_to", "value", "origin")
 
+_PROBLEMS = pa.schema(
+    {"source": pa.string(), "source_row": pa.int32()}
+    | dict.fromkeys(["severity", "rule", "detail"], pa.string())
+    | {"n_rows_left_out": pa.int64()}
+)
+
 
 @dataclass(frozen=True, repr=False)
 class LoadSummary:
@@ -44,6 +50,7 @@ class LoadSummary:
             `value` and its `origin`.
         n_others: Forecasts that it holds beside the quantiles of `n_forecasts`, by output type.
             Those of `peak` are quantiles without a horizon.
+        passed: The files named to `check` that keep to all of their hub's rules that were checked.
     """
 
     n_files_read: int
@@ -63,6 +70,7 @@ class LoadSummary:
     left_out: list[str] = field(default_factory=list)
     description: pa.Table = field(default_factory=lambda: description_table([]), compare=False)
     n_others: dict[str, int] = field(default_factory=dict)
+    passed: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
         files = [f"{self.n_files_read:,} read"]
@@ -81,17 +89,42 @@ class LoadSummary:
             "the forecast date" * bool(offset)
             for name, (period, offset) in self.targets.items()
         ]
-        return _block(
-            {
-                "Files": [", ".join(files)],
-                "Forecasts": [forecasts] * bool(self.n_forecasts or not self.n_others),
-                "Other types": [others] * bool(others),
-                "Observations": [f"{self.n_observations:,}{versions}"],
-                "Scale": ["per 100,000 people"] * self.per_100k,
-                "Targets": targets,
-            }
-            | findings_by_kind(self.problems, self.left_out)
-        )
+        loaded = {
+            "Files": [", ".join(files)],
+            "Forecasts": [forecasts] * bool(self.n_forecasts or not self.n_others),
+            "Other types": [others] * bool(others),
+            "Observations": [f"{self.n_observations:,}{versions}"],
+            "Scale": ["per 100,000 people"] * self.per_100k,
+            "Targets": targets,
+        }
+        has_tables = self.n_files_read or self.n_files_unchanged or self.n_files_removed
+        found = findings_by_kind(self.problems, self.left_out)
+        return _block((loaded if has_tables else {}) | found | _verdict(self))
+
+
+def nothing_loaded() -> LoadSummary:
+    return LoadSummary(0, 0, 0, 0, 0, 0, 0, [], {}, None, None, False, [], _PROBLEMS.empty_table())
+
+
+def _verdict(summary: LoadSummary) -> dict[str, list[str]]:
+    rows = summary.problems.to_pylist()
+
+    def sentences(severity: str) -> list[str]:
+        return list(dict.fromkeys(row["detail"] for row in rows if row["severity"] == severity))
+
+    lines = {"Window": sentences("note"), "Not checked": sentences("unchecked"), "Verdict": []}
+    errors = (row for row in rows if row["severity"] == "error")
+    if rejected := list({r["source"]: 0 for r in errors if r["rule"].startswith("hub rule")}):
+        lines["Verdict"].append(f"The hub would reject {_files(rejected)}.")
+    if summary.passed:
+        extent = "the hub's rules" + " that were checked" * bool(lines["Not checked"])
+        keep = "keeps" if len(summary.passed) == 1 else "keep"
+        lines["Verdict"].append(f"{_files(summary.passed)} {keep} to {extent}.")
+    return lines
+
+
+def _files(names: list[str]) -> str:
+    return names[0] if len(names) == 1 else f"{len(names):,} files"
 
 
 def findings_of(summary: LoadSummary) -> str:
@@ -190,6 +223,8 @@ def findings_by_kind(problems: pa.Table, left_out: Sequence[str] = ()) -> dict[s
     whole = [f"{counted(len(left_out), 'submission')}, whole:"] * bool(left_out)
     groups: dict[tuple[str, str, str], list[dict]] = {}
     for row in problems.to_pylist():
+        if row["severity"] in ("note", "unchecked"):
+            continue
         if row["severity"] == "error" and row["source"] in left_out:
             whole.append(f"{_place(row)}: {row['rule']}. {row['detail']}")
             continue
@@ -225,7 +260,7 @@ def _place(row: dict) -> str:
 def _block(sections: dict[str, list[str]]) -> str:
     lines = []
     for label, entries in sections.items():
-        if len(entries) > _MOST_SHOWN + 1:
+        if len(entries) > _MOST_SHOWN + 1 and label != "Not checked":
             entries = [
                 *entries[:_MOST_SHOWN],
                 f"... and {len(entries) - _MOST_SHOWN:,} more"

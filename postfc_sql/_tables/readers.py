@@ -110,15 +110,19 @@ def _parquet_chunks(path: Path, n_rows: int) -> Iterator[Chunk]:
     import pyarrow.parquet as pq
 
     about = pq.read_metadata(path)
-    groups = (about.row_group(i) for i in range(about.num_row_groups))
-    _refuse_if_inflated(path, sum(group.total_byte_size for group in groups))
+    refuse_if_inflated(path.stat().st_size, unpacked_bytes(about))
     flat = [field.name for field in about.schema.to_arrow_schema() if field.type == pa.string()]
     with pq.ParquetFile(path, metadata=about, read_dictionary=flat) as file:
         yield from _arrow_chunks(file.schema_arrow, file.iter_batches(n_rows, use_threads=False))
 
 
-def _refuse_if_inflated(path: Path, n_bytes: int) -> None:
-    most = limits.most_decompressed(path.stat().st_size)
+def unpacked_bytes(parquet_metadata: Any) -> int:
+    groups = map(parquet_metadata.row_group, range(parquet_metadata.num_row_groups))
+    return sum(group.total_byte_size for group in groups)
+
+
+def refuse_if_inflated(size: int, n_bytes: int) -> None:
+    most = limits.most_decompressed(size)
     if n_bytes > most:
         raise UnreadableError(
             "too large",
@@ -132,7 +136,8 @@ def _workbook_chunks(path: Path, known: frozenset[str]) -> Iterator[Chunk]:
 
     try:
         with zipfile.ZipFile(path) as archive:
-            _refuse_if_inflated(path, sum(member.file_size for member in archive.infolist()))
+            n_bytes = sum(member.file_size for member in archive.infolist())
+        refuse_if_inflated(path.stat().st_size, n_bytes)
         with path.open("rb") as file:
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
             yield from _sheet_chunks(book.worksheets, known)

@@ -52,6 +52,20 @@ def distinct_rows(columns: list[pa.Array]) -> tuple[list[tuple[str, ...]], np.nd
     return combinations, joined.indices.to_numpy(zero_copy_only=False)
 
 
+def as_binary(table: pa.Table, suffix: str) -> bytes:
+    """Return the table as a Parquet or an Arrow file."""
+    # The bytes would otherwise depend on how the table came to be cut into chunks.
+    stream, table = io.BytesIO(), table.combine_chunks()
+    if suffix == ".parquet":
+        from pyarrow import parquet
+
+        parquet.write_table(table, stream)
+    else:
+        with pa.ipc.new_file(stream, table.schema) as writer:
+            writer.write_table(table)
+    return stream.getvalue()
+
+
 def as_csv(cells: pa.Table) -> bytes:
     """Return the table as CSV, with quotes only where they are needed."""
     text = io.StringIO()
