@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,9 +13,10 @@ from postfc_sql._cli.output import note, progress_bar
 from postfc_sql._cli.resources import parameters_of, with_parameters, writing
 from postfc_sql._cli.selection import option
 from postfc_sql._errors import PostfcError, as_list, noted, warn
-from postfc_sql._wording import printable
 
 _LOADING = [p for p in parameters_of(load) if p.name != "sources"]
+# Warnings about what the database held before are no part of a round's review.
+_OF_STORE = re.compile(r"The (other )?stored ")
 
 
 @with_flags(OPTIONS)
@@ -68,44 +70,51 @@ def _weekly(
         Path | None, option("FILE", "Where the page goes. Default: DIR/review.html.")
     ] = None,
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace a submission that has other contents.")
+        bool, typer.Option("--overwrite", help="Replace a file that postfc did not write.")
+    ] = False,
+    allow_extreme: Annotated[
+        bool,
+        typer.Option("--allow-extreme", help="Write values that look absurd, but are meant."),
     ] = False,
     **given: Any,
 ) -> None:
-    """Load what is new, adjust or forecast the newest round, write its submission, and review it.
+    """Load what is new, adjust or forecast the newest round, check it, and say what to submit.
 
-    Exits with 1 if the hub would reject the file.
+    The first line is the decision: submit this file, look at these things first, or do not submit.
+    The last exits with 1, and leaves no submission of the round.
     """
     from postfc_sql._export.folder import safe_name
-    from postfc_sql._report.review import write_review
-    from postfc_sql._report.write import checked_path
-    from postfc_sql._weekly import run_week
+    from postfc_sql._report.review import summary_lines, write_review
+    from postfc_sql._weekly.failure import failing_safely
+    from postfc_sql._weekly.job import run_week
+    from postfc_sql._weekly.outbox import Outbox
+    from postfc_sql._weekly.week import Job
 
     loading = {p.name: given.pop(p.name) for p in _LOADING}
     loading["mine"] = mine and {safe_name(model): mine}
-    options = typed_values(OPTIONS, given)
-    if method != "original" and (method or not forecaster):
-        checked_methods([method or "auto"], Options(**options))
-    if mine and forecaster:
-        raise PostfcError("--mine is for your own model's files. Leave it out, or --forecaster.")
-    if hub is None and not loading["observations"]:
-        raise PostfcError("There is nothing to load. Name the hub's folder, or --observations.")
-    forecasting = forecaster, comma_list(target), comma_numbers(horizons, int, "--horizons")
-    page = checked_path(review or out / "review.html")
-    adjusting = options | {"method": method, "round": round}
-    with noted(is_shown=True) as notices, writing(loading.pop("db"), create=True) as database:
-        summary = load_into(database, as_list(hub), is_quiet=True, is_for_ranking=False, **loading)
-        _say_what_was_loaded(summary, safe_name(model))
-        with progress_bar() as progress:
-            exporting = {"name": name, "overwrite": overwrite}
-            found = run_week(database, model, out, *forecasting, adjusting, exporting, progress)
-            progress("Drawing", 0, 1)
-            write_review(found, page, notices)
-    for question, verdicts in found.verdicts.items():
-        for i, (tone, text) in enumerate(verdicts):
-            print(f"{'' if i else question:<12}{'! ' * (tone == 'bad')}{printable(text)}")
-    print(f"{'Review':<12}{page}")
-    if any(tone == "bad" for tone, _ in found.verdicts["File"]):
+    db = loading.pop("db")
+    beside = [Path(folder).expanduser() for folder in (db.parent, *as_list(hub))]
+    outbox = Outbox(out, (review or out / "review.html").expanduser(), name or model, beside)
+    with failing_safely(outbox), noted(is_shown=True) as notices:
+        options = typed_values(OPTIONS, given)
+        if method != "original" and (method or not forecaster):
+            checked_methods([method or "auto"], Options(**options))
+        if hub is None and not loading["observations"]:
+            raise PostfcError("There is nothing to load. Name the hub's folder, or --observations.")
+        job = Job(
+            model, out, db, round, method, forecaster, comma_list(target),
+            comma_numbers(horizons, int, "--horizons"), name, mine, overwrite, allow_extreme,
+        )  # fmt: skip
+        with writing(db, create=True) as database:
+            summary = load_into(
+                database, as_list(hub), is_quiet=True, is_for_ranking=False, **loading
+            )
+            _say_what_was_loaded(summary, safe_name(model))
+            with progress_bar() as progress:
+                found = run_week(database, job, options, outbox, progress)
+        write_review(found, outbox.page, [text for text in notices if not _OF_STORE.match(text)])
+    print(*summary_lines(found), f"{'Review':<12}{outbox.page}", sep="\n")
+    if found.tone == "stop":
         raise typer.Exit(1)
 
 

@@ -8,7 +8,8 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import among, literal
+from postfc_sql._database.quoting import Sql, among, literal
+from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, muted, warn
 from postfc_sql._forecast.hub_tasks import hub_tasks
 from postfc_sql._forecast.request import Request, backtests_of, completed, observed_targets
@@ -18,6 +19,7 @@ from postfc_sql._forecast.store import store_backtest
 from postfc_sql._forecast.trainers import DampedTrend, Logistic
 from postfc_sql._load.settings import Settings
 from postfc_sql._progress import Progress
+from postfc_sql._scores.store import refresh_scores
 from postfc_sql._wording import some_of
 
 _WEEKS_OF_RECORD = 52
@@ -40,7 +42,10 @@ def forecast_round(
     options: Mapping[str, Any],
     progress: Progress,
 ) -> Forecasted:
-    """Store the round of each target, and those of the year before that the model lacks."""
+    """Store the round of each target, and the model's past from today's observations.
+
+    That past is the year before, or for a model that keeps its settings, its stored rounds too.
+    """
     is_loaded = db.execute(
         f"from _postfc.every_forecast where model = {literal(model)} and run_id is null limit 1"
     ).fetchall()
@@ -55,6 +60,8 @@ def forecast_round(
         )
     if any(isinstance(request.workflow.trainer, Logistic) for request in requests):
         raise PostfcError("A classifier gives no quantiles to submit. Choose the forecaster auto.")
+    if timing.forecast_dates == ["latest"]:
+        _refuse_stray_date(db, [request.workflow.target for request in requests])
     made: list[tuple[Request, datetime.date]] = []
     for request in requests:
         try:
@@ -67,10 +74,11 @@ def forecast_round(
     for request, own_day in made:
         if own_day < day:
             store_backtest(db, _for_rounds(request, [day]), progress)
+        if forecaster:
+            _forget_other_rounds(db, request, day)
         # The first rounds have too little data, which is no news.
         with muted(), suppress(NothingForecast):
-            if days := _lacking(db, request, day):
-                store_backtest(db, _for_rounds(request, days), progress)
+            store_backtest(db, _for_rounds(request, _past(db, request, day)), progress)
     is_calibrated = all(isinstance(request.workflow.trainer, DampedTrend) for request in requests)
     return Forecasted(name, day, [request.workflow.target for request in requests], is_calibrated)
 
@@ -119,15 +127,37 @@ def _for_rounds(request: Request, days: list[datetime.date]) -> Request:
     return replace(request, timing=replace(request.timing, forecast_dates=days))
 
 
-def _lacking(db: DuckDBPyConnection, request: Request, day: datetime.date) -> list[datetime.date]:
-    """Return a round for each earlier week in which the model has none."""
+def _past(db: DuckDBPyConnection, request: Request, day: datetime.date) -> list[datetime.date]:
+    """Return the model's earlier rounds, and one for each week of the last year that has none."""
     held = db.execute(
-        "select distinct forecast_date from _postfc.forecasts "
-        f"where model = {literal(request.name)} and target = {literal(request.workflow.target)}"
+        f"select distinct forecast_date from _postfc.forecasts where {_own(request)} "
+        f"and forecast_date < {literal(day)}"
     ).fetchall()
     weeks = {round((day - date).days / 7) for (date,) in held}
-    return [
+    return [date for (date,) in held] + [
         day - datetime.timedelta(weeks=week)
         for week in range(1, _WEEKS_OF_RECORD + 1)
         if week not in weeks
     ]
+
+
+def _forget_other_rounds(db: DuckDBPyConnection, request: Request, day: datetime.date) -> None:
+    """What earlier runs left would make a kept database learn from more than a new one."""
+    others = f"{_own(request)} and forecast_date != {literal(day)}"
+    for table in ("_postfc.forecasts", "_postfc.adjusted", "skipped_forecasts"):
+        db.execute(f"delete from {table} where {others}")
+    refresh_scores(db, models=[request.name])
+
+
+def _own(request: Request) -> str:
+    return f"model = {literal(request.name)} and target = {literal(request.workflow.target)}"
+
+
+def _refuse_stray_date(db: DuckDBPyConnection, targets: list[str]) -> None:
+    query = statement("sanity.stray_date", targets=Sql(among("target", targets)))
+    for target, location, date, before in db.execute(query).fetchall():
+        raise PostfcError(
+            f"The newest observation of {target}, for {location} on {date}, comes long after the "
+            f"others, which end on {before}. It would decide the round. Mend that date, or if it "
+            "is right, name the round with --round."
+        )

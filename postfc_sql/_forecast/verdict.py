@@ -4,12 +4,16 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.statements import statement
 
+# Fewer outcomes than these are too few to call a location the worst.
+_LEAST_OUTCOMES = 8
+
 
 def how_it_did(db: DuckDBPyConnection, model: str, target: str) -> list[str]:
     """Return its skill, its rank and its coverage, over all its stored rounds with a score."""
 
     def rows(name: str) -> list[tuple]:
-        return db.execute(statement(f"forecast.{name}", model=model, target=target)).fetchall()
+        query = statement(f"forecast.{name}", model=model, target=target, least=_LEAST_OUTCOMES)
+        return db.execute(query).fetchall()
 
     lines = []
     for baseline, ratio, n_shared, n_rivals, rank, n_ranked in rows("standing"):
@@ -27,8 +31,9 @@ def how_it_did(db: DuckDBPyConnection, model: str, target: str) -> list[str]:
                 f"It ranks {rank} of {n_ranked} among the loaded models, by relative skill."
             )
     for nominal, overall, place, coverage, n_forecasts in rows("coverage"):
+        worst = f" The worst location is {place}, with {coverage:.0%} of {n_forecasts:,}."
         lines.append(
-            f"Its {nominal:.0%} intervals held {overall:.0%} of the outcomes. The worst location "
-            f"is {place}, with {coverage:.0%} of {n_forecasts:,}."
+            f"Its {nominal:.0%} intervals held {overall:.0%} of the outcomes."
+            + worst * (n_forecasts >= _LEAST_OUTCOMES)
         )
     return lines or ["No forecast has an outcome yet, so there are no scores."]

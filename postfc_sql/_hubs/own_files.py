@@ -9,10 +9,13 @@ from postfc_sql._hubs.hub import Hub, split_name, submission
 from postfc_sql._hubs.source import Source, files_under, is_table
 from postfc_sql._tables.findings import Finding
 
+# The hidden folder in which the weekly job notes what it wrote beside it.
+NOTES = ".postfc"
+
 
 def with_own_files(hub: Hub, sources: list[Source], model: str, folder: Path) -> list[Source]:
     """`model` is spelled as its folder in the hub is. Rounds that `folder` lacks stay the hub's."""
-    tables = [file for file in files_under(folder) if is_table(file)]
+    tables = [f for f in files_under(folder) if is_table(f) and not _is_copy(f, folder, hub)]
     named = [
         file for file in tables if split_name(file.name)[1] == model or f"-{model}." in file.name
     ]
@@ -50,6 +53,15 @@ def with_own_files(hub: Hub, sources: list[Source], model: str, folder: Path) ->
         hub.notes.append(Finding("warning" if n_kept else "assumed", "your own files", detail))
     replaced = {copy.path for copy in theirs if _round_of(copy) in by_round}
     return [source for source in sources if source.path not in replaced] + own
+
+
+def _is_copy(file: Path, folder: Path, hub: Hub) -> bool:
+    """Return whether the file lies in the hub, or in the weekly job's output, below `folder`."""
+    below = [parent for parent in file.parents if folder in parent.parents]
+    return any(
+        parent.resolve() == hub.root.resolve() or (parent / NOTES / "written").is_dir()
+        for parent in below
+    )
 
 
 def _round_of(source: Source) -> str:

@@ -1,74 +1,88 @@
-"""The weekly review of one model's round: what changed, why, and whether to trust it."""
+"""The weekly review of one model's round: the decision, its grounds, and what changed."""
 
 import datetime
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import vl_convert
-from duckdb import DuckDBPyConnection
-
 from postfc_sql import __version__
 from postfc_sql._charts.theme import BLUE, INK, THEME, VERMILION
-from postfc_sql._database.statements import statement
 from postfc_sql._report import review_words as words
 from postfc_sql._report.pages import rendered, replace_file
-from postfc_sql._report.review_words import Verdict
-from postfc_sql._report.tables import Row, rows_of
+from postfc_sql._report.review_words import Tone, Verdict
+from postfc_sql._report.tables import Row
+from postfc_sql._wording import printable
 
-_N_RECENT = 10
 # Series beyond these, which changed least, are listed without a chart.
 MOST_CHARTS = 200
+_DECISIONS: dict[Tone, str] = {
+    "stop": "Do not submit",
+    "look": "Look at these things first",
+    "good": "Submit this file",
+}
 
 
 @dataclass
 class Review:
     model: str
-    method: str
-    day: datetime.date
-    series: list[Row]
+    day: datetime.date | None
+    # Where the submission lies, or would have.
+    files: list[Path]
     # By question, in the order in which they are answered.
     verdicts: dict[str, list[Verdict]]
+    series: list[Row] = field(default_factory=list)
+    method: str = "original"
+    is_original_named: bool = True
+
+    @property
+    def grounds(self) -> list[Verdict]:
+        """What holds the file up, the gravest first."""
+        every = [verdict for verdicts in self.verdicts.values() for verdict in verdicts]
+        return [verdict for tone in ("stop", "look") for verdict in every if verdict.tone == tone]
+
+    @property
+    def answers(self) -> dict[str, list[Verdict]]:
+        """The other verdicts."""
+        grounds = self.grounds
+        rest = {key: [v for v in own if v not in grounds] for key, own in self.verdicts.items()}
+        return {question: verdicts for question, verdicts in rest.items() if verdicts}
+
+    @property
+    def tone(self) -> Tone:
+        return next((verdict.tone for verdict in self.grounds), "good")
+
+    @property
+    def decision(self) -> tuple[str, str]:
+        """What to do, and with which file."""
+        files = " and ".join(map(str, self.files))
+        if self.tone == "stop":
+            files = f"nothing was written to {files}"
+        return _DECISIONS[self.tone], files
 
 
-def reviewed(
-    db: DuckDBPyConnection,
-    model: str,
-    method: str,
-    day: datetime.date,
-    of_file: list[Verdict],
-    of_backtest: list[str],
-) -> Review:
-    """The method must be stored for all of the model's rounds, or be `original`."""
-
-    def rows(name: str, **more: object) -> list[Row]:
-        return rows_of(db, statement(f"review.{name}", model=model, method=method, day=day, **more))
-
-    series = rows("changes", n_recent=_N_RECENT)
-    fresh = rows("freshness")
-    verdicts = {"File": of_file, "Data": words.freshness(fresh, day, model)}
-    if of_backtest:
-        verdicts["Data"] += words.closed_already(fresh, datetime.date.today())
-        verdicts["Forecaster"] = [Verdict("plain", text) for text in of_backtest]
-    if method != "original":
-        verdicts["Changes"] = [words.summary_of_changes(series, method)]
-        verdicts["Record"] = words.record(rows("record", n_lately=words.N_LATELY), method, model)
-    verdicts["Your model"] = words.faults(rows("by_trend"), rows("by_horizon"), rows("by_location"))
-    return Review(model, method, day, series, verdicts)
+def summary_lines(review: Review) -> Iterator[str]:
+    yield printable(": ".join(review.decision))
+    for verdict in review.grounds:
+        yield f"! {printable(verdict.text)}"
+    for question, verdicts in review.answers.items():
+        for i, (_, text, command) in enumerate(verdicts):
+            yield f"{'' if i else question:<12}{printable(f'{text} {command}'.strip())}"
 
 
-def write_review(review: Review, file: Path, notices: list[str]) -> None:
+def write_review(review: Review, file: Path, notices: Sequence[str] = ()) -> None:
     has_targets = len({row["target"] for row in review.series}) > 1
     is_adjusted = review.method != "original"
     panels = [
         {
             "name": words.name_of(row, has_targets),
             "change": row["change"],
+            "is_doubted": row["is_doubted"],
             "moved": words.what_moved(row) if is_adjusted else words.outlook(row),
             "why": words.why_it_moved(row) if is_adjusted else "",
             "chart": _chart(row, review.method) if i < MOST_CHARTS else None,
         }
-        for i, row in enumerate(review.series)
+        for i, row in enumerate(sorted(review.series, key=lambda row: not row["is_doubted"]))
     ]
     ranges = sorted({round(row["interval_range"], 4) for row in review.series})
     page = rendered(
@@ -78,8 +92,7 @@ def write_review(review: Review, file: Path, notices: list[str]) -> None:
         is_adjusted=is_adjusted,
         notices=notices,
         intervals=" or ".join(f"{width:g}%" for width in ranges),
-        colours={"original": VERMILION, "adjusted": BLUE},
-        written=datetime.date.today(),
+        written=f"{datetime.datetime.now().astimezone():%Y-%m-%d at %H:%M %Z}",
         version=__version__,
     )
     replace_file(file, page)
@@ -87,6 +100,9 @@ def write_review(review: Review, file: Path, notices: list[str]) -> None:
 
 def _chart(row: Row, submitted: str) -> str:
     """Return one series as SVG. It holds no text of the user's, so it needs no escaping."""
+    # It is slow to import, and a run that fails draws nothing.
+    import vl_convert
+
     axis = {"format": "%b %-d", "tickCount": 4, "grid": False}
     x = {"field": "date", "type": "temporal", "scale": {"type": "utc"}, "title": None, "axis": axis}
 

@@ -1,6 +1,5 @@
 """What the weekly review says, from the rows of `sql/statements/review.sql`."""
 
-import datetime
 from typing import Literal, NamedTuple
 
 from postfc_sql._report.tables import Row
@@ -11,58 +10,55 @@ _LEAST_FORECASTS, _LEAST_ROUNDS = 8, 4
 _ONE_SIDED = 0.65
 _COVERAGE_MARGIN = 0.1
 _WEAK_RATIO = 1.2
-_SMALL_CHANGE, _RECENT_HARM = 0.01, 0.05
-# Above this weight on the original, the reference is not worth a sentence.
-_MOSTLY_OWN = 0.9
-N_LATELY = 4
+_SMALL_CHANGE = 0.01
+# By the status of a quantile, why a method left it alone.
+_LEFT_BECAUSE = {
+    "short_history": "Too few of your earlier forecasts here had an outcome to learn from: {n}.",
+    "no_history": "None of your earlier forecasts had an outcome to learn from.",
+    "unpaired": "The method moves intervals, and a level here lacks its partner.",
+    "no_median": "The method needs a median, and there is none.",
+    "not_finite": "Its fit to your past errors gave no finite value.",
+    "no_errors": "Your earlier forecasts here had no errors to learn from.",
+    "bounded": "It is at its bound already.",
+}
+
+# `look` holds a file up for a person to see, and `stop` keeps it from being written.
+Tone = Literal["good", "plain", "look", "stop"]
 
 
 class Verdict(NamedTuple):
-    tone: Literal["good", "plain", "bad"]
+    tone: Tone
     text: str
-
-
-def freshness(rows: list[Row], day: datetime.date, model: str) -> list[Verdict]:
-    found = []
-    for row in rows:
-        target, known = row["target"], row["newest_known_date"]
-        if known is None:
-            found.append(Verdict("bad", f"No observation of {target} was known by this round."))
-        elif row["is_old"]:
-            text = f"Old data: {target} is known only to {known}, which is older than usual."
-            found.append(Verdict("bad", f"{text} Pull the hub or the feed."))
-        else:
-            text = f"{target} is known to {known}, as usual for a round that closes on"
-            found.append(Verdict("good", f"{text} {row['cutoff']}."))
-    if (newest := max((row["newest_round"] for row in rows), default=day)) > day:
-        found.append(Verdict("bad", f"The hub has a newer round, {newest}, than this of {model}."))
-    return found
-
-
-def closed_already(rows: list[Row], today: datetime.date) -> list[Verdict]:
-    """A forecaster's round follows from its data, so an old feed shows as an old round."""
-    cutoff = max(row["cutoff"] for row in rows)
-    text = f"This round closed on {cutoff}. For a later one, update the data or pass --round."
-    return [Verdict("bad", text)] * ((today - cutoff).days >= 7)
+    command: str = ""
 
 
 def outlook(row: Row) -> str:
     last = max(row["fans"], key=lambda band: band["date"])
-    lower, median, upper = (_number(last[key]) for key in ("lower", "median", "upper"))
-    start = "".join(f"From {_number(seen['observed'])} to " for seen in row["history"][:1])
+    lower, median, upper = (number(last[key]) for key in ("lower", "median", "upper"))
+    start = "".join(f"From {number(seen['observed'])} to " for seen in row["history"][:1])
     return f"{start}{median} ({lower} to {upper}) by {last['date']}."
 
 
-def summary_of_changes(series: list[Row], method: str) -> Verdict:
+def of_changes(series: list[Row], method: str) -> list[Verdict]:
+    """Say how much the method changed, and why it did so or did not."""
+    n_values, n_changed = (sum(row[key] for row in series) for key in ("n_values", "n_changed"))
     moved = [row for row in series if row["change"] >= _SMALL_CHANGE]
-    if not moved:
-        return Verdict("plain", f"{method} moved no forecast by {_SMALL_CHANGE:.0%} or more.")
-    has_targets = len({row["target"] for row in series}) > 1
-    return Verdict(
-        "plain",
-        f"{method} moved {len(moved):,} of {len(series):,} series. "
-        f"{name_of(moved[0], has_targets)} moved most. {what_moved(moved[0])}",
-    )
+    if not n_changed:
+        texts = [f"{method} changed none of your {n_values:,} quantiles. {why_it_moved(series[0])}"]
+    else:
+        has_targets = len({row["target"] for row in series}) > 1
+        texts = [
+            f"{method} changed {n_changed:,} of your {n_values:,} quantiles, by "
+            f"{_SMALL_CHANGE:.0%} or more in {len(moved):,} of {len(series):,} series.",
+            f"{name_of(series[0], has_targets)} moved most. {what_moved(series[0])} "
+            f"{why_it_moved(series[0])}",
+        ]
+        if left := [row for row in series if not row["n_changed"]]:
+            more = f" So did {len(left) - 1:,} more." * (len(left) > 1)
+            texts.append(
+                f"{name_of(left[0], has_targets)} stayed as it was. {why_it_moved(left[0])}{more}"
+            )
+    return [Verdict("plain", text) for text in texts]
 
 
 def name_of(row: Row, has_targets: bool) -> str:
@@ -71,60 +67,44 @@ def name_of(row: Row, has_targets: bool) -> str:
 
 
 def what_moved(row: Row) -> str:
-    if not row["change"]:
-        return "Left as submitted."
-    median = _from_to(row["original_median"], row["original_median"] + row["shift"])
-    upper = _from_to(row["original_upper"], row["upper"])
+    if not row["n_changed"]:
+        return "Unchanged."
+    median, upper = (_from_to(row["before"][key], row["after"][key]) for key in ("median", "upper"))
     return f"At horizon {row['horizon']} the median {median}, and the upper bound {upper}."
 
 
 def _from_to(before: float, after: float) -> str:
-    old, new = _number(before), _number(after)
+    old, new = number(before), number(after)
     return f"stayed at {old}" if old == new else f"went from {old} to {new}"
 
 
 def why_it_moved(row: Row) -> str:
-    reasons = []
-    if row["reference_median"] is not None and (weight := row["original_weight"]) < _MOSTLY_OWN:
-        reasons.append(
-            f"The recent data points to {_number(row['reference_median'])}, which got "
-            f"{1 - weight:.0%} of the weight."
+    """Return why the series moved as it did, or why it did not."""
+    if not row["n_changed"]:
+        reasons = [text for status, text in _LEFT_BECAUSE.items() if status in row["statuses"]]
+        usual = "What the method learned from your past errors comes to no change."
+        return next(iter(reasons), usual).format(n=row["n_history"] or 0)
+    width = row["width_ratio"]
+    is_resized = width is not None and abs(width - 1) >= _SMALL_CHANGE
+    resized = f"The intervals are {width:.2f} times as wide." if is_resized else ""
+    is_new = "no_history" in row["statuses"]
+    if row["reference_median"] is not None:
+        mixed = (
+            f"The recent data points to {number(row['reference_median'])}, which got "
+            f"{1 - row['original_weight']:.0%} of the weight"
         )
-        if row["error_ratio"] is not None:
-            reasons.append(f"Your recent errors were {row['error_ratio']:.2f} times that trend's.")
-    if (width := row["width_ratio"]) is not None and abs(width - 1) >= _SMALL_CHANGE:
-        reasons.append(f"The intervals are {width:.2f} times as wide.")
-        if row["reference_median"] is None or row["original_weight"] >= _MOSTLY_OWN:
-            size = "larger" if width > 1 else "smaller"
-            reasons.append(
-                f"Your past errors were {size} than your intervals implied." * bool(row["n_record"])
-            )
-    return " ".join(filter(None, reasons))
-
-
-def record(rows: list[Row], method: str, model: str) -> list[Verdict]:
-    if not rows:
-        return [Verdict("plain", f"No forecast of {model} has a score yet, so there is no record.")]
-    return [_record_of(row, method) for row in rows]
-
-
-def _record_of(row: Row, method: str) -> Verdict:
-    change, recent = row["relative_change"], row["recent_change"]
-    low, high = row["relative_change_lower"], row["relative_change_upper"]
-    interval = (
-        "too few for an interval" if low is None else f"90% interval {low:+.1%} to {high:+.1%}"
-    )
-    text = (
-        f"{row['target']}: {method} changed your WIS by {change:+.1%} over "
-        f"{counted(row['n_rounds'], 'round')} ({interval})."
-    )
-    if change >= _SMALL_CHANGE:
-        return Verdict("bad", f"{text} It has been doing harm. Consider submitting the original.")
-    if recent is not None and recent >= _RECENT_HARM:
-        return Verdict("bad", f"{text} It has done harm in the last {N_LATELY}: {recent:+.1%}.")
-    if high is not None and high < 0 and change <= -_SMALL_CHANGE:
-        return Verdict("good", f"{text} It has helped.")
-    return Verdict("plain", f"{text} That is no clear gain.")
+        if is_new or row["error_ratio"] is None:
+            return f"{mixed}, as for any model with no scored forecast yet. {resized}".strip()
+        errors = f"your recent errors were {row['error_ratio']:.2f} times that trend's"
+        return f"{mixed}, as {errors}. {resized}".strip()
+    if is_new:
+        return f"With no scored forecast yet, it got the method's default. {resized}".strip()
+    if is_resized:
+        size = "larger" if width > 1 else "smaller"
+        return f"{resized} Your past errors were {size} than your intervals implied."
+    if width is None:
+        return "Your forecast had no width, so it was given that of your past errors."
+    return "It was moved to where your earlier outcomes lay."
 
 
 def faults(by_trend: list[Row], by_horizon: list[Row], by_location: list[Row]) -> list[Verdict]:
@@ -138,7 +118,8 @@ def faults(by_trend: list[Row], by_horizon: list[Row], by_location: list[Row]) -
         trends, horizons, places = ([r for r in rows if r["target"] == target] for rows in tables)
         texts = [*_of_bias(trends), *_of_width(horizons), *_of_places(places)]
         found += [Verdict("plain", f"{target}: {text}") for text in texts]
-    return found or [Verdict("good", "No bias, fault of width or weak place stands out.")]
+    checked = [name for name, rows in zip(("bias", "width", "places"), tables, strict=True) if rows]
+    return found or [Verdict("good", f"No fault stands out in its {listed(checked)}.")]
 
 
 def _is_enough(row: Row) -> bool:
@@ -189,5 +170,5 @@ def _of_places(rows: list[Row]) -> list[str]:
     return [f"weakest in {named}, as multiples of the other models' median WIS."]
 
 
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+def number(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"

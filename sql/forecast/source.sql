@@ -4,7 +4,8 @@ create or replace macro _series_summary(observations) as table
 select
     location, stratum, target,
     min(as_of) as first_as_of,
-    max(as_of) as last_as_of,
+    -- Rows that wait for their values do not move the present.
+    coalesce(max(as_of) filter (observed is not null), min(as_of)) as last_as_of,
     count(*) - count(as_of) as n_undated,
     count(*) - count(target_end_date) as n_without_date,
     coalesce(isfinite(sum(observed)), true) as is_finite,

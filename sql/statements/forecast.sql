@@ -38,7 +38,7 @@ left join _postfc.pair_ratios as against
 where own.model = $model;
 
 -- At most one row: how often a stored model's interval held, in all and where it held least. The
--- interval is that of 90%, or failing that of 95% or 50%. A location with under 8 outcomes comes last.
+-- interval is that of 90%, or failing that of 95% or 50%. A location with under $least outcomes comes last.
 -- name: coverage
 with held as (
     select
@@ -60,7 +60,7 @@ left join locations using (location)
 where is_inside is not null
 group by location, nominal, preference
 window own as (partition by nominal)
-order by preference, n_forecasts < 8, coverage, n_forecasts desc, location
+order by preference, n_forecasts < $least, coverage, n_forecasts desc, location
 limit 1;
 
 -- One row per stratum in which a signal's changes are more than `most` times as large in one

@@ -1,80 +1,107 @@
--- One row per round of the model that the hub now holds as postfc adjusted it, give or take rounding.
--- Loading such a file makes the stored adjustment stale, and equal to its own input.
--- name: own_output
-select forecast_date
-from (from _postfc.adjusted where model = $model) as adjusted
+-- One row per round in which the model's loaded forecasts equal their stored adjustment, give or take
+-- rounding, and whether that is stale. Loading postfc's own output makes it both.
+-- name: as_adjusted
+select forecast_date, bool_or(is_stale) is not null as is_stale
+from (from _postfc.adjusted where model = $model and $methods) as adjusted
 join (from _postfc.forecasts where model = $model) as loaded
     using (model, location, target, stratum, horizon, forecast_date, target_end_date, levels)
-semi join _postfc.stale_rounds using (model, method, target, forecast_date)
-left join (select target, is_whole from target_calendar) using (target)
+left join _postfc.stale_rounds using (model, method, target, forecast_date)
 left join _postfc.scaled_populations using (location)
 group by forecast_date, method
-having bool_or(list_contains(statuses, _status('adjusted'))) and bool_and(list_max(list_transform(
+having bool_and(list_max(list_transform(
     list_zip(adjusted.quantiles, loaded.quantiles),
     lambda pair: abs(_as_count(pair[1], population) - _as_count(pair[2], population))
         - if(_as_count(pair[2], population) % 1 = 0, 0.5, 0) - 1e-9 * abs(pair[2])
-)) <= 0)
+)) <= 0) and ($is_any or bool_or(list_contains(statuses, _status('adjusted'))))
 order by forecast_date;
 
 -- One row per target of the model's round: when it closes, and the newest observation it could use.
 -- name: freshness
+with so_far as (from round_cutoffs where forecast_date <= $day),
+own as (from so_far semi join (from _postfc.forecasts where model = $model) using (target, forecast_date))
 select
     target, cutoff, newest_known_date,
     (target, forecast_date) in (
-        select (target, forecast_date) from _rounds_with_old_data('round_cutoffs', 'targets')
+        select (target, forecast_date) from _rounds_with_old_data('so_far', 'targets')
     ) as is_old,
     (select coalesce(max(forecast_date), $day) from _postfc.forecasts as any_model
-        where any_model.target = rounds.target and run_id is null) as newest_round
-from round_cutoffs as rounds
-semi join (from _postfc.forecasts where model = $model) using (target, forecast_date)
+        where any_model.target = own.target and run_id is null) as newest_round,
+    (from _stand_in_caveat('own')) as caveat
+from own
 where forecast_date = $day
 order by target;
 
--- One row per series of the round, the largest change first: its fans, and the reasons of the horizon
--- that moved most. A change is the quantiles' mean move, over their mean size.
+-- One row per series of the round, the largest change first: its fans as counts, and the reasons of the
+-- horizon that moved most. A change is the quantiles' mean move, over their mean size.
 -- name: changes
 with both_methods as (
+    select
+        * replace (list_transform(
+            list_transform(quantiles, lambda q: _as_count(q, population)),
+            lambda q: if(is_whole, round(q), q)
+        ) as quantiles)
     from _postfc.predictions
-    where model = $model and forecast_date = $day and method in ('original', $method)
+    left join _postfc.scaled_populations using (location)
+    left join (select target, is_whole from target_calendar) using (target)
+    where model = $model and forecast_date = $day and method in ('original', $method) and $only
 ),
 bands as (
     select
         *,
-        len(list_filter(levels, lambda t: t < 0.05 - 1e-9)) + 1 as outer_place,
+        -- The 90% interval, or else the next narrower, or else the next wider.
+        least(
+            len(list_filter(levels, lambda t: t < 0.05 - 1e-9)) + 1, greatest(len(levels) // 2, 1)
+        ) as outer_place,
         {
             'method': method, 'date': target_end_date,
-            'lower': quantiles[least(outer_place, len(levels))],
+            'lower': quantiles[outer_place],
             'median': _root_median(levels, quantiles, null),
-            'upper': quantiles[greatest(len(levels) + 1 - outer_place, 1)]
+            'upper': quantiles[len(levels) + 1 - outer_place]
         } as band
     from both_methods
 ),
 moves as (
     select
-        location, target, stratum, horizon,
-        own.band['upper'] as original_upper,
-        moved.band['upper'] as upper,
+        location, target, stratum, horizon, own.population,
+        own.band as before,
+        moved.band as after,
         100 - 200 * own.levels[own.outer_place] as interval_range,
+        list_transform(list_zip(own.quantiles, moved.quantiles), lambda q: abs(q[2] - q[1])) as distances,
         coalesce(
-            list_avg(list_transform(list_zip(own.quantiles, moved.quantiles), lambda q: abs(q[2] - q[1])))
+            list_avg(distances)
             / nullif(list_avg(list_transform(own.quantiles || moved.quantiles, lambda q: abs(q))), 0),
             0
         ) as change
     from (from bands where method = 'original') as own
     join (from bands where method = $method) as moved using (location, target, stratum, horizon)
 ),
+reasons as (
+    select
+        location, target, stratum, horizon, width_ratio, original_weight, reference_median, error_ratio,
+        n_record, list_max(n_history) as n_history,
+        list_sort(list_distinct([_status_names()[status] for status in statuses])) as statuses
+    from (from adjustment_reasons where model = $model and method = $method and forecast_date = $day)
+    join (select * exclude (original_weight, reference_median, error_ratio) from _postfc.adjusted)
+        using (model, method, location, target, stratum, horizon, forecast_date)
+),
 largest as (
+    select
+        * exclude (distances) replace (_as_count(reference_median, population) as reference_median),
+        sum(len(distances)) over series as n_values,
+        sum(len(list_filter(distances, lambda d: d > 1e-12 * abs(before['upper'])))) over series as n_changed
     from moves
-    left join (from adjustment_reasons where model = $model and method = $method and forecast_date = $day)
-        using (location, target, stratum, horizon)
-    qualify row_number() over (partition by location, target, stratum order by change desc, horizon) = 1
+    left join reasons using (location, target, stratum, horizon)
+    window series as (partition by location, target, stratum)
+    qualify row_number() over (series order by change desc, horizon) = 1
 ),
 closings as (select distinct target, forecast_date, cutoff from round_cutoffs where forecast_date = $day),
 recent as (
-    select location, target, stratum,
-        max_by({'date': target_end_date, 'observed': observed}, target_end_date, $n_recent) as history
+    select location, target, stratum, max_by(
+        {'date': target_end_date, 'observed': _as_count(observed, population)}, target_end_date, $n_recent
+    ) as history
     from _version_spans('known_versions')
     join closings using (target)
+    left join _postfc.scaled_populations using (location)
     where observed is not null and _stood_at(cutoff, greatest(as_of, target_end_date), replaced_on)
     group by all
 )
@@ -86,20 +113,22 @@ left join recent using (location, target, stratum)
 left join locations using (location)
 order by change desc, target, location, stratum;
 
--- One row per target: the method's change in the model's WIS, with a 90% interval, and that of the
--- last rounds alone.
+-- The rows of method_record for one model and method. The review prints this, for the user to run.
 -- name: record
-with own as (
-    from scores where model = $model and method in ('original', $method) and not is_excluded
-),
-lately as (
-    from own qualify dense_rank() over (partition by target order by forecast_date desc) <= $n_lately
-)
-select whole.*, recent.relative_change as recent_change
-from bootstrap_relative_change('own', ['target'], 'all', 0.9) as whole
-join relative_change('lately', ['target'], 'all') as recent using (target, method)
-where method = $method and whole.relative_change is not null
-order by target;
+with own as (from predictions where model = $model and method in ('original', $method))
+from method_record('own', $day, 'known_versions');
+
+-- Puts the observations back as the round knew them, and leaves that round and later ones out of the
+-- scores. It is for a transaction that is rolled back.
+-- name: turn_back
+create or replace temp table _known_then as
+select location, target, stratum, target_end_date, observed
+from _version_spans('known_versions')
+join target_calendar using (target)
+where _stood_at(_cutoff($day, cutoff_offset_days, cutoffs::map(date, date)), as_of, replaced_on);
+delete from observations;
+insert into observations by name from _known_then;
+insert into exclusions by name select distinct forecast_date from _postfc.scores where forecast_date >= $day;
 
 -- One row per target and trend that was known before the round: how often the outcome lay above the
 -- model's median. To sort by the outcome's own trend would find fault with a perfect model.
