@@ -16,11 +16,16 @@ from postfc_sql._tables.findings import UnreadableError
 from postfc_sql._tables.names import ALIASES, normal_name
 
 
+def with_hubs_header(cells: pa.Table, form: Rules, round_: Rules) -> pa.Table:
+    wanted = {normal_name(name): name for name in (*task_ids(round_), *form["last"])}
+    names = [wanted.get(normal_name(name), name) for name in cells.column_names]
+    return cells.rename_columns(names) if len(set(names)) == len(names) else cells
+
+
 def respelt(cells: pa.Table, form: Rules, round_: Rules, dialect: Dialect) -> pa.Table:
     """Return the cells with 0 for 0.0, 0.5 for 0.50, no id for a mean, and the like."""
     kind, output_id, value = form["last"]
-    wanted = {normal_name(name): name for name in (*task_ids(round_), *form["last"])}
-    names = [wanted.get(normal_name(name), name) for name in cells.column_names]
+    names = with_hubs_header(cells, form, round_).column_names
     if len(set(names)) < len(names):
         return cells
     columns = dict(zip(names, map(flat, cells.columns), strict=True))

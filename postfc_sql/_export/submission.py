@@ -1,6 +1,7 @@
 """Makes one file of a hub's submissions, and checks it against the hub's rules."""
 
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
@@ -13,12 +14,12 @@ from postfc_sql._errors import PostfcError, warn
 from postfc_sql._export.encoding import encoded
 from postfc_sql._export.folder import safe_name
 from postfc_sql._export.layout import USUAL_LAST, place_like
-from postfc_sql._export.merging import Dialect, merged
-from postfc_sql._export.spelling import respelt
+from postfc_sql._export.merging import Dialect, Merged, merged
+from postfc_sql._export.spelling import respelt, with_hubs_header
 from postfc_sql._hubs.hub import rivals_of
 from postfc_sql._hubs.rules import Breach, name_breaches, round_in_name, round_named
 from postfc_sql._hubs.verdict import Rulebook
-from postfc_sql._tables.cells import as_mask, flat
+from postfc_sql._tables.cells import as_mask, flat, is_missing
 from postfc_sql._tables.findings import UnreadableError
 from postfc_sql._tables.names import ALIASES
 from postfc_sql._tables.strict import read_strictly
@@ -54,49 +55,32 @@ def make_submission(
     source = next((row for row in _distinct(packed, "path", "place_in_hub") if row["path"]), None)
     model, made_by = packed["model"][0].as_py(), packed["made_by"][0].as_py()
     submitted = _submitted(Path(source["path"]), packed, dialect) if source else None
+    own_file = Path(source["path"]) if source and submitted else None
     is_rounded = all(packed["is_rounded"].to_pylist())
     rounded = packed["target"].filter(packed["is_rounded"]).unique().to_pylist()
     n_bounded = sum(packed["is_bounded"].to_pylist())
     packed = _to_write(packed, dialect, has_file=submitted is not None)
+    form, name, own = rulebook.form, place.parent.name, submitted and submitted.cells
+    round_ = round_named(form, round_in_name(place)) if rulebook.is_strict else None
+    own = with_hubs_header(own, form, round_) if own and round_ else own
 
     def spelt(cells: pa.Table) -> pa.Table:
-        cells = _renamed(cells, model, place.parent.name)
-        if not rulebook.is_strict:
-            return cells
-        round_ = round_named(rulebook.form, round_in_name(place))
-        return respelt(cells, rulebook.form, round_, dialect)
+        cells = _renamed(cells, model, name)
+        return respelt(cells, form, round_, dialect) if round_ else cells
 
-    rivals = rivals_of(out / place)
-    is_own = bool(source and submitted and rivals) and rivals[0].samefile(source["path"])  # type: ignore[index]
-    own = submitted and submitted.cells
-    try:
-        result = merged(packed, dialect, own, own if is_own else None)
-        cells = spelt(result.cells)
-        replaced = None if is_own else _together(rivals, dialect)
-        further = replaced and _rows_beyond(spelt(replaced.cells), cells)
-        if further:
-            result = merged(packed, dialect, own and spelt(own), further)
-            cells = spelt(result.cells)
-    except UnreadableError as error:
-        raise PostfcError(
-            f"Cannot carry over the rows of {rivals[0]}, which this export would replace. "
-            f"{error} Mend or remove that file, or choose another folder."
-        ) from error
-    types = rulebook.form.get("types", {})
-    content = encoded(cells, place.suffix, types, dialect, submitted, is_rounded=is_rounded)
-    if source and submitted:
-        content = _unless_unchanged(content, Path(source["path"]), place.suffix)
+    result, further = _rows(packed, dialect, own, own_file, rivals_of(out / place), spelt)
+    types = form.get("types", {})
+    content = encoded(result.cells, place.suffix, types, dialect, submitted, is_rounded=is_rounded)
+    content = _unless_unchanged(content, own_file, place.suffix) if own_file else content
 
-    verdict = rulebook.judge(content, place)
+    verdict, metadata = rulebook.judge(content, place), rulebook.judge_model(name, out)
     known = set()
     if verdict.breaches:
         if own is None and made_by != "backtest":
             own = merged(packed, dialect, None, None).cells
-        unnamed = place_like(str(place), place.parent.name, safe_name(model), None)
-        own_place = PurePosixPath(source["place_in_hub"] if source else f"{unnamed}{place.suffix}")
-        theirs = [spelt(table) for table in (own, further) if table]
-        known = _own_breaches(theirs, own_place, rulebook)
-    metadata = rulebook.judge_model(place.parent.name, out)
+        usual = f"{place_like(str(place), name, safe_name(model), None)}{place.suffix}"
+        own_place = PurePosixPath(source["place_in_hub"] if source else usual)
+        known = _own_breaches([spelt(t) for t in (own, further) if t], own_place, rulebook)
     return Submission(
         place,
         content,
@@ -110,8 +94,35 @@ def make_submission(
         [*verdict.unchecked, *metadata.unchecked],
         verdict.closed,
         [breach.detail for breach in metadata.breaches],
-        rulebook.blank_metadata(place.parent.name, out),
+        rulebook.blank_metadata(name, out),
     )
+
+
+def _rows(
+    packed: pa.Table,
+    dialect: Dialect,
+    own: pa.Table | None,
+    own_file: Path | None,
+    rivals: list[Path],
+    spelt: Callable[[pa.Table], pa.Table],
+) -> tuple[Merged, pa.Table | None]:
+    """Return the file's rows, and those among them that come from the files that it replaces."""
+    is_own = bool(own_file and rivals and rivals[0].samefile(own_file))
+    result = merged(packed, dialect, own, own if is_own else None)
+    result.cells = spelt(result.cells)
+    try:
+        replaced = None if is_own else _together(rivals, dialect)
+        # Leaving out what is there anyway keeps an earlier export from showing in this one.
+        further = replaced and _rows_beyond(spelt(replaced.cells), result.cells)
+        if further:
+            result = merged(packed, dialect, own, further)
+            result.cells = spelt(result.cells)
+    except UnreadableError as error:
+        raise PostfcError(
+            f"Cannot carry over the rows of {rivals[0]}, which this export would replace. "
+            f"{error} Mend or remove that file, or choose another folder."
+        ) from error
+    return result, further
 
 
 def _to_write(packed: pa.Table, dialect: Dialect, *, has_file: bool) -> pa.Table:
@@ -160,16 +171,17 @@ def _together(files: list[Path], dialect: Dialect) -> Text | None:
 
 
 def _rows_beyond(replaced: pa.Table, cells: pa.Table) -> pa.Table:
-    """Return the rows of the forecasts that only the replaced file has. An export's has none."""
+    """Return the rows of the forecasts that only the file being replaced has."""
     shared = set(replaced.column_names) & set(cells.column_names)
     names = sorted(shared - {*USUAL_LAST[1:], *ALIASES["quantile_level"], *ALIASES["predicted"]})
     if not names:
         return replaced
-    old, new = (
-        pc.binary_join_element_wise(*(flat(table[name]) for name in names), "\x1f")
-        for table in (replaced, cells)
-    )
-    return replaced.filter(~as_mask(pc.is_in(old, new.unique())))
+
+    def keys(table: pa.Table) -> pa.Array:
+        columns = (pc.if_else(is_missing(flat(table[n])), "", flat(table[n])) for n in names)
+        return pc.binary_join_element_wise(*columns, "\x1f")
+
+    return replaced.filter(~as_mask(pc.is_in(keys(replaced), keys(cells).unique())))
 
 
 def _unless_unchanged(content: bytes, submitted: Path, suffix: str) -> bytes:

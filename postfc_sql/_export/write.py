@@ -81,7 +81,7 @@ def write_submissions(
         if introduced and not allow_invalid:
             raise PostfcError(
                 f"Nothing was written, because the hub would reject it:\n{_listed(introduced)}\n"
-                "Give all that the hub requires. `postfc export --allow-invalid` writes it anyway."
+                "Mend that, or write it anyway with `postfc export --allow-invalid`."
             )
         if as_hub:
             write_hub(db, choice, folder, format or FORMATS[0])

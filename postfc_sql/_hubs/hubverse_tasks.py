@@ -2,6 +2,7 @@
 
 import datetime
 from collections import Counter, defaultdict
+from decimal import Decimal
 from itertools import product
 from typing import Any
 
@@ -273,14 +274,15 @@ def _output_rules(output: Config, task_ids: list[str]) -> Config:
 
 
 def _as_written(spec: Config) -> dict[str, list[str]]:
-    """Return the values as a submission must spell them: 1 for the number 1.0."""
-    return {
-        kind: [
-            f"{value:.15g}" if isinstance(value, float) else str(value)
-            for value in _listed({kind: spec.get(kind)})
-        ]
-        for kind in ("required", "optional")
-    }
+    kinds = ("required", "optional")
+    return {kind: list(map(_spelt, _listed({kind: spec.get(kind)}))) for kind in kinds}
+
+
+def _spelt(value: object) -> str:
+    """Return a config's value as a submission must spell it: 1 for the number 1.0."""
+    if isinstance(value, float):
+        return f"{Decimal(f'{value:.15g}'):f}"
+    return str(value).upper() if isinstance(value, bool) else str(value)
 
 
 def _column_types(config: Config, last: list[str]) -> dict[str, str]:

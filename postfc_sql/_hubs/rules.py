@@ -57,7 +57,8 @@ def breaches(text: Text, place: PurePath, form: Rules) -> list[Breach]:
 
 def round_in_name(place: PurePath) -> str:
     stem = EXTENSION.sub("", place.name)
-    return stem[:10] if is_date(stem[:10]) else stem.removesuffix(f"-{place.parent.name}")
+    name = stem.removesuffix(f"-{place.parent.name}")
+    return stem[:10] if name == stem and is_date(stem[:10]) else name
 
 
 def round_named(form: Rules, name: str) -> Rules:
@@ -78,10 +79,11 @@ def formats_taken(form: Rules, name: str) -> list[str]:
 
 
 def spellings_of(listed: Collection[str]) -> set[str]:
-    """Return the config's values, and 1e+05 beside 100000, as R prints whichever is shorter."""
+    """Return the config's values as R and as Arrow print them: both 1e+05 and 100000."""
     numbers = filter(_SHORTER_IN_R.fullmatch, listed)
     short = {n: np.format_float_scientific(float(n), trim="-") for n in numbers}
-    return {*listed, *(own for number, own in short.items() if len(own) < len(number))}
+    truths = {"TRUE", "FALSE"}.intersection(listed)
+    return {*listed, *map(str.lower, truths), *(s for n, s in short.items() if len(s) < len(n))}
 
 
 def name_breaches(place: PurePath, form: Rules) -> Iterator[Breach]:

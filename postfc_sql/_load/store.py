@@ -74,15 +74,15 @@ def check_sources(
     for file in (file for files in metadata for file in files):
         validation.judge_metadata(file)
     tables = [argument for argument, files in zip(arguments, metadata, strict=True) if not files]
-    if arguments and not tables:
+    others = (chosen.observations, chosen.locations, chosen.exclusions, write_config)
+    if arguments and not (tables or any(map(each_argument, others))):
         return validation.added_to(nothing_loaded())
     with prepared(db, tables, chosen, progress) as load:
         summary, staging = _store(load)[0], load.staging
         if write_config:
             write_config_file(write_config, facts_of(load))
         targets = "select source_id, min(target) from _postfc.every_forecast group by all"
-        validation.settings = load.settings
-        validation.judge_found(load.found, staging.left_out, dict(staging.rows(targets)))
+        validation.judge_tables(load, dict(staging.rows(targets)))
     return validation.added_to(summary)
 
 

@@ -15,7 +15,8 @@ from postfc_sql._hubs.hub import Hub, rivals_of, split_name
 from postfc_sql._hubs.rules import Breach
 from postfc_sql._hubs.source import Source, files_under
 from postfc_sql._hubs.verdict import Rulebook, Verdict
-from postfc_sql._load.discovery import MOST_LEVELS_UP, Found
+from postfc_sql._load.discovery import MOST_LEVELS_UP
+from postfc_sql._load.preparing import Prepared
 from postfc_sql._load.settings import Settings
 from postfc_sql._load.summary import LoadSummary
 from postfc_sql._progress import Progress
@@ -46,18 +47,20 @@ class Validation:
         self._rulebook = cache(self._open_rulebook)
         self._judge_model = cache(Rulebook.judge_model)
 
-    def judge_found(self, found: Found, left_out: set[int], targets: Mapping[int, str]) -> None:
-        """`left_out` and `targets` say what loading made of each source."""
-        whole = [hub for hub, is_whole in found.hubs if is_whole]
-        for hub in whole:
-            self._judge_hub(
-                hub, [s for s in hub.submissions if s.source_id not in left_out], targets
-            )
-        judged = {id(source) for hub in whole for source in hub.submissions}
+    def judge_tables(self, load: Prepared, targets: Mapping[int, str]) -> None:
+        """`targets` has one target of each source that could be loaded."""
+        self.settings, found = load.settings, load.found
+        for hub in (hub for hub, is_whole in found.hubs if is_whole):
+            # Loading has said what is wrong with those that it left out.
+            kept = [s for s in hub.submissions if s.source_id not in load.staging.left_out]
+            self._judge_hub(hub, kept, targets)
+        judged = {id(s) for hub, is_whole in found.hubs if is_whole for s in hub.submissions}
         named = [s for s in found.sources if s.role == "forecasts" and id(s) not in judged]
+        hubs = {_tidied(h.root): Rulebook(h.root, h.form) for h, _ in found.hubs if h.form}
         for done, source in enumerate(named):
             self.progress("Validating", done, len(named))
-            self._judge_named(source, found, targets.get(source.source_id))
+            if source.path:
+                self._judge_named(source, _tidied(source.path), hubs, targets.get(source.source_id))
 
     def judge_metadata(self, file: Path) -> None:
         root = _configured_above(file)
@@ -105,22 +108,19 @@ class Validation:
         for sentence in dict.fromkeys(unchecked):
             self._add(str(hub.root), "unchecked", "not checked", sentence)
 
-    def _judge_named(self, source: Source, found: Found, target: str | None) -> None:
-        if source.path is None:
-            return
-        file = Path(os.path.abspath(source.path))  # noqa: PTH100, as links must not be followed
+    def _judge_named(
+        self, source: Source, file: Path, hubs: Mapping[Path, Rulebook], target: str | None
+    ) -> None:
         date, model = split_name(file.name)
-        hub = next(
-            (h for h, _ in found.hubs if source.path.absolute().is_relative_to(h.root)), None
-        )
-        hub = hub if hub and (hub.folder or source.place_in_hub) else None
-        if not (hub or date):
+        root = next((folder for folder in file.parents if folder in hubs), None)
+        if not (root or date):
             return
-        root = _configured_above(file) or (hub and Path(os.path.normpath(hub.root)))
-        rulebook = Rulebook(hub.root, hub.form) if hub else self._rulebook(str(root or ""))
-        if not rulebook.has_rules:
-            rulebook = self._remembered(target)
-        if root and file.is_relative_to(root):
+        above = _configured_above(file)
+        # A folder of exports has no config, and is held to that of its hub.
+        near = [hubs[root]] if root else []
+        near += [self._remembered(target), self._rulebook(str(above or ""))]
+        rulebook = next((rulebook for rulebook in near if rulebook.has_rules), near[0])
+        if root := root or above:
             place = PurePath(file.relative_to(root))
         else:
             place = PurePath(rulebook.form.get("folder", ""), model, file.name)
@@ -182,6 +182,11 @@ def _of_rivals(file: Path) -> Iterator[Breach]:
         yield Breach("one file per round", rival.name, detail)
 
 
+def _tidied(path: Path) -> Path:
+    """Return the path without `..`. A link keeps its own name and place, which the hub sees."""
+    return Path(os.path.normpath(path.absolute()))
+
+
 def _configured_above(file: Path) -> Path | None:
-    above = file.absolute().parents[: MOST_LEVELS_UP + 1]
+    above = _tidied(file).parents[: MOST_LEVELS_UP + 1]
     return next((root for root in above if (root / "hub-config" / "tasks.json").is_file()), None)
