@@ -122,5 +122,6 @@ def _as_written(column: pa.Array) -> pa.Array:
 
 def _require_distinct(names: list[str]) -> None:
     for name in (name for name in names if names.count(name) > 1):
-        detail = f"Two columns are named {name!r}. The first row must name each column once."
+        fault = f"Two columns are named {name!r}" if name else "Several columns have no name"
+        detail = f"{fault}. The first row must be the header, and name each column once."
         raise UnreadableError("repeated column", detail, 1)
