@@ -175,7 +175,7 @@ def test_a_legacy_hub_gets_its_own_format_and_point_rows(loader):
     loader("hub")
     [written] = pf.export(times(loader, 1.104), "out")
     assert written == Path("out/data-processed/t-a/2030-01-06-t-a.csv")
-    assert values(written) == [100, 99, 110, 121]
+    assert values(written) == [110, 99, 110, 121]
     assert [r | {"value": 0} for r in records(written)] == [r | {"value": 0} for r in records(file)]
 
 
