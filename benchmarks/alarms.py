@@ -1,8 +1,8 @@
 """How often the weekly job holds up submissions that real hubs accepted.
 
-Run `python -m benchmarks.alarms [HUB ...]`. It decides on each loaded model and round as
-`postfc weekly --round` would, prints each refusal and each official ensemble's alarm, and then the
-rates. That a round is closed does not count.
+Run `python -m benchmarks.alarms [HUB ...]`. It decides as `postfc weekly --round` would on every
+round of each hub's official ensemble, and on every other submission with a grave alarm, which alone
+can be refused as absurd. It prints the grounds, and then the rates. A closed round does not count.
 """
 
 import argparse
@@ -19,6 +19,7 @@ from postfc_sql._errors import muted
 from postfc_sql._load.store import store_sources
 from postfc_sql._report.review import Review
 from postfc_sql._weekly.decision import decide
+from postfc_sql._weekly.sanity import alarms
 from postfc_sql._weekly.week import Job, Week
 
 ENSEMBLES = {
@@ -34,10 +35,10 @@ ENSEMBLES = {
     "rsv-hopkins": "hub-ensemble",
 }
 _DESCRIPTIONS = Path(__file__).parents[1] / "docs" / "hubs"
-_OUTCOMES = ("submit", "look", "breach", "absurd")
 
 
-def reviews(data: Path, hub: str, scratch: Path, *, ensemble_only: bool) -> Iterator[Review]:
+def reviews(data: Path, hub: str, scratch: Path) -> Iterator[tuple[str, Review | None]]:
+    """Yield each submission's model, and its review if it needs one."""
     [archive] = data.glob(f"*/{hub}.tar.xz")
     with tarfile.open(archive) as files:
         files.extractall(scratch, filter="data")
@@ -45,13 +46,17 @@ def reviews(data: Path, hub: str, scratch: Path, *, ensemble_only: bool) -> Iter
     with Session(None) as session, muted():
         db = session.db
         store_sources(db, [str(scratch / hub)], config=config if config.exists() else None)
-        store_adjustments(db, models=[ENSEMBLES[hub]] if ensemble_only else None)
+        store_adjustments(db)
+        rows = alarms(db, "true", "auto")
+        grave = {(row["model"], row["forecast_date"]) for row in rows if row["is_grave"]}
         rounds = "select distinct model, forecast_date from _postfc.adjusted order by all"
         for model, day in db.execute(rounds).fetchall():
-            job = Job(model, scratch / "out", scratch / "hub.duckdb", str(day))
-            review = decide(db, job, Week(model, day, "auto"))[0]
-            del review.verdicts["Round"]
-            yield review
+            review = None
+            if model == ENSEMBLES[hub] or (model, day) in grave:
+                job = Job(model, scratch / "out", scratch / "hub.duckdb", str(day))
+                review = decide(db, job, Week(model, day, "auto"))[0]
+                del review.verdicts["Round"]
+            yield model, review
 
 
 def outcome_of(review: Review) -> str:
@@ -64,25 +69,18 @@ def outcome_of(review: Review) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.alarms", description=__doc__)
     parser.add_argument("hubs", nargs="*", default=list(ENSEMBLES))
-    parser.add_argument("--ensembles", action="store_true", help="leave out the other models")
-    arguments = parser.parse_args()
-    counts = {"official ensembles": Counter[str](), "other models": Counter[str]()}
-    for hub in arguments.hubs:
+    official, others = Counter[str](), Counter[str]()
+    for hub in parser.parse_args().hubs:
         with tempfile.TemporaryDirectory() as scratch:
-            replay = reviews(
-                reference_data(), hub, Path(scratch), ensemble_only=arguments.ensembles
-            )
-            for review in replay:
-                outcome, is_official = outcome_of(review), review.model == ENSEMBLES[hub]
-                counts["official ensembles" if is_official else "other models"][outcome] += 1
-                for verdict in review.grounds:
-                    if is_official or verdict.tone == "stop":
-                        print(hub, review.model, review.day, outcome, verdict.text, flush=True)
-    for kind, own in counts.items():
-        shares = (
-            f"{name} {own[name]} ({own[name] / (own.total() or 1):.1%})" for name in _OUTCOMES
-        )
-        print(f"{kind}, {own.total()} submissions: {', '.join(shares)}")
+            for model, review in reviews(reference_data(), hub, Path(scratch)):
+                outcome = outcome_of(review) if review else "not refused as absurd"
+                (official if model == ENSEMBLES[hub] else others)[outcome] += 1
+                if review:
+                    for verdict in review.grounds:
+                        print(hub, model, review.day, outcome, verdict.text, flush=True)
+    for kind, own in (("Official ensembles", official), ("Other models", others)):
+        shares = (f"{name} {n} ({n / own.total():.1%})" for name, n in sorted(own.items()))
+        print(f"{kind}, {own.total():,} submissions: {', '.join(shares)}")
 
 
 if __name__ == "__main__":

@@ -80,14 +80,15 @@ def _from_to(before: float, after: float) -> str:
 
 def why_it_moved(row: Row) -> str:
     """Return why the series moved as it did, or why it did not."""
+    statuses = row["statuses"] or ()
     if not row["n_changed"]:
-        reasons = [text for status, text in _LEFT_BECAUSE.items() if status in row["statuses"]]
+        reasons = [text for status, text in _LEFT_BECAUSE.items() if status in statuses]
         usual = "What the method learned from your past errors comes to no change."
         return next(iter(reasons), usual).format(n=row["n_history"] or 0)
     width = row["width_ratio"]
     is_resized = width is not None and abs(width - 1) >= _SMALL_CHANGE
-    resized = f"The intervals are {width:.2f} times as wide." if is_resized else ""
-    is_new = "no_history" in row["statuses"]
+    resized = f"The interval is {width:.2f} times as wide." if is_resized else ""
+    is_new = "no_history" in statuses
     if row["reference_median"] is not None:
         mixed = (
             f"The recent data points to {number(row['reference_median'])}, which got "
@@ -104,7 +105,7 @@ def why_it_moved(row: Row) -> str:
         return f"{resized} Your past errors were {size} than your intervals implied."
     if width is None:
         return "Your forecast had no width, so it was given that of your past errors."
-    return "It was moved to where your earlier outcomes lay."
+    return "That follows from where your earlier outcomes lay."
 
 
 def faults(by_trend: list[Row], by_horizon: list[Row], by_location: list[Row]) -> list[Verdict]:

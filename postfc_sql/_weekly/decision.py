@@ -3,6 +3,8 @@
 import datetime
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from glob import escape
+from pathlib import Path
 
 from duckdb import DuckDBPyConnection
 
@@ -78,7 +80,7 @@ def decide(db: DuckDBPyConnection, job: Job, week: Week) -> tuple[Review, list[S
     verdicts = {
         "File": [
             *_which_file(week, against, is_original=named is original, is_changed=is_changed),
-            *_of_files(named.files),
+            *_of_files(named.files, job.out.expanduser()),
             *week.doubts,
         ],
         "Round": _of_round(job, week, named.files, targets),
@@ -166,7 +168,7 @@ def _which_file(
     return [Verdict("plain", f"The file holds your forecasts, {how}.")]
 
 
-def _of_files(files: Sequence[Submission]) -> list[Verdict]:
+def _of_files(files: Sequence[Submission], out: Path) -> list[Verdict]:
     breaches = [breach for file in files for breach in (*file.introduced, *file.inherited)]
     found = []
     for rule in list(dict.fromkeys(breach.rule for breach in breaches))[:_MOST_BREACHES_SHOWN]:
@@ -181,8 +183,13 @@ def _of_files(files: Sequence[Submission]) -> list[Verdict]:
         scope = ", as far as postfc can check them" * bool(unchecked)
         found.append(Verdict("good", f"It keeps to the hub's rules{scope}."))
     found += [Verdict("plain", text) for text in unchecked]
-    for text in _distinct(file.metadata_faults for file in files):
-        found.append(Verdict("look", text))
+    # A hub judges a metadata file when it is sent, so one that it holds is no bar to a forecast.
+    is_to_send = any(
+        file.blank_metadata or any(out.glob(f"model-metadata/{escape(file.place.parent.name)}.*"))
+        for file in files
+    )
+    faults = _distinct(file.metadata_faults for file in files)
+    found += [Verdict("look" if is_to_send else "plain", text) for text in faults]
     n_bounded = sum(file.n_bounded for file in files)
     bounded = f"In {counted(n_bounded, 'forecast')}, values were set to their target's bounds."
     notes = [*[bounded] * bool(n_bounded), *notes_on(files)]

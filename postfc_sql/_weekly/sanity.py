@@ -106,8 +106,9 @@ def _of_target(row: Row, series: Sequence[Row], is_forecaster: bool, *, is_clear
         return Verdict("plain", f"No observation of {target} was known by this round.")
     is_current = any(each["is_current"] for each in series)
     if row["is_old"] or not is_current:
-        # Reports that are long out of date cannot mislead the method, which passes them over.
-        tone: Tone = "look" if is_current or is_forecaster else "plain"
+        # A method allows for one missing report, and passes over those that are long out of date.
+        is_misleading = is_forecaster or (row["is_two_steps_old"] and is_current)
+        tone: Tone = "look" if is_misleading else "plain"
         return Verdict(
             tone,
             f"Old data: {target} is known only to {known}, for a round that closes on "

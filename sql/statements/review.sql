@@ -17,13 +17,17 @@ order by forecast_date;
 
 -- One row per target of the model's round: when it closes, and the newest observation it could use.
 -- name: freshness
-with so_far as (from round_cutoffs where forecast_date <= $day),
-own as (from so_far semi join (from _postfc.forecasts where model = $model) using (target, forecast_date))
+with so_far as materialized (from round_cutoffs where forecast_date <= $day),
+own as (from so_far semi join (from _postfc.forecasts where model = $model) using (target, forecast_date)),
+two_steps as (select target, 2 * greatest(period_days, 7) as period_days from targets)
 select
     target, cutoff, newest_known_date,
     (target, forecast_date) in (
         select (target, forecast_date) from _rounds_with_old_data('so_far', 'targets')
     ) as is_old,
+    (target, forecast_date) in (
+        select (target, forecast_date) from _rounds_with_old_data('so_far', 'two_steps')
+    ) as is_two_steps_old,
     (select coalesce(max(forecast_date), $day) from _postfc.forecasts as any_model
         where any_model.target = own.target and run_id is null) as newest_round,
     (from _stand_in_caveat('own')) as caveat
@@ -77,16 +81,16 @@ moves as (
 ),
 reasons as (
     select
-        location, target, stratum, horizon, width_ratio, original_weight, reference_median, error_ratio,
-        n_record, list_max(n_history) as n_history,
-        list_sort(list_distinct([_status_names()[status] for status in statuses])) as statuses
-    from (from adjustment_reasons where model = $model and method = $method and forecast_date = $day)
-    join (select * exclude (original_weight, reference_median, error_ratio) from _postfc.adjusted)
-        using (model, method, location, target, stratum, horizon, forecast_date)
+        location, target, stratum, horizon, original_weight, reference_median, error_ratio,
+        list_max(n_history) as n_history,
+        [_status_names()[status] for status in statuses] as statuses
+    from _postfc.adjusted
+    where model = $model and method = $method and forecast_date = $day
 ),
 largest as (
     select
         * exclude (distances) replace (_as_count(reference_median, population) as reference_median),
+        (after['upper'] - after['lower']) / nullif(before['upper'] - before['lower'], 0) as width_ratio,
         sum(len(distances)) over series as n_values,
         sum(len(list_filter(distances, lambda d: d > 1e-12 * abs(before['upper'])))) over series as n_changed
     from moves

@@ -40,8 +40,9 @@ select
     -- A few fractions or negative values are corrections, and do not change what a target is.
     sum(n_whole) over own >= 0.98 * sum(n_known) over own as is_count,
     sum(n_negative) over own > 0.02 * sum(n_known) over own as is_signed,
+    median(record_high) over own as usual_high,
     -- Below this size, a large ratio can be noise.
-    if(is_count, 10, median(record_high) over own / 20) as small
+    if(is_count, 10, usual_high / 20) as small
 from series
 window own as (partition by forecast_date, target);
 
@@ -58,7 +59,8 @@ with every_model as (
         and (method = 'original' or (method = $method and $chosen))
     union all by name
     select
-        model, 'original' as method, output_type, location, target, stratum, horizon, forecast_date,
+        model, 'original' as method, if(output_type = 'point', 'point forecast', output_type) as output_type,
+        location, target, stratum, horizon, forecast_date,
         id_values as counts
     from _postfc.other_forecasts
     where output_type not in ('pmf', 'cdf') and $chosen
@@ -97,11 +99,11 @@ measured as (
         greatest(record_high, their_extreme) as highest_seen,
         greatest(if(is_current, list_max([abs(x) for x in recent]), null), abs(their_middle)) as highest_now,
         least(if(is_current, list_min(recent[1:4]), null), their_middle) as lowest_now,
-        -- A series of zeros still gives a yardstick, and a series that nobody knows gives none.
-        if(highest_seen is null, null, greatest(highest_seen, coalesce(small, 10 * (highest_seen = 0)::integer)))
-            as ever,
+        if(highest_seen is null, null, nullif(greatest(highest_seen, small), 0)) as ever,
+        -- A place that has only ever reported 0 may not have begun to report.
+        if(highest_seen = 0, greatest(ever, usual_high), ever) as conceivable,
         if(highest_now is null, null, nullif(greatest(highest_now, small), 0)) as lately,
-        coalesce(floor, if(not is_signed and list_min(recent) >= 0, 0, null)) as least_possible,
+        coalesce(floor, if(is_count and not is_signed and list_min(recent) >= 0, 0, null)) as least_possible,
         list_position(falls, list_max(falls)) as worst_fall,
         levels[list_position(counts, extreme)] as extreme_level
     from beside_others
@@ -116,12 +118,13 @@ judged as (
             'level': extreme_level, 'value': highest, 'against': population::double
         }, null),
         case
-            when abs(middle) > 30 * nullif(ever, 0) then {
-                'rule': 'far above anything seen', 'is_grave': true,
+            when abs(middle) > 30 * ever then {
+                'rule': 'far above anything seen',
+                'is_grave': abs(middle) > 100 * conceivable or abs(extreme) > 10000 * conceivable,
                 'level': null, 'value': middle, 'against': highest_seen
             }
-            when abs(extreme) > 100 * nullif(ever, 0) then {
-                'rule': 'far above anything seen', 'is_grave': abs(extreme) > 1000 * ever,
+            when abs(extreme) > 100 * ever then {
+                'rule': 'far above anything seen', 'is_grave': abs(extreme) > 10000 * conceivable,
                 'level': extreme_level, 'value': extreme, 'against': highest_seen
             }
             when abs(middle) > 5 * lately then {
@@ -133,16 +136,16 @@ judged as (
                 'level': null, 'value': highest, 'against': lowest_now
             }
         end,
-        -- Quantiles that cross a little come from a rough fit. Those that halve come from a slip.
+        -- Quantiles that cross a little come from a rough fit. A tenfold fall comes from a slip.
         if(falls[worst_fall] > 1e-9 * abs(extreme), {
             'rule': 'out of order',
-            'is_grave': falls[worst_fall] > greatest(abs(counts[worst_fall]) / 2, small),
+            'is_grave': falls[worst_fall] > 10 * greatest(least(abs(counts[worst_fall]), abs(counts[worst_fall + 1])), small),
             'level': levels[worst_fall], 'value': counts[worst_fall], 'against': counts[worst_fall + 1]
         }, null),
         -- Likewise a tail may run below the floor, but not from a quantile that is far above it.
         if(lowest < least_possible, {
             'rule': 'below the floor',
-            'is_grave': list_sort(counts)[2] - least_possible > greatest((middle - least_possible) / 4, small),
+            'is_grave': list_sort(counts)[2] - floor > greatest((middle - floor) / 4, small),
             'level': levels[list_position(counts, lowest)], 'value': lowest, 'against': least_possible
         }, null),
         if(highest > ceiling, {
@@ -164,7 +167,9 @@ select
         as excess
 from judged
 where alarm is not null
-order by is_grave desc, excess desc, target, location, stratum, horizon, output_type, model, method;
+order by
+    is_grave desc, excess desc, target, location, stratum, horizon, output_type != 'quantile', output_type,
+    model, method;
 
 -- One row per series that the model forecast in the round, or in the one before: how late its reports
 -- are, and whether the last one to three of them leapt or fell tenfold from those before.
