@@ -112,7 +112,8 @@ def sample_ensemble(
     Args:
         samples: As for `score_samples`.
         name, weights: As in `simple_ensemble`.
-        n_samples: How many trajectories to take. By default, as many as the weights allow.
+        n_samples: How many trajectories to take. By default, as many as the weights allow in
+            every task of the round.
         across: As in `score_trajectories`.
     """
     require_type(samples, "sample")

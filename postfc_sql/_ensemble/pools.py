@@ -58,8 +58,17 @@ def store_pool(
     for reason, left_out, n in db.execute(statement("pools.left_out")).fetchall():
         warn(f"Left out of the ensemble {reason}: {n:,} of the forecasts by {some_of(left_out)}.")
     if output_type == "sample":
-        [(fewest, wanted)] = db.execute(statement("pools.n_drawn", run_id=run.run_id)).fetchall()
-        if fewest < (n_samples or wanted or 0):
-            warn(f"Some tasks have only {fewest:,} samples, as a member would otherwise run out.")
+        _warn_of_draws(db, run.run_id, n_samples)
     drop_unused_runs(db)
     return str(name)
+
+
+def _warn_of_draws(db: DuckDBPyConnection, run_id: int, n_samples: int | None) -> None:
+    query = statement("pools.n_drawn", run_id=run_id)
+    [(fewest, most, hub_least, hub_most, has_repeats)] = db.execute(query).fetchall()
+    if fewest < (n_samples or hub_most or 0):
+        warn(f"Some rounds have only {fewest:,} samples, as a member would otherwise run out.")
+    if has_repeats:
+        warn(f"Some draws are repeated, as a member has too few for the hub's {hub_least:,}.")
+    if n_samples and (n_samples < (hub_least or 0) or most > (hub_most or most)):
+        warn(f"The hub does not take {n_samples:,} samples. Leave out n_samples to submit these.")

@@ -1,48 +1,61 @@
-"""Writes what makes a folder of submissions a hub: its config, target data and locations."""
+"""Writes what makes a folder of submissions a hub: its config, metadata and target data."""
 
+import csv
 import json
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.statements import statement
+from postfc_sql._errors import warn
 from postfc_sql._export.choice import Choice
+from postfc_sql._export.encoding import encoded
 from postfc_sql._export.folder import Folder
-from postfc_sql._export.layout import stratum_values
-from postfc_sql._hubs.choices import PERIOD_NAMES
+from postfc_sql._export.hub_config import METADATA_SCHEMA, Config, admin_config, tasks_config
+from postfc_sql._export.layout import USUAL_LAST, stratum_values
+from postfc_sql._export.merging import Dialect
+from postfc_sql._hubs.choices import PERIOD_NAMES, Reading
 from postfc_sql._hubs.config_file import as_config_file
 from postfc_sql._hubs.description import FILE, Description, Fact
-from postfc_sql._load.binding import POINT_TYPES
+from postfc_sql._hubs.rules import name_breaches
 from postfc_sql._load.settings import Settings
+from postfc_sql._tables.cells import flat
+from postfc_sql._tables.text import read_text
+from postfc_sql._wording import some_of
 
-_SCHEMA = "https://raw.githubusercontent.com/hubverse-org/schemas/main/v4.0.0/tasks-schema.json"
-_LONGEST_ID, _LONGEST_NAME = 30, 100
+_TYPES = {
+    "reference_date": "Date",
+    "target_end_date": "Date",
+    "horizon": "integer",
+    "value": "double",
+}
 
 
 def write_hub(db: DuckDBPyConnection, choice: Choice, folder: Folder, suffix: str) -> None:
-    targets = db.execute(statement("export.tasks_by_target", packed=choice.quantiles)).fetchall()
-    others = db.execute(statement("export.other_tasks", others=choice.others)).fetchall()
+    """`folder` holds the submissions so far."""
+    submissions, settings = list(folder.files), Settings.read(db)
+    targets = db.execute(statement("export.calendars", packed=choice.quantiles)).fetchall()
+    listing = statement("export.hub_tasks", packed=choice.quantiles, others=choice.others)
+    outputs = db.execute(listing).to_arrow_table().to_pylist()
     # A round has one deadline for all its targets, so postfc.toml holds those that are later.
     offset = min((target[2] for target in targets), default=0)
-    tasks = _with_other_types([_task(*target) for target in targets], others)
-    every_id = dict.fromkeys(name for task in tasks for name in task["task_ids"])
-    for number, task in enumerate(tasks, 1):
-        unused = {"required": None, "optional": None}
-        task["task_ids"] = {name: task["task_ids"].get(name, unused) for name in every_id}
-        [about] = task["target_metadata"]
-        if len(about["target_id"]) > _LONGEST_ID:
-            about["target_id"] = f"{about['target_id'][: _LONGEST_ID - 5]}~{number}"
-    round_ = {
-        "round_id_from_variable": True,
-        "round_id": "reference_date",
-        "model_tasks": tasks,
-        "submissions_due": {"relative_to": "reference_date", "start": offset - 6, "end": offset},
-    }
-    config = json.dumps({"schema_version": _SCHEMA, "rounds": [round_]}, indent=2, default=str)
-    folder.new_file(Path("hub-config", "tasks.json")).write_text(config + "\n", encoding="utf-8")
-    _write_the_rest(db, targets, offset, folder)
+    tasks = tasks_config(outputs, {target: period for target, period, _ in targets}, offset)
+    zones = {Description.remembered(place).value("timezone") for place in settings.places.values()}
+    admin = admin_config(tasks, suffix, min(zones - {None}, default=None))
+    configs = {"tasks": tasks, "admin": admin, "model-metadata-schema": METADATA_SCHEMA}
+    for name, config in configs.items():
+        path = folder.new_file(Path("hub-config", f"{name}.json"))
+        path.write_text(json.dumps(config, indent=2) + "\n", encoding="utf-8")
+    for file in submissions:
+        _give_the_hub_s_columns(path.parents[1] / file, tasks)
+    _write_metadata(db, choice, sorted({file.parent.name for file in submissions}), folder)
+    _warn_of_names(submissions)
+    _write_the_rest(Description.remembered(settings.facts), targets, offset, folder)
+    if db.execute(f"from {choice.others} where output_type = 'point' limit 1").fetchone():
+        warn("The hubverse has no output type point, so those forecasts were written as medians.")
 
     series = _observed("observation_versions", "as_of, {} as observation")
     oracle = _observed("observations", "{} as oracle_value")
@@ -58,13 +71,59 @@ def write_hub(db: DuckDBPyConnection, choice: Choice, folder: Folder, suffix: st
         folder.write(Path("auxiliary-data", "locations.csv"), locations)
 
 
+def _give_the_hub_s_columns(file: Path, tasks: Config) -> None:
+    """A model's file has the columns and types that its own rows need, and must have the hub's."""
+    names = [*tasks["rounds"][0]["model_tasks"][0]["task_ids"], *USUAL_LAST]
+    if file.suffix == ".csv":
+        with file.open(encoding="utf-8", newline="") as lines:
+            if set(next(csv.reader(lines))) >= set(names):
+                return
+    cells = read_text(file, None).cells
+    columns = {
+        name: flat(cells[name]) if name in cells.column_names else pa.repeat("NA", len(cells))
+        for name in names
+    }
+    types = dict.fromkeys(names, "character") | _TYPES
+    types["output_type_id"] = tasks["output_type_id_datatype"]
+    dialect = Dialect({}, {}, Reading(), {}, [], {})
+    file.write_bytes(
+        encoded(pa.table(columns), file.suffix, types, dialect, None, is_rounded=False)
+    )
+
+
+def _write_metadata(
+    db: DuckDBPyConnection, choice: Choice, names: list[str], folder: Folder
+) -> None:
+    """Write what is known of each model. `names` are their folders."""
+    import yaml
+
+    query = "select * rename (is_designated as designated_model) from _postfc.model_metadata"
+    known = {row.pop("model"): row for row in db.execute(query).to_arrow_table().to_pylist()}
+    for name in names:
+        # A single model may have been given a new name.
+        about = known.get(choice.models[0] if len(choice.models) == 1 else unquote(name), {})
+        given = {"model_id": name} | {k: value for k, value in about.items() if value is not None}
+        path = folder.new_file(Path("model-metadata", f"{name}.yml"))
+        path.write_text(yaml.safe_dump(given, sort_keys=False, allow_unicode=True), "utf-8")
+
+
+def _warn_of_names(submissions: list[Path]) -> None:
+    """Renaming a model unasked would keep the folder from loading back as it was."""
+    form = {"folder": "model-output", "has_teams": True, "rounds": [{"names": [], "column": ""}]}
+    breaches = (breach for file in submissions for breach in name_breaches(file, form))
+    if invalid := {breach.subject for breach in breaches if breach.rule == "model name"}:
+        warn(
+            f"Hubverse tools reject the files of {some_of(invalid)}. A model is named like "
+            "team-model, of letters, digits and _. Export one with --model and --name to rename it."
+        )
+
+
 def _write_the_rest(
-    db: DuckDBPyConnection, targets: list[tuple[Any, ...]], offset: int, folder: Folder
+    known: Description, targets: list[tuple[Any, ...]], offset: int, folder: Folder
 ) -> None:
     """Write a postfc.toml, if the calendar has more to it than a hubverse config can say."""
-    known = Description.remembered(Settings.read(db).facts)
     facts = [("cutoffs", round_, day) for round_, day in known.chosen("cutoffs").items()]
-    for target, period, own_offset, *_ in targets:
+    for target, period, own_offset in targets:
         facts += [("period", target, period)] * (period not in PERIOD_NAMES.values())
         facts += [("cutoff_offset", target, own_offset)] * (
             own_offset != offset or offset >= period
@@ -74,82 +133,6 @@ def _write_the_rest(
     if facts:
         text = as_config_file((name, key, Fact(value, FILE)) for name, key, value in facts)
         folder.new_file(Path(FILE)).write_text(text, encoding="utf-8")
-
-
-def _task(target: str, period: int, _offset: int, *values: list[Any]) -> dict[str, Any]:
-    dates, horizons, ends, locations, strata, levels = values
-    ids = {
-        "reference_date": dates,
-        "target": [target],
-        "horizon": horizons,
-        "target_end_date": ends,
-        "location": locations,
-    }
-    for pairs in map(stratum_values, strata):
-        for key, value in pairs.items():
-            ids.setdefault(key, []).append(value)
-    units = {days: {"time_unit": name} for name, days in PERIOD_NAMES.items()}
-    return {
-        "task_ids": {k: {"required": None, "optional": sorted(set(v))} for k, v in ids.items()},
-        "output_type": {
-            "quantile": {
-                "output_type_id": {"required": sorted(levels)},
-                "is_required": True,
-                "value": {"type": "double"},
-            }
-        },
-        "target_metadata": [
-            {
-                "target_id": target,
-                "target_name": target[:_LONGEST_NAME],
-                "target_units": "count",
-                "target_keys": {"target": target},
-                "target_type": "continuous",
-                # The schema knows no steps but days, weeks and months.
-                "is_step_ahead": period in units,
-                **units.get(period, {}),
-            }
-        ],
-    }
-
-
-def _with_other_types(
-    tasks: list[dict[str, Any]], others: list[tuple[Any, ...]]
-) -> list[dict[str, Any]]:
-    """Add each output type to its target's task, whose task ids grow to take it in."""
-    by_target = {task["task_ids"]["target"]["optional"][0]: task for task in tasks}
-    for target, kind, *listed, id_lists, is_ordered, across, fewest, most in others:
-        own = _task(target, 7, 0, *(values or [] for values in listed), [])
-        task = by_target.setdefault(target, own | {"output_type": {}})
-        for name, spec in own["task_ids"].items():
-            known = task["task_ids"].get(name, {}).get("optional") or []
-            task["task_ids"][name] = spec | {
-                "optional": sorted({*known, *spec["optional"]}) or None
-            }
-        output: dict[str, Any] = {"output_type_id": {"required": None}, "is_required": False}
-        if kind == "sample":
-            spans = (across or "").replace("horizon", "horizon,target_end_date").split(",")
-            params = {"type": "character", "max_length": 100}
-            params |= {"min_samples_per_task": fewest, "max_samples_per_task": most}
-            params["compound_taskid_set"] = [name for name in task["task_ids"] if name not in spans]
-            output = {"output_type_id_params": params, "is_required": False}
-        elif kind not in POINT_TYPES:
-            ids = list(dict.fromkeys(name for names in sorted(id_lists) for name in names))
-            output["output_type_id"]["required"] = (
-                sorted(map(float, ids)) if kind == "quantile" else ids
-            )
-        task["output_type"][kind] = output | {"value": {"type": "double"}}
-        [about] = task["target_metadata"]
-        if kind == "pmf":
-            about["target_type"] = "ordinal" if is_ordered else "nominal"
-        # Without quantiles, the dates alone say what a horizon counts.
-        if task["output_type"].keys().isdisjoint(["quantile"]) or not listed[1]:
-            about["is_step_ahead"] = False
-            about.pop("time_unit", None)
-    for task in by_target.values():
-        if len(task["output_type"]) > 1 and "quantile" in task["output_type"]:
-            task["output_type"]["quantile"]["is_required"] = False
-    return list(by_target.values())
 
 
 def _observed(table: str, columns: str) -> str:

@@ -17,7 +17,7 @@ def declared_output(
     listed = list(dict.fromkeys([*ids["required"], *ids["optional"]]))
     # Two lists do not say how they interleave, but numbers and dates do.
     if ids["required"] and ids["optional"]:
-        listed = _by_value(listed)
+        listed = by_value(listed)
     return {
         "declared": [name for name in listed if name != "NA" or len(listed) > 1] or None,
         "is_ordered": target_type in _ORDERED_TYPES,
@@ -47,7 +47,7 @@ def runs_across(
     return ",".join(sorted(across)) or None
 
 
-def _by_value(ids: list[str]) -> list[str]:
+def by_value(ids: list[str]) -> list[str]:
     if all(map(is_date, ids)):
         return sorted(ids)
     try:

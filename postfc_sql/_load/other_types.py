@@ -42,6 +42,8 @@ def store_other_tasks(load: Prepared, rounds: list[datetime.date]) -> list[Findi
     digests = Sql(statement("load_others.declaration_digests"))
     before = set(staging.rows(digests))
     staging.db.execute(statement("load_others.store_tasks"))
+    # Pools of samples read the hub's limits from the stored settings.
+    load.settings.write(staging.db)
     pool_again(staging.db, {*rounds, *(day for day, _ in before ^ set(staging.rows(digests)))})
     found = "from _load_other_findings('_postfc.other_predictions', '_postfc.sources')"
     return [*notes, *(Finding(*row) for row in staging.rows(found))]

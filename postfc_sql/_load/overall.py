@@ -38,6 +38,8 @@ def _unknown_targets(load: Prepared) -> list[Finding]:
     detail = "{} sets {} for the target {!r}, which nothing that is loaded has. Check its spelling."
     return [
         Finding("warning", "unknown target", detail.format(FILE, name, target))
-        for name, target, fact in load.found.description
-        if name in BY_TARGET and fact.origin == FILE and target not in known
+        for name, key, fact in load.found.description
+        if name in BY_TARGET and fact.origin == FILE
+        for target in ([key, fact.value["of"]] if name == "ranges" else [key])
+        if target not in known
     ]

@@ -23,7 +23,7 @@ create or replace macro _peak_size_contradictions(periods) as table
 with _size_periods as materialized (
     select
         *,
-        list_sort(ids::double[]) as peak_levels,
+        list_sort(try_cast(ids as double[])) as peak_levels,
         list_sort(submitted_values) as peak_quantiles
     from query_table(periods)
     where output_type = 'quantile' and not is_timing

@@ -31,9 +31,11 @@ list_sum(list_transform(quantiles, lambda q, k: q * (
 create or replace macro _quantile_moves(exported, loaded, populations := '_postfc.scaled_populations') as table
 with _moves_paired as (
     select
-        model, location, target, stratum, horizon, forecast_date, target_end_date, is_adjusted, population,
+        model, location, target, stratum, horizon, forecast_date, target_end_date, is_adjusted,
         list_sort(list_intersect(given.levels, original.levels)) as shared_levels,
-        _values_of(shared_levels, original.levels, original.quantiles) as old,
+        list_transform(
+            _values_of(shared_levels, original.levels, original.quantiles), lambda q: _as_count(q, population)
+        ) as old,
         _values_of(shared_levels, given.levels, given.quantiles) as new,
         _quantile_at(given.levels, given.quantiles, 0.5) as exported_median
     from query_table(exported) as given
@@ -46,9 +48,9 @@ with _moves_paired as (
 select
     model, location, target, stratum, horizon, forecast_date, target_end_date, exported_median,
     shared_levels as levels,
-    list_sort(list_transform(old, lambda q: _as_count(q, population))) as before,
+    list_sort(old) as before,
     list_sort(new) as after,
-    is_adjusted and before != after as is_moved
+    is_adjusted and old != new as is_moved
 from _moves_paired;
 
 -- One row per forecast_id: its draws, moved as its quantiles were from `before` to `after`. Between

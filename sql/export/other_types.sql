@@ -1,3 +1,6 @@
+-- The hubverse has no point that does not say what it is. A median is scored as one was.
+create or replace macro _hubverse_type(output_type) as if(output_type = 'point', 'median', output_type);
+
 -- One row per forecast of another type that goes with the exported rounds, shaped like
 -- _export_values. Those in `followers`, which is as _followed_others, take their values from there.
 create or replace macro _export_others(
@@ -26,8 +29,13 @@ with _others_ruled as (
 )
 
 select
-    model, forecast_date, target, location, stratum, horizon, target_end_date, output_type,
-    coalesce(followed_ids, ids) as ids,
+    model, forecast_date, target, location, stratum, horizon, target_end_date,
+    -- A hub of our own making has the hubverse's types, and spells levels as its config does.
+    if(has_rules, output_type, _hubverse_type(output_type)) as output_type,
+    if(
+        output_type = 'quantile' and not has_rules,
+        list_transform(ids, lambda id: format('{:g}', try_cast(id as double))), coalesce(followed_ids, ids)
+    ) as ids,
     path, place_in_hub, made_by, is_adjusted, is_rounded, remark,
     list_transform(
         coalesce(list_transform(followed, lambda x: least(greatest(x, lowest), highest)), submitted_values),

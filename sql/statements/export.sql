@@ -1,13 +1,7 @@
--- One row per target: its calendar, and the values that a hub config must list for it.
--- name: tasks_by_target
-with level_sets as (select distinct target, levels from $packed)
-select
-    target, coalesce(period_days, 7), coalesce(cutoff_offset_days, 0),
-    list(distinct forecast_date), list(distinct horizon), list(distinct target_end_date),
-    list(distinct location), list(distinct stratum),
-    (select list_distinct(flatten(list(levels))) from level_sets where target = task.target)
-from $packed as task left join targets using (target)
-group by target, period_days, cutoff_offset_days order by target;
+-- One row per exported target of quantiles: its calendar.
+-- name: calendars
+select target, coalesce(period_days, 7), coalesce(cutoff_offset_days, 0)
+from (select distinct target from $packed) left join targets using (target) order by target;
 
 -- One row per target: its value rules, and whether its values look like proportions.
 -- name: value_rules
@@ -110,16 +104,41 @@ select model, method, forecast_date from $packed
 union select model, 'original', forecast_date from _postfc.other_forecasts left join runs using (run_id)
 where $is_stored and (command is distinct from 'backtest' or list_contains($named::varchar[], model));
 
--- One row per target and output type other than dated quantiles: what a hub config must list for it.
--- name: other_tasks
+-- One row per output type of each task that a hub's config must have, with the values that it must
+-- list. A task's forecasts have the same columns, and one target unless their draws share ids.
+-- name: hub_tasks
+with others as (select * replace (_hubverse_type(output_type) as output_type) from $others),
+draws as (
+    select distinct model, forecast_date, target, unnest(ids) as id from others where output_type = 'sample'
+),
+linked as (
+    select distinct target, 'sample' as output_type, true as is_linked from draws
+    qualify count(*) over (partition by model, forecast_date, id) > 1
+),
+forecasts as (
+    select
+        target, location, stratum, horizon, forecast_date, target_end_date, levels, 'quantile' as output_type
+    from $packed
+    union all by name
+    select *, if(output_type = 'quantile', try_cast(ids as double[]), null) as levels from others
+)
 select
-    target, output_type,
-    list(distinct forecast_date), list(distinct horizon) filter (horizon is not null),
-    list(distinct target_end_date) filter (horizon is not null),
-    list(distinct location), list(distinct stratum),
-    list(distinct coalesce(declared, ids)) filter (output_type != 'sample'),
-    bool_and(is_ordered), max(runs_across), min(len(ids)), max(len(ids))
-from $others group by target, output_type order by target, output_type;
+    [
+        if(is_linked, '', target), (horizon is null)::varchar, (location = '')::varchar,
+        regexp_extract_all(stratum, '[^;=]+=')::varchar, (stratum = '')::varchar
+    ] as task,
+    output_type,
+    list(distinct target) as target, list(distinct forecast_date) as reference_date,
+    list(distinct horizon) as horizon, list(distinct target_end_date) as target_end_date,
+    list(distinct location) as location, list(distinct stratum) as strata,
+    list(distinct levels) as level_sets,
+    list(distinct ids) filter (output_type in ('pmf', 'cdf')) as id_sets,
+    list(distinct declared) filter (declared is not null) as orders,
+    bool_and(is_ordered) as is_ordered, list(distinct runs_across) as spans,
+    min(len(ids)) as fewest_ids, max(len(ids)) as most_ids,
+    max(list_max(list_transform(ids, lambda id: len(id)))) as longest_id
+from forecasts left join linked using (target, output_type)
+group by all order by task, output_type;
 
 -- One row per outcome that no observation of a period gives, as oracle output.
 -- name: other_outcomes

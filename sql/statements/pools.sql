@@ -30,7 +30,11 @@ qualify id_set = mode(id_set order by len(id_set) desc, id_set) over (
 
 -- One row per task of the whole trajectories, with its draws as they were submitted.
 -- name: usable_sample
-select * replace (submitted_values as id_values) from _whole_trajectories('weighted');
+with ruled as (
+    select weighted.*, coalesce(hub_task, '') as hub_task, least_samples
+    from weighted left join _pool_hub_tasks using (target, forecast_date)
+)
+select * replace (submitted_values as id_values) from _whole_trajectories('ruled');
 
 -- Stores the pooled tasks as the run's model.
 -- name: store
@@ -51,9 +55,25 @@ where (model, location, target, stratum, horizon, forecast_date)::varchar not in
 )
 group by reason order by reason;
 
--- One row: the fewest samples of a task of the run, and the most that the hub takes.
+-- One row, over the tasks of the pool that was just made: their fewest and most samples, what the hub
+-- takes at least and at most, and whether a member had fewer than its share.
 -- name: n_drawn
-select min(len(ids)), min(most_samples) from _postfc.other_predictions where run_id = $run_id;
+with shares as (
+    select
+        *,
+        weight / sum(weight) over (
+            partition by location, target, stratum, horizon, forecast_date, target_end_date
+        ) as share
+    from _pool_members
+)
+select
+    min(n_drawn), max(n_drawn), max(least_samples), min(most_samples),
+    bool_or(len(ids) < floor(round(share * n_drawn, 9)))
+from shares
+join (
+    select location, target, stratum, forecast_date, max(len(ids)) as n_drawn
+    from _postfc.other_forecasts where run_id = $run_id group by all
+) using (location, target, stratum, forecast_date);
 
 -- One row per target and member of the pool that was just made: its rounds, and its mean weight.
 -- name: member_weights

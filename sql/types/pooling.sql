@@ -26,77 +26,103 @@ select
 from _mixed_ids
 group by all;
 
--- One row per member and task of packed samples that may be pooled. In each unit, a member must give
--- the tasks that most members give, with the same ids in all, and it is cut down to those.
+-- One row per member and task of packed samples that may be pooled. All the trajectories of a round
+-- and `hub_task`, or else target, get the span that most have. In each unit, a member must cover that
+-- span with the same ids throughout, and it is cut down to it.
 create or replace macro _whole_trajectories(members) as table
 with _whole_tasks as (
-    select *, (location, target, stratum, horizon, target_end_date) as task from _with_units(members)
+    select
+        *,
+        (forecast_date, coalesce(nullif(hub_task, ''), unit.target, '')) as scope,
+        -- What tells the task from the others of its unit.
+        concat_ws(
+            ';', if(unit.location is null, location, ''), if(unit.target is null, target, ''),
+            if(unit.horizon is null, horizon, null),
+            list_filter(
+                string_split(stratum, ';'), lambda pair: pair != '' and pair not in string_split(unit.stratum, ';')
+            )::varchar
+        ) as step
+    from _with_units(members)
 ),
 
-_whole_required as (
-    select unit, arg_max(tasks, (n_models, len(tasks), tasks)) as required
+_whole_spans as (
+    select scope, arg_max(span, (n_given, len(span), span)) as required
     from (
-        select unit, tasks, count(*) as n_models
-        from (select unit, model, list_sort(list(task)) as tasks from _whole_tasks group by all)
+        select scope, span, count(*) as n_given
+        from (select scope, unit, model, list_sort(list(step)) as span from _whole_tasks group by all)
         group by all
     )
-    group by unit
+    group by scope
 ),
 
 _whole_kept as (
     select *, hash(list_sort(ids)) as id_set
     from _whole_tasks
-    join (select unit, unnest(required) as task, len(required) as n_required from _whole_required)
-        using (unit, task)
+    join (select scope, unnest(required) as step, len(required) as n_required from _whole_spans)
+        using (scope, step)
 )
 
-select * exclude (task, n_required, id_set)
+select * exclude (scope, step, n_required, id_set)
 from _whole_kept
-window member as (partition by unit, model)
+window member as (partition by scope, unit, model)
 qualify count(*) over member = n_required and min(id_set) over member = max(id_set) over member;
 
 -- One row per task, packed: whole trajectories of its members, from each in proportion to its
--- weight, under new ids that number a round's trajectories. There are n_samples of them, or the
--- hub's most_samples, or fewer if a member would otherwise run out.
+-- weight, under new ids that number a round's trajectories. All the tasks of a round get n_samples,
+-- or the hub's most_samples, or fewer if a member would otherwise run out anywhere. Sooner than fall
+-- short of the hub's least_samples, a member gives some trajectories twice.
 create or replace macro _pool_samples(whole, n_samples) as table
 with _drawn_members as (
     select
-        unit, model,
+        unit, hub_task, model,
         any_value(ids) as ids,
-        avg(weight) / sum(avg(weight)) over (partition by unit) as share,
-        coalesce(n_samples, min(most_samples)) as n_wanted
+        avg(weight) / sum(avg(weight)) over (partition by unit, hub_task) as share,
+        coalesce(n_samples, min(most_samples)) as n_wanted,
+        max(least_samples) as n_needed
     from query_table(whole)
-    group by unit, model
+    group by unit, hub_task, model
 ),
 
 _drawn_shares as (
     select
         *,
-        least(n_wanted, min(floor(round(len(ids) / share, 9))) over (partition by unit)) as n_all,
+        least(min(n_wanted) over same_round, min(floor(round(len(ids) / share, 9))) over same_round)
+            as n_available,
+        least(n_wanted, greatest(n_available, max(n_needed) over same_round)) as n_all,
         round(share * n_all, 9) as fair_count
     from _drawn_members
+    window same_round as (partition by unit.forecast_date)
 ),
 
 -- The draws that rounding down leaves over go to the largest remainders.
 _drawn_counts as (
     select
-        unit, model, ids,
+        unit, hub_task, model, ids,
         floor(fair_count) + (
-            row_number() over (partition by unit order by fair_count % 1 desc, md5(model || unit))
-            <= n_all - sum(floor(fair_count)) over (partition by unit)
+            row_number() over (partition by unit, hub_task order by fair_count % 1 desc, md5(model || unit))
+            <= n_all - sum(floor(fair_count)) over (partition by unit, hub_task)
         )::integer as n_drawn
     from _drawn_shares
 ),
 
+_drawn_offers as (
+    select *, unnest(range(ceil(n_drawn / n_own)::bigint)) as lap
+    from (select * exclude (ids), len(ids) as n_own, unnest(ids) as id from _drawn_counts)
+),
+
 -- A digest picks them, since a team may have sorted its draws.
 _drawn_ids as (
-    select unit, model, id
-    from (select unit, model, n_drawn, unnest(ids) as id from _drawn_counts)
-    qualify row_number() over (partition by unit, model order by md5(model || ' ' || id), id) <= n_drawn
+    select unit, hub_task, model, id, lap
+    from _drawn_offers
+    qualify row_number() over (
+        partition by unit, hub_task, model order by lap, md5(model || ' ' || id), id
+    ) <= n_drawn
 ),
 
 _drawn_numbered as (
-    select *, row_number() over (partition by unit.forecast_date order by unit, model, id) as number
+    select
+        *,
+        row_number() over (partition by unit.forecast_date order by hub_task, unit, model, id, lap) as number
     from _drawn_ids
 )
 
@@ -105,7 +131,7 @@ select
     list(number::varchar order by number) as ids,
     list(x order by number) as id_values
 from (select *, unnest(ids) as id, unnest(id_values) as x from query_table(whole))
-join _drawn_numbered using (unit, model, id)
+join _drawn_numbered using (unit, hub_task, model, id)
 group by all;
 
 -- One row per task and category of a new model: the weighted mean of the members' probabilities,
@@ -145,13 +171,15 @@ select
 from _mean_rows;
 
 -- One row per task and draw of a new model: whole trajectories of the members, from each in
--- proportion to its weight, under new ids. By default there are as many as the weights allow.
+-- proportion to its weight, under new ids. By default there are as many as the weights allow
+-- in every task of the round.
 -- `across` is as for score_trajectories, and `weights` as for simple_ensemble.
 create or replace macro sample_ensemble(
     samples, name := 'ensemble-linear_pool', weights := null, n_samples := null, across := null
 ) as table
 with _joined_packed as (
-    select *, null::integer as most_samples from _pack_samples(samples, across)
+    select *, '' as hub_task, null::integer as least_samples, null::integer as most_samples
+    from _pack_samples(samples, across)
     where _sample_problem(id_values, 0, repeats_ids) is null
 ),
 

@@ -254,7 +254,7 @@ def test_adjusted_export_is_valid_and_its_samples_follow(flusight, hub, tmp_path
             assert after.index.equals(before.index)
             kind = before.index.get_level_values("output_type")
             is_peak = before.index.get_level_values("horizon") == "nan"
-            assert after[(kind == "pmf") | is_peak].equals(before[(kind == "pmf") | is_peak])
+            assert after[is_peak].equals(before[is_peak])
             both = pd.DataFrame({"before": before, "after": after})[kind == "sample"]
             n_moved += (both.before != both.after).sum()
             ranked = both.sort_values(["before", "after"]).groupby(["location", "horizon"]).after

@@ -72,6 +72,10 @@ def test_without_that_quantile_a_median_moves_as_the_middle_did(export):
     assert export(*points(median=19), levels=(0.25, 0.75), before=(10, 30), after=(10, 40)) == [24]
 
 
+def test_a_median_follows_crossing_quantiles_that_were_only_sorted(export):
+    assert export(*points(median=40), before=(10, 20, 40, 30, 50), after=BEFORE) == [30]
+
+
 def test_points_keep_to_the_value_rules_as_counts(export):
     configure_types()
     config = json.loads((path := HUB / "hub-config" / "tasks.json").read_text())
@@ -234,6 +238,13 @@ def test_a_faulty_rule_is_refused(tmp_path, line, message):
     (path := tmp_path / "postfc.toml").write_text(line)
     with pytest.raises(pf.PostfcError, match=f"under ranges: .*{message}"):
         read_config_file(path)
+
+
+def test_a_rule_of_a_misspelt_target_is_named(loader):
+    send(rows("quantile", {0.5: 1}), trend(0.2, 0.5, 0.3))
+    write("hub/postfc.toml", ['ranges."flu trend" = { of = "wk flue", limits = [1, 2] }'])
+    with pytest.warns(pf.PostfcWarning, match="sets ranges for the target 'wk flue'"):
+        pf.load(loader.con, HUB)
 
 
 def test_a_rule_is_written_as_it_is_read():
