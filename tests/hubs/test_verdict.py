@@ -238,6 +238,21 @@ def test_model_names(model):
     assert broken(VALID, model=model) == {"model name"}
 
 
+@pytest.mark.parametrize(
+    ("name", "rules"),
+    [
+        (f"{ROUND}-t-b.csv", {"file name"}),
+        (f"{ROUND}-t-a.CSV", {"file format"}),
+        ("2030-01-12-t-a.csv", {"round", "date in name"}),
+    ],
+)
+def test_file_names(name, rules):
+    configure(admin=ADMIN)
+    file = Path(write(f"hub/model-output/t-a/{name}", VALID))
+    found = Rulebook.at("hub", {}).judge(file, file.relative_to("hub"))
+    assert {breach.rule for breach in found.breaches} == rules
+
+
 @pytest.mark.parametrize("due", [None, {"start": "2029-12-30", "end": "2030-01-02"}])
 @pytest.mark.parametrize(
     ("moment", "words"),
