@@ -11,6 +11,8 @@ _ONE_SIDED = 0.65
 _COVERAGE_MARGIN = 0.1
 _WEAK_RATIO = 1.2
 _SMALL_CHANGE = 0.01
+# Above this weight on the original, a new width is not the reference's doing.
+_MOSTLY_OWN = 0.9
 # By the status of a quantile, why a method left it alone.
 _LEFT_BECAUSE = {
     "short_history": "Too few of your earlier forecasts here had an outcome to learn from: {n}.",
@@ -88,6 +90,8 @@ def why_it_moved(row: Row) -> str:
     width = row["width_ratio"]
     is_resized = width is not None and abs(width - 1) >= _SMALL_CHANGE
     resized = f"The interval is {width:.2f} times as wide." if is_resized else ""
+    size = "larger" if is_resized and width > 1 else "smaller"
+    explained = resized and f"{resized} Your past errors were {size} than your intervals implied."
     is_new = "no_history" in statuses
     if row["reference_median"] is not None:
         mixed = (
@@ -97,12 +101,12 @@ def why_it_moved(row: Row) -> str:
         if is_new or row["error_ratio"] is None:
             return f"{mixed}, as for any model with no scored forecast yet. {resized}".strip()
         errors = f"your recent errors were {row['error_ratio']:.2f} times that trend's"
-        return f"{mixed}, as {errors}. {resized}".strip()
+        cause = explained if row["original_weight"] >= _MOSTLY_OWN else resized
+        return f"{mixed}, as {errors}. {cause}".strip()
     if is_new:
         return f"With no scored forecast yet, it got the method's default. {resized}".strip()
     if is_resized:
-        size = "larger" if width > 1 else "smaller"
-        return f"{resized} Your past errors were {size} than your intervals implied."
+        return explained
     if width is None:
         return "Your forecast had no width, so it was given that of your past errors."
     return "That follows from where your earlier outcomes lay."

@@ -19,7 +19,6 @@ from postfc_sql._store.selection import chosen_round, require_selected
 from postfc_sql._tables.dates import is_date
 from postfc_sql._weekly.outbox import Outbox
 from postfc_sql._weekly.week import Job, Week
-from postfc_sql._wording import counted
 
 _ADVICE = "Keep your unadjusted files in a folder of their own, and name it with --mine."
 
@@ -78,7 +77,7 @@ def doubts_of_output(
     if not (earlier := sorted(day for day in rounds if day < week.day)):
         return []
     text = (
-        f"Your file is already postfc's output in {counted(len(earlier), 'earlier round')}, from "
+        f"{week.model} is already postfc's output in {len(earlier)} of its rounds, from "
         f"{earlier[0]}, so the method learns from its own errors and not yours. {_ADVICE}"
     )
     return [Verdict("look", text)]

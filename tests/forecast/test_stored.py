@@ -123,7 +123,8 @@ def test_a_backtest_is_the_baseline_only_if_chosen_and_says_how_it_did(postfc, d
     con.disconnect()
     assert f"WIS is {wis['auto'] / wis['cdc_baseline']:.2f} times the baseline's" in printed
     assert f"It ranks {1 + (wis['theirs'] < wis['auto'])} of 2 " in printed
-    assert f"The worst location is X, with {held:.0%} of 3." in printed
+    assert f"intervals held {held:.0%} of the outcomes." in printed
+    assert "worst location" not in printed
 
 
 def test_the_model_auto_and_the_method_auto_are_refreshed_apart(hub):

@@ -1,8 +1,8 @@
-"""`postfc weekly`, on a hub whose one team is always 20 too low with an interval of 2."""
+"""`postfc weekly` from end to end, for a team and for a forecaster."""
 
-import datetime
-import html
+import json
 import re
+import shlex
 import shutil
 from pathlib import Path
 
@@ -10,55 +10,14 @@ import duckdb
 import pytest
 
 from tests.charts.hubs import HOSTILE
-from tests.hubs.hubs import IDS, configure, observe, quantiles, records, round_of, submit, task
+from tests.hubs.hubs import records
 from tests.load.files import write
-
-DAYS = [str(datetime.date(2030, 1, 5) + datetime.timedelta(7 * week)) for week in range(-4, 14)]
-ROUNDS = DAYS[4:-1]
-PLACES = {"06": 1, "25": 2}
-NEWEST = f"model-output/t-a/{ROUNDS[-1]}-t-a.csv"
-
-
-def truth(day, place):
-    return PLACES[place] * round(100 * 1.1 ** DAYS.index(day))
-
-
-def send(day, *, model="t-a", miss=-20, spread=1, folder="hub/model-output"):
-    week = DAYS[DAYS.index(day) + 1]
-    rows = [
-        quantiles(f"{day},flu,1,{place}", truth(week, place) + size**2 * miss, spread)
-        for place, size in PLACES.items()
-    ]
-    return submit(*rows, model=model, name=day, folder=folder)
-
-
-@pytest.fixture
-def weekly(postfc, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    ids = IDS | {"origin_date": ROUNDS, "location": list(PLACES)}
-    configure(round_of(task(ids, value={"type": "integer", "minimum": 0})))
-    observe(*(f"{day},{place},{truth(day, place)}" for day in DAYS[:-2] for place in PLACES))
-    write(
-        "hub/auxiliary-data/locations.csv", ["location,location_name", "06,Here", f"25,{HOSTILE}"]
-    )
-    for day in ROUNDS:
-        send(day)
-        send(day, model="t-b", miss=0, spread=30)
-
-    def run(*more, model="t-a", out="out"):
-        return postfc("weekly", "hub", "--db", "x.duckdb", "--model", model, "--out", out, *more)
-
-    return run
-
-
-def page():
-    source = Path("out/review.html").read_text(encoding="utf-8")
-    return " ".join(html.unescape(re.sub("(?s)<(style|svg).*?</\\1>|<[^>]*>", " ", source)).split())
+from tests.weekly.hub import DAYS, NEWEST, PLACES, ROUNDS, first_line, page, report, send, truth
 
 
 def test_it_submits_what_the_single_commands_would_and_reports_their_record(weekly, postfc):
     done = weekly("--method", "cqr")
-    assert done.code == 0, done.err
+    assert first_line(done) == f"Submit this file: out/{NEWEST}"
     for command in (
         "load hub",
         "adjust --methods cqr --models t-a",
@@ -72,9 +31,12 @@ def test_it_submits_what_the_single_commands_would_and_reports_their_record(week
         ).fetchall()
     for words in (
         "keeps to the hub's rules",
-        f"flu is known to {DAYS[-3]}, as usual",
-        f"cqr changed your WIS by {change:+.1%} over 11 rounds (90% interval",
-        "That is no clear gain",
+        "No value is out of order, out of bounds or absurd",
+        f"flu is known to {DAYS[-3]} for every place, with no leap or fall",
+        "Final values stood in for the first reports of flu",
+        "cqr changed 4 of your 6 quantiles",
+        f"cqr changed your WIS by {change:+.1%} over 11 earlier rounds (90% interval",
+        "neither gain nor harm for sure. Still unscored: 2 earlier forecasts.",
         "too low when rising. The median was below the outcome in 100% of 22 forecasts",
         "too narrow at horizon 1. The 50% interval held 0% of the time",
         f"weakest in {HOSTILE} (",
@@ -83,9 +45,10 @@ def test_it_submits_what_the_single_commands_would_and_reports_their_record(week
     source = Path("out/review.html").read_text(encoding="utf-8")
     assert HOSTILE not in source and source.count("<svg") == 2
     assert page().rindex(HOSTILE) < page().rindex("Here")
-    # The replay is not kept.
-    with duckdb.connect("x.duckdb", read_only=True) as db:
-        assert db.sql("select count(distinct forecast_date) from adjustments").fetchall() == [(1,)]
+    [command] = re.findall("postfc (query .*)", done.out)
+    [again] = json.loads(postfc(*shlex.split(command), "--format", "json").out)
+    assert again["relative_change"] == pytest.approx(change)
+    assert f"{again['relative_change_lower']:+.1%} to" in done.out
 
 
 @pytest.mark.rest_slow
@@ -103,25 +66,29 @@ def test_auto_widens_a_near_miss_pulls_back_a_far_one_and_says_why(weekly, miss,
     assert re.search(reason, page())
 
 
-def test_it_warns_of_harm_old_data_and_a_missed_round(weekly):
-    observe(*(f"{day},{place},{truth(day, place)}" for day in DAYS[:-5] for place in PLACES))
+def test_harm_names_the_original_and_old_data_or_a_missed_round_need_a_look(weekly):
+    report(DAYS[:-5])
     Path(send(ROUNDS[-1], model="t-b")).unlink()
     for day in ROUNDS[:-1]:
         # It was far out at first, and has been perfect since.
         send(day, model="t-b", miss=-20 * (day < ROUNDS[2]), spread=0)
     done = weekly("--method", "cqr", "--min-history", 1, model="t-b")
-    assert done.code == 0, done.err
-    for words in ("It has been doing harm", "Old data: flu is known only to", "has a newer round"):
-        assert words in done.out and words in page()
+    file = f"model-output/t-b/{ROUNDS[-2]}-t-b.csv"
+    assert first_line(done) == f"Look at these things first: out/{file}"
+    for words in ("! Old data: flu is known only to", "! The hub has a newer round"):
+        assert words in done.out and words[2:] in page()
+    assert "original forecasts, unadjusted, because your record with cqr favours them" in done.out
+    assert records(f"out/{file}") == records(f"hub/{file}")
 
 
 @pytest.mark.slow
-def test_an_invalid_file_fails_once_its_review_is_written(weekly):
+def test_a_file_that_the_hub_would_reject_is_not_written(weekly):
     send(ROUNDS[-1])
     path = Path("hub", NEWEST)
     path.write_text(path.read_text().replace(",25,", ",99,"))
-    done = weekly()
-    assert done.code == 1
+    done = weekly("--allow-extreme")
+    assert first_line(done) == f"Do not submit: nothing was written to out/{NEWEST}"
+    assert not Path("out", NEWEST).exists() and "keeps to" not in done.out
     assert "The hub would reject" in done.out and "The hub would reject" in page()
 
 
@@ -132,9 +99,8 @@ def test_its_own_output_is_never_adjusted_twice(weekly):
     again = weekly("--round", ROUNDS[-2])
     assert again.code == 1 and "would be adjusted twice" in again.err
     later = weekly()
-    assert later.code == 0
-    assert f"already postfc's output in 1 of its rounds, from {ROUNDS[-2]}" in later.err
-    assert "already postfc's output" in page()
+    assert first_line(later).startswith("Look at these things first")
+    assert f"already postfc's output in 1 of its rounds, from {ROUNDS[-2]}" in later.out
 
 
 @pytest.mark.slow
@@ -159,6 +125,7 @@ def test_the_team_s_own_folder_takes_the_place_of_the_hub_s_copy(weekly, postfc)
     [
         (["--model", "t-c"], "There is no model 't-c'"),
         (["--mine", "nowhere"], "has no file named like"),
+        (["--mine", "out"], "are one folder"),
         (["--method", "cqrr"], "Did you mean 'cqr'"),
         (["--review", "x.duckdb"], "must end in .html"),
     ],
@@ -171,8 +138,6 @@ def test_a_mistake_writes_nothing(weekly, arguments, message):
 
 @pytest.mark.slow
 def test_the_scheduled_workflow_s_commands_run(weekly, postfc):
-    import shlex
-
     import yaml
 
     text = (Path(__file__).parents[2] / "docs" / "weekly.md").read_text(encoding="utf-8")
