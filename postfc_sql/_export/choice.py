@@ -25,7 +25,7 @@ def choose(
     models: list[str],
     method: str | None,
     round: object,
-    only: str,
+    only: str = "true",
 ) -> Choice:
     held = db.execute(
         statement("export.held", packed=Sql(packed), is_stored=packed == STORED, named=models)

@@ -46,6 +46,7 @@ class Submission:
     metadata_faults: list[str] = field(default_factory=list)
     # For a model that has no metadata: where that belongs, and a text to fill in.
     blank_metadata: tuple[PurePosixPath, str] | None = None
+    has_window: bool = False
 
 
 def make_submission(
@@ -95,6 +96,7 @@ def make_submission(
         verdict.closed,
         [breach.detail for breach in metadata.breaches],
         rulebook.blank_metadata(name, out),
+        verdict.has_window,
     )
 
 

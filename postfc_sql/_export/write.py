@@ -36,7 +36,6 @@ def write_submissions(
     models: str | Sequence[str] | None = None,
     method: str | None = None,
     round: str | datetime.date | None = None,
-    only: str = "true",
     name: str | None = None,
     whole_counts: bool = False,
     format: str | None = None,
@@ -45,19 +44,14 @@ def write_submissions(
     allow_invalid: bool = False,
     progress: Progress = silent,
     note: Callable[[str], None] = lambda message: None,
-    judge: Callable[[Path, list[Breach], bool], None] = lambda file, breaches, has_rules: None,
 ) -> list[Path]:
-    """Write the forecasts of the packed relation under `out`, and return the files.
-
-    `only` is a further condition on them.
-    `judge` hears of each file, what the hub would reject in it, and whether the hub has rules.
-    """
+    """Write the forecasts of the packed relation under `out`, and return the files."""
     require_known("format", as_list(format), FORMATS)
     if round == "latest":
         held = db.execute(f"select distinct model from {packed}").fetchall()
         sole = [model for (model,) in held] if len(held) == 1 else []
         require_newest_loaded(db, as_list(models) or sole)
-    choice = choose(db, packed, as_list(models), method, round, only)
+    choice = choose(db, packed, as_list(models), method, round)
     chosen, names = choice.quantiles, choice.models
     if name is not None and (len(names) > 1 or not name.strip()):
         raise PostfcError("--name gives one model a new name. Choose that one with --model.")
@@ -74,7 +68,6 @@ def write_submissions(
                 db, out, choice, model, name=name, counted=counted, format=format, as_hub=as_hub
             ):
                 folder.new_file(Path(file.place)).write_bytes(file.content)
-                judge(out / file.place, [*file.introduced, *file.inherited], file.has_rules)
                 made.append(replace(file, content=b""))
         inherited = [(out / file.place, breach) for file in made for breach in file.inherited]
         introduced = [(out / file.place, breach) for file in made for breach in file.introduced]

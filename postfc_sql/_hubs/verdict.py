@@ -27,6 +27,7 @@ class Verdict:
     # Sentences: each check that was not run, and that the round is not open.
     unchecked: list[str] = field(default_factory=list)
     closed: str | None = None
+    has_window: bool = False
 
 
 class Rulebook:
@@ -65,6 +66,7 @@ class Rulebook:
             round_ = rules.round_named(self.form, name)
             try:
                 verdict.closed = window.closed(round_, name, text, self.form.get("timezone"))
+                verdict.has_window = True
             except ValueError as error:
                 verdict.unchecked.append(f"The submission window was not checked, as {error}.")
         return verdict

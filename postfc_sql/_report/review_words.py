@@ -89,7 +89,7 @@ def why_it_moved(row: Row) -> str:
         return next(iter(reasons), usual).format(n=row["n_history"] or 0)
     width = row["width_ratio"]
     is_resized = width is not None and abs(width - 1) >= _SMALL_CHANGE
-    resized = f"The interval is {width:.2f} times as wide." if is_resized else ""
+    resized = f"The interval is {number(width)} times as wide." if is_resized else ""
     size = "larger" if is_resized and width > 1 else "smaller"
     explained = resized and f"{resized} Your past errors were {size} than your intervals implied."
     is_new = "no_history" in statuses

@@ -90,6 +90,9 @@ def decide(db: DuckDBPyConnection, job: Job, week: Week) -> tuple[Review, list[S
     if has_method:
         verdicts["Changes"] = words.of_changes(series, week.method)
         verdicts["Record"] = record.of_method(rows, week, job.database)
+    if any(verdict.tone == "stop" for verdict in (*verdicts["File"], *values)):
+        # There will be no file to describe or to tick.
+        verdicts["File"] = [v for v in verdicts["File"] if v.tone in ("stop", "look")]
     doubted = {
         sanity.series_of(row)
         for row in (*alarms, *(row for row in data if row["last_reports"]))
@@ -202,8 +205,9 @@ def _of_round(
     cutoff, today = max(row["cutoff"] for row in targets), datetime.date.today()
     windows = _distinct([file.closed] for file in files if file.closed)
     found = [Verdict("look" if today > cutoff else "plain", text) for text in windows]
-    # Without a window, a round is over when the next one is due.
-    if not windows and (today - cutoff).days >= 7 and not all(f.has_rules for f in files):
+    # A hub's round is over at its cut-off, and a feed's when the next one is due.
+    n_days_open = 0 if all(file.has_rules for file in files) else 6
+    if (today - cutoff).days > n_days_open and not all(file.has_window for file in files):
         remedy = "update the data" if week.backtested else "add its file"
         text = f"This round closed on {cutoff}. For a later one, {remedy}."
         found.append(Verdict("look", text))

@@ -20,6 +20,7 @@ from postfc_sql._tables.dates import is_date
 from postfc_sql._weekly.outbox import Outbox
 from postfc_sql._weekly.week import Job, Week
 
+_NEXT_ROUNDS = range(7, 60, 7)
 _ADVICE = "Keep your unadjusted files in a folder of their own, and name it with --mine."
 
 
@@ -129,6 +130,6 @@ def _meant(date: datetime.date, newest: datetime.date) -> datetime.date | None:
     """
     for year in (newest.year, newest.year + 1):
         with suppress(ValueError):
-            if (date.replace(year=year) - newest).days in (7, 14):
+            if (date.replace(year=year) - newest).days in _NEXT_ROUNDS:
                 return date.replace(year=year)
     return date if date > newest else None

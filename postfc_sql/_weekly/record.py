@@ -85,10 +85,11 @@ def _of_target(row: Row, method: str) -> Verdict:
         "It has helped." * has_helped,
         "It has done harm." * _is_harm(row),
         "That shows neither gain nor harm for sure." * (not has_helped and not _is_harm(row)),
-        is_worse_lately
-        and f"In the last four it was {recent:+.1%}, which is too few to go by on their own.",
-        row["n_waiting"] and f"Still unscored: {counted(row['n_waiting'], 'earlier forecast')}.",
     ]
+    if is_worse_lately:
+        sentences.append(f"In the last four it was {recent:+.1%}, but four rounds say little.")
+    if row["n_waiting"]:
+        sentences.append(f"Still unscored: {counted(row['n_waiting'], 'earlier forecast')}.")
     tone: Tone = "good" if has_helped and not is_worse_lately else "plain"
     return Verdict(tone, " ".join(filter(None, sentences)))
 

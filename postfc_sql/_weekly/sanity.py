@@ -25,6 +25,8 @@ _HELD_AGAINST = _MENDABLE | {
 }
 # A team has its own data, and auto stops using a series that is this many steps late.
 _LATE_FOR_TEAM, _LATE_FOR_FORECASTER = 3, 2
+# After this many steps, it is known that a place has stopped reporting.
+_STEPS_OF_NEWS = 13
 
 
 def alarms(db: DuckDBPyConnection, chosen: str, method: str) -> list[Row]:
@@ -95,8 +97,7 @@ def of_data(series: Sequence[Row], targets: Sequence[Row], is_forecaster: bool) 
         faults = [*_of_lateness(forecast, is_forecaster), *_of_breaks(forecast)]
         found += [_of_target(target, forecast, is_forecaster, is_clear=not faults), *faults]
         if dropped := [row for row in own if not row["is_forecast"]]:
-            text = f"{target['target']} has no forecast for {_places(dropped)}, unlike last round."
-            found.append(Verdict("look" if is_forecaster else "plain", text))
+            found.append(_of_dropped(dropped, is_forecaster))
     return found + [Verdict("plain", row["caveat"]) for row in targets[:1] if row["caveat"]]
 
 
@@ -117,10 +118,20 @@ def _of_target(row: Row, series: Sequence[Row], is_forecaster: bool, *, is_clear
     # A ratio says nothing of data that changes its sign.
     is_steady = is_clear and not any(each["is_signed"] for each in series)
     text = (
-        f"{target} is known to {known}{' for every place' * is_clear}"
+        f"{target} is known to {known}{' for every place in the file' * is_clear}"
         f"{', with no leap or fall that looks like a fault' * is_steady}."
     )
     return Verdict("good" if is_clear else "plain", f"{text} The round closes on {row['cutoff']}.")
+
+
+def _of_dropped(series: Sequence[Row], is_forecaster: bool) -> Verdict:
+    text = f"{series[0]['target']} has no forecast for {_places(series)}"
+    if not is_forecaster:
+        return Verdict("plain", f"{text}, which your last round had.")
+    last = min(series, key=lambda row: (row["last_date"] is None, row["steps_late"]))
+    is_news = last["last_date"] and last["steps_late"] <= _STEPS_OF_NEWS
+    ending = f", where the reports end on {last['last_date']}" * bool(last["steps_late"])
+    return Verdict("look" if is_news else "plain", f"{text}{ending}.")
 
 
 def _of_lateness(series: Sequence[Row], is_forecaster: bool) -> Iterable[Verdict]:

@@ -1,3 +1,6 @@
+-- A computed value to ten digits. The rest depend on the order of sums, and so on the run.
+create or replace macro _without_noise(x) as printf('%.10g', x::double)::double;
+
 -- One row per exported forecast, in order, as counts and under its target's value rules, with the
 -- submitted file that it goes back to. A forecast that is as submitted stays so, and the targets in
 -- `counted` are rounded whatever their rules.
@@ -8,7 +11,10 @@ create or replace macro _export_values(
 with _export_joined as (
     select
         model, forecast_date, target, location, stratum, horizon, target_end_date, given.levels,
-        list_transform(given.quantiles, lambda q: _as_count(q, population)) as counts,
+        list_transform(given.quantiles, lambda q: if(
+            has_rules and (command is not null or not list_contains(original.quantiles, q)),
+            _without_noise(_as_count(q, population)), _as_count(q, population)
+        )) as counts,
         path, place_in_hub, command as made_by,
         coalesce(given.quantiles != original.quantiles, false) as is_adjusted,
         has_rules and (path is null or is_adjusted or method != 'original') as is_ruled,

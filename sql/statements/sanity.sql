@@ -171,14 +171,21 @@ order by
     is_grave desc, excess desc, target, location, stratum, horizon, output_type != 'quantile', output_type,
     model, method;
 
--- One row per series that the model forecast in the round, or in the one before: how late its reports
--- are, and whether the last one to three of them leapt or fell tenfold from those before.
+-- One row per series that the model forecast in the round or the one before, or had to skip: how late
+-- its reports are, and whether the last one to three leapt or fell tenfold from those before.
 -- name: data
 with own as (from _postfc.forecasts where model = $model and forecast_date <= $day and $only),
 series as (
-    select location, target, stratum, max(forecast_date) = $day as is_forecast
-    from own
-    where forecast_date >= coalesce((select max(forecast_date) from own where forecast_date < $day), $day)
+    select location, target, stratum, bool_or(is_forecast) as is_forecast
+    from (
+        select location, target, stratum, forecast_date = $day as is_forecast
+        from own
+        where forecast_date >= coalesce((select max(forecast_date) from own where forecast_date < $day), $day)
+        union all
+        select location, target, stratum, false
+        from skipped_forecasts
+        where model = $model and forecast_date = $day and location is not null and $only
+    )
     group by all
 ),
 splits as (

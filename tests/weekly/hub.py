@@ -1,4 +1,4 @@
-"""A hub whose team t-a is always 20 too low with an interval of 2, and whose rounds are not yet open."""
+"""A hub whose team t-a is always 20 too low with an interval of 2. No round is open yet."""
 
 import datetime
 import html

@@ -76,6 +76,9 @@ def test_a_forecaster_has_no_original_to_fall_back_on(weekly):
     report(p25=[None, None])
     done = weekly("--forecaster", "auto")
     assert first_line(done) == LOOK and f"the reports end on {DAYS[-5]}" in done.out
+    report(p25=[None] * 12)
+    done = weekly("--forecaster", "flatline")
+    assert first_line(done) == LOOK and f"reports end on {DAYS[3]}" in done.out
 
 
 @pytest.mark.slow
@@ -83,6 +86,9 @@ def test_a_closed_round_needs_a_look(weekly):
     write_hub(due={"start": "2020-01-01", "end": "2020-01-08"})
     done = weekly()
     assert first_line(done) == LOOK and f"! The round {ROUNDS[-1]} is closed" in done.out
+    write_hub(due={"start": "2020-01-01", "end": "2999-01-01"})
+    done = weekly()
+    assert first_line(done).startswith("Submit this file") and "Round " not in done.out
 
 
 @pytest.mark.slow

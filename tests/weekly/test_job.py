@@ -32,7 +32,7 @@ def test_it_submits_what_the_single_commands_would_and_reports_their_record(week
     for words in (
         "keeps to the hub's rules",
         "No value is out of order, out of bounds or absurd",
-        f"flu is known to {DAYS[-3]} for every place, with no leap or fall",
+        f"flu is known to {DAYS[-3]} for every place in the file, with no leap or fall",
         "Final values stood in for the first reports of flu",
         "cqr changed 4 of your 6 quantiles",
         f"cqr changed your WIS by {change:+.1%} over 11 earlier rounds (90% interval",
