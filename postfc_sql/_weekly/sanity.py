@@ -112,7 +112,7 @@ def _of_target(row: Row, series: Sequence[Row], is_forecaster: bool, *, is_clear
         tone: Tone = "look" if is_misleading else "plain"
         return Verdict(
             tone,
-            f"Old data: {target} is known only to {known}, for a round that closes on "
+            f"Old data: {target} is known only to {known}, for a cut-off of "
             f"{row['cutoff']}. Pull the hub or the feed.",
         )
     # A ratio says nothing of data that changes its sign.
@@ -121,7 +121,7 @@ def _of_target(row: Row, series: Sequence[Row], is_forecaster: bool, *, is_clear
         f"{target} is known to {known}{' for every place in the file' * is_clear}"
         f"{', with no leap or fall that looks like a fault' * is_steady}."
     )
-    return Verdict("good" if is_clear else "plain", f"{text} The round closes on {row['cutoff']}.")
+    return Verdict("good" if is_clear else "plain", f"{text} The cut-off is {row['cutoff']}.")
 
 
 def _of_dropped(series: Sequence[Row], is_forecaster: bool) -> Verdict:

@@ -59,7 +59,7 @@ bands as (
         {
             'method': method, 'date': target_end_date,
             'lower': quantiles[outer_place],
-            'median': _root_median(levels, quantiles, null),
+            'median': _quantile_between(levels, quantiles, 0.5),
             'upper': quantiles[len(levels) + 1 - outer_place]
         } as band
     from both_methods

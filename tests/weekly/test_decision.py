@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from postfc_sql._report import review
+from postfc_sql._weekly import decision
 from postfc_sql._weekly.record import favours_original, of_method
 from postfc_sql._weekly.week import Week
 from tests.hubs.hubs import observe, records
@@ -41,17 +42,17 @@ def test_an_absurd_value_takes_back_the_earlier_file_unless_it_is_meant(weekly):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("level", "value", "decision", "words"),
+    ("level", "value", "line", "words"),
     [
         (0.5, 99999, STOP, "the 0.5 quantile of your original is 99,999, above the next quantile"),
         (0.25, -5, STOP, "the 0.25 quantile of your original is -5, below the least possible"),
         (0.25, 488, LOOK, "is 488, above the next quantile, 485"),
     ],
 )
-def test_what_sorting_or_clipping_would_hide_is_named(weekly, level, value, decision, words):
+def test_what_sorting_or_clipping_would_hide_is_named(weekly, level, value, line, words):
     set_value("06", level, value)
     done = weekly()
-    assert first_line(done) == decision and words in done.out
+    assert first_line(done) == line and words in done.out
 
 
 @pytest.mark.slow
@@ -66,6 +67,14 @@ def test_an_adjustment_that_follows_doubtful_reports_gives_way_to_the_original(w
     assert "your original (dashed), which the file holds" in page()
     assert first_line(weekly("--allow-extreme")) == LOOK
     assert records(f"out/{NEWEST}") != records(f"hub/{NEWEST}")
+
+
+@pytest.mark.slow
+def test_a_forecast_with_a_single_level_is_refused_for_what_it_lacks(weekly):
+    lines = Path("hub", NEWEST).read_text().splitlines()
+    write(f"hub/{NEWEST}", lines[:2] + lines[4:])
+    done = weekly()
+    assert first_line(done) == STOP and "lacks 0.5, which the hub requires" in done.out
 
 
 @pytest.mark.slow
@@ -102,6 +111,27 @@ def test_a_new_model_gets_metadata_to_fill_in(weekly):
     blank = Path("out/model-metadata/t-a.yml")
     blank.write_text(blank.read_text().replace("methods:", "methods: guesswork"))
     assert first_line(weekly()).startswith("Submit this file")
+    # The hub holds this one already, and will not judge it again.
+    blank.unlink()
+    write("hub/model-metadata/t-a.yml", ["team_abbr: t", "model_abbr: a"])
+    done = weekly()
+    assert first_line(done).startswith("Submit this file") and "'methods' is a required" in done.out
+
+
+@pytest.mark.slow
+def test_a_contradiction_in_the_file_needs_a_look(weekly, monkeypatch):
+    monkeypatch.setattr(decision, "contradictions", lambda *_: ["The peak is too low."])
+    done = weekly()
+    assert first_line(done) == LOOK and "! The peak is too low." in done.out
+
+
+@pytest.mark.slow
+def test_an_original_with_faults_is_not_named_whatever_the_record(weekly):
+    for day in ROUNDS:
+        send(day, miss=-20 * (day < ROUNDS[2]), spread=0)
+    set_value("06", 0.25, truth(DAYS[-1], "06") + 1)
+    done = weekly("--method", "cqr", "--min-history", 1)
+    assert first_line(done) == LOOK and "adjusted, as your original has faults" in done.out
 
 
 @pytest.mark.rest_slow
