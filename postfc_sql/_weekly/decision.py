@@ -77,12 +77,15 @@ def decide(db: DuckDBPyConnection, job: Job, week: Week) -> tuple[Review, list[S
     if any(verdict.tone == "stop" for verdict in values):
         values.append(Verdict("stop", _OVERRIDE))
     is_changed = [file.content for file in named.files] != [file.content for file in original.files]
+    of_file = [*_of_files(named.files, job.out.expanduser()), *week.doubts]
+    if any(verdict.tone == "stop" for verdict in (*of_file, *values)):
+        # There will be no file to describe or to tick.
+        of_file = [verdict for verdict in of_file if verdict.tone in ("stop", "look")]
+    elif has_method:
+        which = _which_file(week, against, is_original=named is original, is_changed=is_changed)
+        of_file.insert(0, which)
     verdicts = {
-        "File": [
-            *_which_file(week, against, is_original=named is original, is_changed=is_changed),
-            *_of_files(named.files, job.out.expanduser()),
-            *week.doubts,
-        ],
+        "File": of_file,
         "Round": _of_round(job, week, named.files, targets),
         "Values": values,
         "Data": sanity.of_data(data, targets, is_forecaster=bool(week.backtested)),
@@ -90,9 +93,6 @@ def decide(db: DuckDBPyConnection, job: Job, week: Week) -> tuple[Review, list[S
     if has_method:
         verdicts["Changes"] = words.of_changes(series, week.method)
         verdicts["Record"] = record.of_method(rows, week, job.database)
-    if any(verdict.tone == "stop" for verdict in (*verdicts["File"], *values)):
-        # There will be no file to describe or to tick.
-        verdicts["File"] = [v for v in verdicts["File"] if v.tone in ("stop", "look")]
     doubted = {
         sanity.series_of(row)
         for row in (*alarms, *(row for row in data if row["last_reports"]))
@@ -158,17 +158,15 @@ def _against_adjusted(
 
 def _which_file(
     week: Week, against: Verdict | None, *, is_original: bool, is_changed: bool
-) -> list[Verdict]:
-    if week.method == "original":
-        return []
+) -> Verdict:
     if against and is_original:
         text = f"The file holds your original forecasts, unadjusted, because {against.text}"
-        return [Verdict(against.tone, text)]
+        return Verdict(against.tone, text)
     if against:
         text = "The file is adjusted, as your original has faults. The original forecasts"
-        return [Verdict("look", f"{text} would otherwise be better, because {against.text}")]
+        return Verdict("look", f"{text} would otherwise be better, because {against.text}")
     how = f"adjusted by {week.method}" if is_changed else f"which {week.method} left as they were"
-    return [Verdict("plain", f"The file holds your forecasts, {how}.")]
+    return Verdict("plain", f"The file holds your forecasts, {how}.")
 
 
 def _of_files(files: Sequence[Submission], out: Path) -> list[Verdict]:
