@@ -1,5 +1,7 @@
--- A computed value to ten digits. The rest depend on the order of sums, and so on the run.
-create or replace macro _without_noise(x) as printf('%.10g', x::double)::double;
+-- A computed value to ten digits, or the submitted one if only noise parts them. The further digits
+-- depend on the order of sums, and so on the run.
+create or replace macro _without_noise(x, submitted) as
+if(abs(x - submitted) <= 1e-13 * abs(submitted), submitted, printf('%.10g', x::double)::double);
 
 -- One row per exported forecast, in order, as counts and under its target's value rules, with the
 -- submitted file that it goes back to. A forecast that is as submitted stays so, and the targets in
@@ -11,9 +13,11 @@ create or replace macro _export_values(
 with _export_joined as (
     select
         model, forecast_date, target, location, stratum, horizon, target_end_date, given.levels,
-        list_transform(given.quantiles, lambda q: if(
-            has_rules and (command is not null or not list_contains(original.quantiles, q)),
-            _without_noise(_as_count(q, population)), _as_count(q, population)
+        if(command is null, _values_of(given.levels, original.levels, original.quantiles), null) as submitted,
+        list_transform(given.quantiles, lambda q, k: if(
+            has_rules and original.levels is not null,
+            _without_noise(_as_count(q, population), _as_count(submitted[k], population)),
+            _as_count(q, population)
         )) as counts,
         path, place_in_hub, command as made_by,
         coalesce(given.quantiles != original.quantiles, false) as is_adjusted,
@@ -32,7 +36,7 @@ with _export_joined as (
 )
 
 select
-    * exclude (counts, is_ruled, least_value, greatest_value),
+    * exclude (submitted, counts, is_ruled, least_value, greatest_value),
     list_transform(
         list_transform(counts, lambda q: least(greatest(q, least_value), greatest_value)),
         -- Adding 0 turns a rounded -0 into 0.

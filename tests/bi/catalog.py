@@ -14,6 +14,7 @@ ARGUMENTS = {
     "observations": "'observations'",
     "versions": "'observation_versions'",
     "rounds": "'few_forecasts'",
+    "round": "date '2025-01-04'",
     "known_on": "date '2024-10-01'",
     "d": "date '2021-01-02'",
     "n_rows": "3",

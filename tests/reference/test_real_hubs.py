@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 import tarfile
 from collections import defaultdict
@@ -231,7 +232,17 @@ def test_every_unadjusted_export_is_the_submitted_file(run, hub, tmp_path):
     )
     assert len(written) == n_files
     for path in written:
-        assert records(path) == records(folder / path.relative_to(tmp_path)), path
+        assert respelt(path) == respelt(folder / path.relative_to(tmp_path)), path
+
+
+def respelt(path):
+    """Export drops the zeros that a hub cannot read, as in the integer 0.0 and the level 0.010."""
+    names, rows = records(path)
+    for row in rows:
+        for name in row.keys() & {"value", "output_type_id"}:
+            if re.fullmatch(r"\d+\.\d*0", row[name]):
+                row[name] = row[name].rstrip("0").rstrip(".")
+    return names, rows
 
 
 @pytest.mark.parametrize("hub", MODELS)
