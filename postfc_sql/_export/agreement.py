@@ -25,7 +25,7 @@ def contradictions(db: DuckDBPyConnection, choice: Choice, model: str) -> list[s
     steps = steps_of(db, choice, model, [], has_rules=True)
     held = db.execute(statement("export.other_kinds", others=choice.others, model=model)).fetchall()
     checks: list[tuple[Sql, Callable[[_Row], str]]] = []
-    if peaks := _peaks(db, held):
+    if peaks := peaks_among(db, held):
         of_peaks = partial(statement, "export.of_peaks", steps=steps, peaks=Sql(select_rows(peaks)))
         checks.append((of_peaks(macro=Sql("_peak_size_contradictions")), _of_peak_size))
         checks.append((of_peaks(macro=Sql("_peak_week_contradictions")), _of_peak_week))
@@ -40,8 +40,8 @@ def contradictions(db: DuckDBPyConnection, choice: Choice, model: str) -> list[s
     return sentences
 
 
-def _peaks(db: DuckDBPyConnection, held: list[Any]) -> list[_Row]:
-    """Return the series and the season of each round's peaks, as loading found them."""
+def peaks_among(db: DuckDBPyConnection, held: list[Any]) -> list[_Row]:
+    """Return the series and the season of the peaks among the rows of `export.other_kinds`."""
     settings = Settings.read(db)
     series = [name for (name,) in db.execute("select target from targets").fetchall()]
     rows, _ = declarations(held, settings.outputs, Description.remembered(settings.facts), series)

@@ -22,6 +22,12 @@ def with_hubs_header(cells: pa.Table, form: Rules, round_: Rules) -> pa.Table:
     return cells.rename_columns(names) if len(set(names)) == len(names) else cells
 
 
+def without_name(cells: pa.Table, model: str, round_: Rules) -> pa.Table:
+    """Leave out a column that only repeats the model's name, as hubEnsembles' output has."""
+    spare = {*ALIASES["model"]}.intersection(cells.column_names) - {*task_ids(round_)}
+    return cells.drop_columns([n for n in spare if cells[n].unique().to_pylist() == [model]])
+
+
 def respelt(cells: pa.Table, form: Rules, round_: Rules, dialect: Dialect) -> pa.Table:
     """Return the cells with 0 for 0.0, 0.5 for 0.50, no id for a mean, and the like."""
     kind, output_id, value = form["last"]

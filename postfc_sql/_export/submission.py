@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -15,10 +15,11 @@ from postfc_sql._export.encoding import encoded
 from postfc_sql._export.folder import safe_name
 from postfc_sql._export.layout import USUAL_LAST, place_like
 from postfc_sql._export.merging import Dialect, Merged, merged
-from postfc_sql._export.spelling import respelt, with_hubs_header
+from postfc_sql._export.spelling import respelt, with_hubs_header, without_name
 from postfc_sql._hubs.hub import rivals_of
 from postfc_sql._hubs.rules import Breach, name_breaches, round_in_name, round_named
 from postfc_sql._hubs.verdict import Rulebook
+from postfc_sql._hubs.window import Window
 from postfc_sql._tables.cells import as_mask, flat, is_missing
 from postfc_sql._tables.findings import UnreadableError
 from postfc_sql._tables.names import ALIASES
@@ -33,20 +34,34 @@ class Submission:
     # How many rows of each kind came along as they were, and how many moved with their quantiles.
     carried: Counter[str]
     followed: Counter[str]
+    # The forecasts that those rows hold, packed.
+    followers: pa.Table
     rounded: list[str]
     n_bounded: int
-    has_rules: bool
+    rulebook: Rulebook
+    # The model's own file, if it has one.
+    source: Path | None
     # What the hub would reject: as the model's own forecasts are, and as postfc made them.
     inherited: list[Breach]
     introduced: list[Breach]
-    # Sentences: the checks that were not run, that the round's window is shut, and what is wrong
-    # with the model's metadata. None of them is a fault of the file.
-    unchecked: list[str] = field(default_factory=list)
-    closed: str | None = None
-    metadata_faults: list[str] = field(default_factory=list)
+    window: Window | None
+    # Sentences: the checks that were not run, and what is wrong with the model's metadata.
+    unchecked: list[str]
+    metadata_faults: list[str]
     # For a model that has no metadata: where that belongs, and a text to fill in.
-    blank_metadata: tuple[PurePosixPath, str] | None = None
-    has_window: bool = False
+    blank_metadata: tuple[PurePosixPath, str] | None
+
+    @property
+    def has_rules(self) -> bool:
+        return self.rulebook.has_rules
+
+    def mended(self) -> list[Breach]:
+        """Return what the hub would reject in the model's own file, and not in this one."""
+        if not (self.source and self.rulebook.is_strict):
+            return []
+        own = self.rulebook.judge(self.source, self.place.with_suffix(self.source.suffix))
+        left = {breach.rule for breach in (*self.inherited, *self.introduced)}
+        return [breach for breach in own.breaches if breach.rule not in left]
 
 
 def make_submission(
@@ -67,7 +82,9 @@ def make_submission(
 
     def spelt(cells: pa.Table) -> pa.Table:
         cells = _renamed(cells, model, name)
-        return respelt(cells, form, round_, dialect) if round_ else cells
+        return (
+            respelt(without_name(cells, name, round_), form, round_, dialect) if round_ else cells
+        )
 
     result, further = _rows(packed, dialect, own, own_file, rivals_of(out / place), spelt)
     types = form.get("types", {})
@@ -87,16 +104,17 @@ def make_submission(
         content,
         result.carried,
         result.followed,
+        packed.filter(pc.and_(packed["ids"].is_valid(), packed["is_adjusted"])),
         rounded,
         n_bounded,
-        rulebook.has_rules,
+        rulebook,
+        own_file,
         [breach for breach in verdict.breaches if breach[:2] in known],
         [breach for breach in verdict.breaches if breach[:2] not in known],
+        verdict.window,
         [*verdict.unchecked, *metadata.unchecked],
-        verdict.closed,
         [breach.detail for breach in metadata.breaches],
         rulebook.blank_metadata(name, out),
-        verdict.has_window,
     )
 
 

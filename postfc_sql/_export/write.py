@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.quoting import Sql
@@ -68,7 +69,7 @@ def write_submissions(
                 db, out, choice, model, name=name, counted=counted, format=format, as_hub=as_hub
             ):
                 folder.new_file(Path(file.place)).write_bytes(file.content)
-                made.append(replace(file, content=b""))
+                made.append(replace(file, content=b"", followers=pa.table({})))
         inherited = [(out / file.place, breach) for file in made for breach in file.inherited]
         introduced = [(out / file.place, breach) for file in made for breach in file.introduced]
         if introduced and not allow_invalid:

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePath, PurePosixPath
 from typing import Self
 
-from postfc_sql._hubs import layouts, metadata_rules, rules, window
+from postfc_sql._hubs import layouts, metadata_rules, rules
 from postfc_sql._hubs.description import Description
 from postfc_sql._hubs.rules import Breach, Rules
 from postfc_sql._hubs.stock_checks import StockChecks
+from postfc_sql._hubs.window import Window, window_of
 from postfc_sql._tables.findings import UnreadableError
 from postfc_sql._tables.strict import FORMATS, read_strictly
 from postfc_sql._tables.text import Text, read_text
@@ -24,10 +25,13 @@ _LEGACY = (
 @dataclass
 class Verdict:
     breaches: list[Breach] = field(default_factory=list)
-    # Sentences: each check that was not run, and that the round is not open.
+    # A sentence for each check that was not run.
     unchecked: list[str] = field(default_factory=list)
-    closed: str | None = None
-    has_window: bool = False
+    window: Window | None = None
+
+    @property
+    def closed(self) -> str | None:
+        return self.window.closed if self.window else None
 
 
 class Rulebook:
@@ -65,8 +69,7 @@ class Rulebook:
         if self.is_strict:
             round_ = rules.round_named(self.form, name)
             try:
-                verdict.closed = window.closed(round_, name, text, self.form.get("timezone"))
-                verdict.has_window = True
+                verdict.window = window_of(round_, name, text, self.form.get("timezone"))
             except ValueError as error:
                 verdict.unchecked.append(f"The submission window was not checked, as {error}.")
         return verdict

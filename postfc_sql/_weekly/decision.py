@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from glob import escape
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from postfc_sql._export.agreement import contradictions
 from postfc_sql._export.choice import STORED, choose
 from postfc_sql._export.drafts import drafts, notes_on
 from postfc_sql._export.submission import Submission
+from postfc_sql._hubs.rules import round_in_name
 from postfc_sql._report import review_words as words
 from postfc_sql._report.review import Review
 from postfc_sql._report.review_words import Tone, Verdict
@@ -24,6 +25,7 @@ from postfc_sql._wording import counted
 _N_REPORTS_SHOWN = 10
 _MOST_BREACHES_SHOWN = 5
 _OVERRIDE = "Mend that and run again. If it is meant, pass --allow-extreme."
+_EXPORT = "Mend that and run again. If the hub takes it all the same, `postfc export` writes it."
 
 
 @dataclass
@@ -31,8 +33,8 @@ class _Candidate:
     """The round as it was made, or as the method leaves it."""
 
     files: list[Submission]
-    alarms: list[Row]
     contradictions: list[str]
+    alarms: list[Row] = field(default_factory=list)
 
     @property
     def is_valid(self) -> bool:
@@ -47,15 +49,18 @@ class _Candidate:
 def decide(db: DuckDBPyConnection, job: Job, week: Week) -> tuple[Review, list[Submission], bool]:
     """Return the review, the files that it is about, and whether adjusting changed them."""
     chosen = f"model = {literal(week.model)} and forecast_date = {literal(week.day)}"
-    alarms = sanity.alarms(db, f"{chosen} and {week.only}", week.method)
+    chosen += f" and {week.only}"
+    original = adjusted = _candidate(db, job, week, "original")
+    rows: list[Row] = []
+    if has_method := week.method != "original":
+        adjusted = _candidate(db, job, week, week.method)
+        rows = [r for r in week.rows(db, "review.record") if r["relative_change"] is not None]
+    alarms = sanity.alarms(db, chosen, week.method, [file.followers for file in adjusted.files])
+    original.alarms = [row for row in alarms if row["method"] == "original"]
+    adjusted.alarms = [row for row in alarms if row["method"] == week.method]
     data = week.rows(db, "sanity.data", history=Sql("_history"), only=Sql(week.only))
     targets = week.rows(db, "review.freshness")
     series = week.rows(db, "review.changes", n_recent=_N_REPORTS_SHOWN, only=Sql(week.only))
-    original = adjusted = _candidate(db, job, week, "original", alarms)
-    rows: list[Row] = []
-    if has_method := week.method != "original":
-        adjusted = _candidate(db, job, week, week.method, alarms)
-        rows = [r for r in week.rows(db, "review.record") if r["relative_change"] is not None]
     # What the original had already is the original's fault.
     had = {(sanity.series_of(row), row["is_grave"]) for row in original.alarms}
     brought = [
@@ -71,7 +76,7 @@ def decide(db: DuckDBPyConnection, job: Job, week: Week) -> tuple[Review, list[S
     values = [
         *sanity.of_values(original.alarms, "your original" if has_method else "the file", grave),
         *sanity.of_values(brought, "the adjusted file", "look" if is_passed_over else grave),
-        *sanity.of_the_rest([*original.alarms, *brought], len(series)),
+        *sanity.of_the_rest([*original.alarms, *brought], sanity.count_series(db, chosen)),
         *(Verdict("look", text) for text in named.contradictions),
     ]
     if any(verdict.tone == "stop" for verdict in values):
@@ -84,9 +89,11 @@ def decide(db: DuckDBPyConnection, job: Job, week: Week) -> tuple[Review, list[S
     elif has_method:
         which = _which_file(week, against, is_original=named is original, is_changed=is_changed)
         of_file.insert(0, which)
+    elif not week.backtested:
+        of_file.insert(0, _without_quantiles(named.files))
     verdicts = {
         "File": of_file,
-        "Round": _of_round(job, week, named.files, targets),
+        "Round": _of_round(db, job, week, named.files),
         "Values": values,
         "Data": sanity.of_data(data, targets, is_forecaster=bool(week.backtested)),
     }
@@ -102,7 +109,7 @@ def decide(db: DuckDBPyConnection, job: Job, week: Week) -> tuple[Review, list[S
         job.name or job.model,
         week.day,
         [job.out / file.place for file in named.files],
-        verdicts | record.of_model(db, week),
+        verdicts,
         [row | {"is_doubted": sanity.series_of(row) in doubted} for row in series],
         week.method,
         is_original_named=named is original,
@@ -110,14 +117,11 @@ def decide(db: DuckDBPyConnection, job: Job, week: Week) -> tuple[Review, list[S
     return review, named.files, is_changed
 
 
-def _candidate(
-    db: DuckDBPyConnection, job: Job, week: Week, method: str, alarms: Iterable[Row]
-) -> _Candidate:
+def _candidate(db: DuckDBPyConnection, job: Job, week: Week, method: str) -> _Candidate:
     choice = choose(db, STORED, [week.model], method, week.day, week.only)
     name = job.name or (job.model if week.backtested else None)
     return _Candidate(
         list(drafts(db, job.out, choice, week.model, name=name)),
-        [row for row in alarms if row["method"] == method],
         contradictions(db, choice, week.model) if method != "original" else [],
     )
 
@@ -169,6 +173,12 @@ def _which_file(
     return Verdict("plain", f"The file holds your forecasts, {how}.")
 
 
+def _without_quantiles(files: Sequence[Submission]) -> Verdict:
+    text = "The file holds your original forecasts, as it has no quantiles by horizon to adjust."
+    has_samples = any(file.carried["sample"] for file in files)
+    return Verdict("plain", text + " For samples, pass --quantiles-from-samples." * has_samples)
+
+
 def _of_files(files: Sequence[Submission], out: Path) -> list[Verdict]:
     breaches = [breach for file in files for breach in (*file.introduced, *file.inherited)]
     found = []
@@ -177,18 +187,17 @@ def _of_files(files: Sequence[Submission], out: Path) -> list[Verdict]:
         text = f"The hub would reject it{f', at row {first.row}' * bool(first.row)}: {rule}."
         others = f" And {len(more):,} more like it." * bool(more)
         found.append(Verdict("stop", f"{text} {first.detail}{others}"))
+    if breaches and not any(file.introduced for file in files):
+        found.append(Verdict("stop", _EXPORT))
     unchecked = _distinct(file.unchecked for file in files)
-    if not all(file.has_rules for file in files):
-        found.append(Verdict("plain", "No config gives rules to check it by."))
-    elif not breaches:
+    if all(file.has_rules for file in files) and not breaches:
         scope = ", as far as postfc can check them" * bool(unchecked)
         found.append(Verdict("good", f"It keeps to the hub's rules{scope}."))
+        if mended := {b.rule: b.detail for file in files for b in reversed(file.mended())}:
+            details = " ".join(mended.values())
+            found.append(Verdict("plain", f"Your own file does not, and was mended: {details}"))
     found += [Verdict("plain", text) for text in unchecked]
-    # A hub judges a metadata file when it is sent, so one that it holds is no bar to a forecast.
-    is_to_send = any(
-        file.blank_metadata or any(out.glob(f"model-metadata/{escape(file.place.parent.name)}.*"))
-        for file in files
-    )
+    is_to_send = any(_has_metadata_to_send(file, out) for file in files)
     faults = _distinct(file.metadata_faults for file in files)
     found += [Verdict("look" if is_to_send else "plain", text) for text in faults]
     n_bounded = sum(file.n_bounded for file in files)
@@ -197,19 +206,28 @@ def _of_files(files: Sequence[Submission], out: Path) -> list[Verdict]:
     return found + [Verdict("plain", " ".join(notes))] * bool(notes)
 
 
+def _has_metadata_to_send(file: Submission, out: Path) -> bool:
+    """A hub judges metadata when it is sent, so that of a model which it has is no bar."""
+    folder, day = file.place.parent, round_in_name(file.place)
+    is_new = all(round_in_name(sent) == day for sent in (file.rulebook.root / folder).glob("*"))
+    is_in_out = any(out.glob(f"model-metadata/{escape(folder.name)}.*"))
+    return bool(file.blank_metadata) or is_new or is_in_out
+
+
 def _of_round(
-    job: Job, week: Week, files: Sequence[Submission], targets: list[Row]
+    db: DuckDBPyConnection, job: Job, week: Week, files: Sequence[Submission]
 ) -> list[Verdict]:
-    cutoff, today = max(row["cutoff"] for row in targets), datetime.date.today()
-    windows = _distinct([file.closed] for file in files if file.closed)
-    found = [Verdict("look" if today > cutoff else "plain", text) for text in windows]
+    [row] = week.rows(db, "review.round")
+    cutoff, newest, today = row["cutoff"], row["newest_round"], datetime.date.today()
+    windows = _distinct([file.window] for file in files if file.window)
+    found = [Verdict("look" if w.is_over else "plain", w.closed) for w in windows if w.closed]
     # A hub's round is over at its cut-off, and a feed's when the next one is due.
     n_days_open = 0 if all(file.has_rules for file in files) else 6
-    if (today - cutoff).days > n_days_open and not all(file.has_window for file in files):
+    if (today - cutoff).days > n_days_open and not all(file.window for file in files):
         remedy = "update the data" if week.backtested else "add its file"
         text = f"This round closed on {cutoff}. For a later one, {remedy}."
         found.append(Verdict("look", text))
-    if job.round == "latest" and (newest := max(r["newest_round"] for r in targets)) > week.day:
+    if job.round == "latest" and newest > week.day:
         text = f"The hub has a newer round, {newest}, than this one, {week.day}."
         found.append(Verdict("look", text))
     return found

@@ -12,7 +12,7 @@ from postfc_sql._errors import PostfcError
 from postfc_sql._progress import Progress
 from postfc_sql._report.review import Review
 from postfc_sql._store.runs import stored_runs
-from postfc_sql._weekly import own_files
+from postfc_sql._weekly import own_files, record
 from postfc_sql._weekly.decision import decide
 from postfc_sql._weekly.outbox import Outbox
 from postfc_sql._weekly.week import Job, Week
@@ -35,6 +35,8 @@ def run_week(
                 "--forecaster. To submit your own files as they are, use `postfc export`."
             )
         week = Week(job.model, own_files.settled_round(db, job, outbox), job.method or "auto")
+        if not own_files.has_quantiles(db, week.model, week.day):
+            week, settings = replace(week, method="original"), {}
         suspects = own_files.rounds_as_adjusted(db, job.model)
     if week.method != "original":
         # The earlier rounds are adjusted too, each with what it knew. They make the record.
@@ -50,6 +52,8 @@ def run_week(
         week = replace(week, doubts=own_files.doubts_of_output(db, week, suspects, outbox))
     progress("Reviewing", 0, 1)
     review, files, is_adjusted = decide(db, job, week)
+    if review.series:
+        review.verdicts |= record.of_model(db, week)
     if review.tone == "stop":
         review.verdicts["File"] += outbox.withdraw()
     else:

@@ -10,16 +10,17 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.quoting import Sql, among, literal
 from postfc_sql._database.statements import statement
-from postfc_sql._errors import PostfcError, as_date
+from postfc_sql._errors import PostfcError, as_date, require_known
 from postfc_sql._hubs.hub import split_name
 from postfc_sql._hubs.left_out import require_newest_loaded
 from postfc_sql._hubs.source import files_under, is_table
 from postfc_sql._report.review_words import Verdict
-from postfc_sql._store.selection import chosen_round, require_selected
+from postfc_sql._store.selection import chosen_round
 from postfc_sql._tables.dates import is_date
 from postfc_sql._weekly.outbox import Outbox
 from postfc_sql._weekly.week import Job, Week
 
+_EVERY_TYPE = "_postfc.every_forecast"
 _NEXT_ROUNDS = range(7, 60, 7)
 _ADVICE = "Keep your unadjusted files in a folder of their own, and name it with --mine."
 
@@ -42,10 +43,16 @@ def settled_round(db: DuckDBPyConnection, job: Job, outbox: Outbox) -> datetime.
                 f"{unread[0]}-{job.model}{unread[1].suffix} and check the dates in it. If not, "
                 "move it away or pass --round."
             )
-    require_selected(db, {"models": [job.model]})
-    day = outbox.day = chosen_round(db, among("model", [job.model]), job.round)
+    models = db.execute(f"select distinct model from {_EVERY_TYPE}").fetchall()
+    require_known("model", [job.model], [model for (model,) in models])
+    day = outbox.day = chosen_round(db, among("model", [job.model]), job.round, _EVERY_TYPE)
     outbox.withdraw()
     return day
+
+
+def has_quantiles(db: DuckDBPyConnection, model: str, day: datetime.date) -> bool:
+    query = "from _postfc.forecasts where model = ? and forecast_date = ? limit 1"
+    return bool(db.execute(query, [model, day]).fetchall())
 
 
 def rounds_as_adjusted(db: DuckDBPyConnection, model: str) -> set[datetime.date]:
@@ -86,7 +93,7 @@ def doubts_of_output(
 
 def _files_of(db: DuckDBPyConnection, model: str) -> dict[Path, datetime.date]:
     found = db.execute(
-        "select path, max(forecast_date) from _postfc.every_forecast join _postfc.sources "
+        f"select path, max(forecast_date) from {_EVERY_TYPE} join _postfc.sources "
         f"using (source_id) where model = {literal(model)} and path is not null group by path"
     )
     return {Path(path): day for path, day in found.fetchall()}

@@ -47,7 +47,8 @@ def _is_harm(row: Row) -> bool:
 def of_method(rows: Sequence[Row], week: Week, database: Path) -> list[Verdict]:
     method = week.method
     gain = 1 - _USUAL_RATIO.get(method, 1)
-    usually = f"{method} gained the better models {f'{gain:.0%}' if gain else 'nothing'} on average"
+    amount = f"{gain:.0%} on average, and about nothing in some hubs" if gain else "nothing"
+    usually = f"{method} gained the better models {amount}"
     if not rows:
         text = "No earlier forecast of yours had an outcome by this round, so there is no record."
         return [Verdict("plain", f"{text} In trials, {usually}.")]

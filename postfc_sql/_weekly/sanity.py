@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 
+import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import Sql
+from postfc_sql._database.quoting import Sql, literal
 from postfc_sql._database.statements import statement
+from postfc_sql._export.agreement import peaks_among
 from postfc_sql._report.review_words import Tone, Verdict, name_of, number
 from postfc_sql._report.tables import Row, rows_of
 from postfc_sql._wording import counted, some_of
@@ -29,12 +31,41 @@ _LATE_FOR_TEAM, _LATE_FOR_FORECASTER = 3, 2
 _STEPS_OF_NEWS = 13
 
 
-def alarms(db: DuckDBPyConnection, chosen: str, method: str) -> list[Row]:
-    """Return a row per forecast and rule that it breaks. `chosen` picks models and rounds."""
-    history = statement("sanity.history", chosen=Sql(chosen))
-    db.execute(f"create or replace temp table _history as {history}")
-    given = {"chosen": Sql(chosen), "method": method, "history": Sql("_history")}
-    return rows_of(db, statement("sanity.values", **given))
+def alarms(
+    db: DuckDBPyConnection, chosen: str, method: str, followers: Sequence[pa.Table] = ()
+) -> list[Row]:
+    """Return a row per forecast and rule that it breaks. `chosen` picks models and rounds.
+
+    `followers` hold the forecasts of other types that moved with the method's quantiles.
+    """
+    given = {"chosen": Sql(chosen), "peaks": _series_of_peaks(db, chosen)}
+    db.execute(f"create or replace temp table _history as {statement('sanity.history', **given)}")
+    given |= {
+        "history": Sql("_history"),
+        "followers": Sql("(from _postfc.other_forecasts limit 0)"),
+    }
+    if followers:
+        db.register("_followers", pa.concat_tables(followers))
+        given["followers"] = Sql("_followers")
+    return rows_of(db, statement("sanity.values", method=method, **given))
+
+
+def _series_of_peaks(db: DuckDBPyConnection, chosen: str) -> Sql:
+    held = db.execute(
+        "select distinct output_type, target, forecast_date, true from _postfc.other_forecasts "
+        f"where horizon is null and {chosen}"
+    ).fetchall()
+    sizes = {row["target"]: row["series"] for row in peaks_among(db, held) if not row["is_timing"]}
+    return Sql(f"map({literal([*sizes])}::varchar[], {literal([*sizes.values()])}::varchar[])")
+
+
+def count_series(db: DuckDBPyConnection, chosen: str) -> int:
+    """Return how many series `alarms` looks at."""
+    [(n_series,)] = db.execute(
+        "select count(distinct (target, location, stratum)) from _postfc.every_forecast "
+        f"where output_type not in ('pmf', 'cdf') and {chosen}"
+    ).fetchall()
+    return int(n_series)
 
 
 def series_of(row: Row) -> tuple[str, str, str]:
@@ -65,10 +96,10 @@ def of_values(rows: Sequence[Row], whose: str, grave: Tone) -> list[Verdict]:
 def _value_named(row: Row) -> str:
     if row["level"] is not None:
         return f"the {row['level']:g} quantile"
-    is_highest = row["rule"] == "below the present level"
-    if row["output_type"] == "quantile":
-        return "the highest quantile" if is_highest else "the median"
-    return "a sample" if row["output_type"] == "sample" else f"the {row['output_type']}"
+    if row["rule"] == "below the present level":
+        return f"the highest {row['output_type']}"
+    kind = row["output_type"]
+    return {"quantile": "the median", "sample": "a sample"}.get(kind, f"the {kind}")
 
 
 def of_the_rest(rows: Sequence[Row], n_series: int) -> list[Verdict]:
@@ -78,8 +109,8 @@ def of_the_rest(rows: Sequence[Row], n_series: int) -> list[Verdict]:
     found = []
     if unknown:
         text = (
-            f"The size of the forecasts for {_places(unknown)} could not be checked: there are no "
-            "reports, and under three other models."
+            f"The size of {some_of({row['target'] for row in unknown})} could not be checked for "
+            f"{_places(unknown)}: there are no reports, and under three other models."
         )
         found.append(Verdict("look" if n_unknown >= n_series else "plain", text))
     if len(unknown) == len(rows) and n_unknown < n_series:

@@ -15,10 +15,21 @@ having bool_and(list_max(list_transform(
 )) <= 0) and ($is_any or bool_or(list_contains(statuses, _status('adjusted'))))
 order by forecast_date;
 
+-- One row: when the model's round closes, and the newest round that any team has sent for its targets.
+-- name: round
+with own as (select distinct target from _postfc.every_forecast where model = $model and forecast_date = $day)
+select
+    (select coalesce(max(_cutoff($day, cutoff_offset_days, cutoffs::map(date, date))), $day)
+        from target_calendar semi join own using (target)) as cutoff,
+    (select coalesce(max(forecast_date), $day)
+        from _postfc.every_forecast semi join own using (target) where run_id is null) as newest_round;
+
 -- One row per target of the model's round: when it closes, and the newest observation it could use.
 -- name: freshness
 with so_far as materialized (from round_cutoffs where forecast_date <= $day),
-own as (from so_far semi join (from _postfc.forecasts where model = $model) using (target, forecast_date)),
+own as (
+    from so_far semi join (from _postfc.numeric_forecasts where model = $model) using (target, forecast_date)
+),
 two_steps as (select target, 2 * greatest(period_days, 7) as period_days from targets)
 select
     target, cutoff, newest_known_date,
@@ -28,8 +39,6 @@ select
     (target, forecast_date) in (
         select (target, forecast_date) from _rounds_with_old_data('so_far', 'two_steps')
     ) as is_two_steps_old,
-    (select coalesce(max(forecast_date), $day) from _postfc.forecasts as any_model
-        where any_model.target = own.target and run_id is null) as newest_round,
     (from _stand_in_caveat('own')) as caveat
 from own
 where forecast_date = $day
@@ -182,14 +191,14 @@ group by target, horizon, nominal, preference
 qualify preference = min(preference) over (partition by target)
 order by all;
 
--- One row per target and location: the model's WIS over that of the other models' median, on the same
--- tasks, and that ratio in the model's middle location.
+-- One row per target and location: the model's WIS over the median of the other submitted models', on the
+-- same tasks, and that ratio in the model's middle location.
 -- name: by_location
 with tasks as (
     select
         location, target, forecast_date,
         min(wis) filter (model = $model) as own,
-        median(wis) filter (model != $model) as others
+        median(wis) filter (model != $model and model not in (from _postfc.made_models)) as others
     from scores
     where method = 'original' and not is_excluded
     group by location, target, stratum, horizon, forecast_date

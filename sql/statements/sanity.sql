@@ -1,16 +1,22 @@
 -- One row per round that $chosen picks and observed series: its reports as that round knew them, as
 -- counts. `recent` has the newest first. A step is a week, or the target's period if that is longer.
+-- $peaks maps the target of a peak's size to that of its series.
 -- name: history
 with closings as (
-    select *, greatest(period_days, 7) as step_days
-    from round_cutoffs
-    semi join (from _postfc.forecasts where $chosen) using (target, forecast_date)
+    select
+        target, forecast_date, period_days, greatest(period_days, 7) as step_days,
+        _cutoff(forecast_date, cutoff_offset_days, cutoffs::map(date, date)) as cutoff
+    from (
+        select distinct coalesce($peaks[target], target) as target, forecast_date
+        from _postfc.every_forecast
+        where $chosen
+    )
     join target_calendar using (target)
 ),
 known as (
     select
-        forecast_date, target, location, stratum, cutoff, newest_known_date, period_days, step_days,
-        target_end_date,
+        forecast_date, target, location, stratum, cutoff, period_days, step_days, target_end_date,
+        max(target_end_date) over (partition by forecast_date, target) as newest_known_date,
         _as_count(observed, population) as observed,
         dense_rank() over (partition by forecast_date, target order by target_end_date desc) as nth_newest
     from _version_spans('known_versions')
@@ -47,27 +53,36 @@ from series
 window own as (partition by forecast_date, target);
 
 -- One row per forecast that $chosen picks, as made and after $method, and rule that it breaks: the
--- value at fault as a count, and what it was held against. `excess` puts the worst first.
+-- value at fault as a count, and what it was held against. `excess` puts the worst first. $followers
+-- are the forecasts of other types that moved with the method's quantiles.
 -- name: values
-with every_model as (
+with rounds as (select distinct forecast_date from _postfc.every_forecast where $chosen),
+every_model as (
     select
         model, method, 'quantile' as output_type, location, target, stratum, horizon, forecast_date,
         levels, list_transform(quantiles, lambda q: _as_count(q, population)) as counts
     from _postfc.predictions
     left join _postfc.scaled_populations using (location)
-    where forecast_date in (select forecast_date from _postfc.forecasts where $chosen)
-        and (method = 'original' or (method = $method and $chosen))
+    where forecast_date in (from rounds) and (method = 'original' or (method = $method and $chosen))
     union all by name
     select
-        model, 'original' as method, if(output_type = 'point', 'point forecast', output_type) as output_type,
+        model, method, if(output_type = 'point', 'point forecast', output_type) as output_type,
         location, target, stratum, horizon, forecast_date,
-        id_values as counts
-    from _postfc.other_forecasts
-    where output_type not in ('pmf', 'cdf') and $chosen
+        if(output_type = 'quantile', try_cast(ids as double[]), null) as levels, id_values as counts
+    from (
+        select *, 'original' as method from _postfc.other_forecasts
+        where $chosen or (output_type = 'quantile' and forecast_date in (from rounds))
+        union all by name
+        select *, $method as method from $followers
+    )
+    where output_type not in ('pmf', 'cdf')
 ),
 sized as (
     select
         *,
+        coalesce($peaks[target], target) as series,
+        -- A peak has no horizon, and a join needs one.
+        coalesce(horizon::varchar, 'peak') as lead,
         list_median(counts) as middle,
         list_min(counts) as lowest,
         list_max(counts) as highest,
@@ -76,7 +91,7 @@ sized as (
 ),
 by_task as (
     select
-        location, target, stratum, horizon, forecast_date,
+        location, target, stratum, lead, forecast_date,
         list({'model': model, 'middle': middle, 'extreme': abs(extreme)}) as everyone
     from sized
     where method = 'original' and output_type = 'quantile' and model not in (from _postfc.made_models)
@@ -91,7 +106,7 @@ beside_others as (
         if(len(rivals) >= 3, list_median([other['extreme'] for other in rivals]), null) as their_extreme,
         list_transform(range(1, len(levels)), lambda i: counts[i] - counts[i + 1]) as falls
     from (from sized where $chosen)
-    left join by_task using (location, target, stratum, horizon, forecast_date)
+    left join by_task using (location, target, stratum, lead, forecast_date)
 ),
 measured as (
     select
@@ -99,15 +114,17 @@ measured as (
         greatest(record_high, their_extreme) as highest_seen,
         greatest(if(is_current, list_max([abs(x) for x in recent]), null), abs(their_middle)) as highest_now,
         least(if(is_current, list_min(recent[1:4]), null), their_middle) as lowest_now,
-        if(highest_seen is null, null, nullif(greatest(highest_seen, small), 0)) as ever,
+        -- A season's peak may be a hundred times its first reports.
+        if(horizon is null and their_extreme is null, 100, 1) as headroom,
+        if(highest_seen is null, null, headroom * nullif(greatest(highest_seen, small), 0)) as ever,
         -- A place that has only ever reported 0 may not have begun to report.
         if(highest_seen = 0, greatest(ever, usual_high), ever) as conceivable,
-        if(highest_now is null, null, nullif(greatest(highest_now, small), 0)) as lately,
+        if(highest_now is null or horizon is null, null, nullif(greatest(highest_now, small), 0)) as lately,
         coalesce(floor, if(is_count and not is_signed and list_min(recent) >= 0, 0, null)) as least_possible,
         list_position(falls, list_max(falls)) as worst_fall,
         levels[list_position(counts, extreme)] as extreme_level
     from beside_others
-    left join $history using (location, target, stratum, forecast_date)
+    left join (select * rename (target as series) from $history) using (location, series, stratum, forecast_date)
     left join locations using (location)
     left join (select target, floor, ceiling from target_calendar) using (target)
 ),
@@ -152,7 +169,7 @@ judged as (
             'rule': 'above the ceiling', 'is_grave': highest - ceiling > abs(ceiling),
             'level': extreme_level, 'value': highest, 'against': ceiling
         }, null),
-        if(ever is null and horizon is not null, {
+        if(ever is null, {
             'rule': 'no yardstick', 'is_grave': false, 'level': null, 'value': middle, 'against': null
         }, null)
     ]) as alarm
@@ -174,7 +191,7 @@ order by
 -- One row per series that the model forecast in the round or the one before, or had to skip: how late
 -- its reports are, and whether the last one to three leapt or fell tenfold from those before.
 -- name: data
-with own as (from _postfc.forecasts where model = $model and forecast_date <= $day and $only),
+with own as (from _postfc.numeric_forecasts where model = $model and forecast_date <= $day and $only),
 series as (
     select location, target, stratum, bool_or(is_forecast) as is_forecast
     from (

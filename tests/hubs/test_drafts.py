@@ -120,7 +120,7 @@ def test_the_hubs_files_count_as_they_are_today(load):
     assert file.metadata_faults == ["The hub needs model-metadata/t-b.yml, which is missing."]
     assert str(file.blank_metadata[0]) == "model-metadata/t-b.yml"
     assert file.inherited == file.introduced == file.unchecked == []
-    assert ROUND in file.closed
+    assert ROUND in file.window.closed
     with pytest.warns(pf.PostfcWarning, match="model-metadata/t-b.yml"):
         pf.export(con, "out", name="t-b")
     write("out/model-metadata/t-b.yml", "model_id: t-b")

@@ -1,10 +1,12 @@
 """The weekly job's one decision, and the claims beside it."""
 
+import datetime
 import re
 from pathlib import Path
 
 import pytest
 
+from postfc_sql._hubs import window
 from postfc_sql._report import review
 from postfc_sql._weekly import decision
 from postfc_sql._weekly.record import favours_original, of_method
@@ -75,6 +77,7 @@ def test_a_forecast_with_a_single_level_is_refused_for_what_it_lacks(weekly):
     write(f"hub/{NEWEST}", lines[:2] + lines[4:])
     done = weekly()
     assert first_line(done) == STOP and "lacks 0.5, which the hub requires" in done.out
+    assert "`postfc export` writes it" in done.out
 
 
 @pytest.mark.slow
@@ -101,6 +104,25 @@ def test_a_closed_round_needs_a_look(weekly):
 
 
 @pytest.mark.slow
+def test_a_round_closes_in_the_hubs_time_zone_whatever_the_day_here(weekly, monkeypatch):
+    monkeypatch.setattr(window, "now", lambda zone: datetime.datetime(2031, 1, 1, tzinfo=zone))
+    done = weekly()
+    assert first_line(done) == LOOK and f"! The round {ROUNDS[-1]} is closed" in done.out
+
+
+@pytest.mark.slow
+def test_what_was_mended_is_said(weekly):
+    assert "was mended" not in weekly().out
+    tidy, file = Path("out", NEWEST).read_bytes(), Path("hub", NEWEST)
+    header, *lines = file.read_text().replace(",flu,1,", ",flu,1.0,").splitlines()
+    write(file, [f"model_id,{header}", *(f"t-a,{line}" for line in lines)])
+    done = weekly()
+    assert first_line(done).startswith("Submit this file")
+    assert Path("out", NEWEST).read_bytes() == tidy
+    assert "horizon holds '1.0'" in done.out and "no column 'model_id'" in done.out
+
+
+@pytest.mark.slow
 def test_a_new_model_gets_metadata_to_fill_in(weekly):
     keys = ["team_abbr", "model_abbr", "methods"]
     schema = {"required": keys, "properties": {key: {"type": "string"} for key in keys}}
@@ -116,6 +138,10 @@ def test_a_new_model_gets_metadata_to_fill_in(weekly):
     write("hub/model-metadata/t-a.yml", ["team_abbr: t", "model_abbr: a"])
     done = weekly()
     assert first_line(done).startswith("Submit this file") and "'methods' is a required" in done.out
+    # But it will judge that of a model's first round.
+    for day in ROUNDS[:-1]:
+        Path(f"hub/model-output/t-a/{day}-t-a.csv").unlink()
+    assert first_line(weekly()) == LOOK
 
 
 @pytest.mark.slow

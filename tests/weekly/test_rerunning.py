@@ -156,3 +156,14 @@ def test_a_kept_database_gives_the_file_and_the_review_of_a_fresh_one(weekly, op
     Path("x.duckdb").unlink()
     shutil.rmtree("out")
     assert result() == kept
+
+
+@pytest.mark.slow
+def test_models_that_postfc_made_are_no_part_of_a_teams_review(weekly, postfc):
+    for day in ROUNDS:
+        send(day, model="t-b", miss=0, spread=9)
+    fresh = weekly().out
+    for name in ("z-one", "z-two"):
+        made = postfc("ensemble", "--db", "x.duckdb", "--name", name, "--models", "t-a")
+        assert made.code == 0, made.err
+    assert "weakest in" in fresh and weekly().out == fresh

@@ -9,6 +9,8 @@ from postfc_sql._weekly import sanity
 from postfc_sql._weekly.week import Week
 from tests.hubs.hubs import IDS, configure, observe, round_of, submit, task
 from tests.load.files import write
+from tests.types.hubs import configure_types, send
+from tests.types.hubs import rows as forecast
 
 DAY = datetime.date(2030, 1, 5)
 STEADY = [100] * 10
@@ -81,6 +83,28 @@ def test_a_ceiling(loader, top, expected):
 @pytest.mark.parametrize("row", ["mean,NA,1e7", "sample,1,1e7"])
 def test_other_output_types_are_checked_too(loader, row):
     assert rung(hub(loader, more=[row])) == {"far above anything seen": True}
+
+
+@pytest.mark.parametrize(
+    ("peak", "n_rivals", "expected"),
+    [
+        (9_000, 0, {}),
+        (9_000, 3, {"far above anything seen": False}),
+        (200, 3, {}),
+        (2e6, 0, {"far above anything seen": True}),
+        (2e7, 0, {"far above anything seen": True, "above the population": True}),
+    ],
+)
+def test_a_peak_is_held_against_its_series_and_the_other_models(loader, peak, n_rivals, expected):
+    configure_types()
+    write("hub/auxiliary-data/locations.csv", ["location,population", "06,10000000"])
+    weeks = [DAY - datetime.timedelta(weeks=n) for n in range(1, 11)]
+    observe(*(f"{week},06,wk flu,100" for week in weeks), header="date,location,target,observation")
+    for i, size in enumerate([peak, *[200] * n_rivals]):
+        quartiles = {0.75: size + 10, 0.25: size - 10, 0.5: size}
+        send(forecast("quantile", quartiles, target="peak flu"), model=f"t-{i}")
+    loader("hub")
+    assert rung(sanity.alarms(loader.con.con, "model = 't-0'", "original")) == expected
 
 
 @pytest.mark.parametrize(
