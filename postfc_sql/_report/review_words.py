@@ -117,7 +117,8 @@ def faults(by_trend: list[Row], by_horizon: list[Row], by_location: list[Row]) -
         [row for row in rows if _is_enough(row)] for rows in (by_trend, by_horizon, by_location)
     ]
     if not (targets := sorted({row["target"] for rows in tables for row in rows})):
-        return [Verdict("plain", f"It takes {_LEAST_ROUNDS} scored rounds or more to say.")]
+        needed = f"{_LEAST_FORECASTS} scored forecasts of one kind, over {_LEAST_ROUNDS} rounds"
+        return [Verdict("plain", f"It takes {needed}, to say.")]
     found = []
     for target in targets:
         trends, horizons, places = ([r for r in rows if r["target"] == target] for rows in tables)

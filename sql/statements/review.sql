@@ -80,6 +80,10 @@ moves as (
         moved.band as after,
         100 - 200 * own.levels[own.outer_place] as interval_range,
         list_transform(list_zip(own.quantiles, moved.quantiles), lambda q: abs(q[2] - q[1])) as distances,
+        -- Noise goes by each value's own size, or one absurd quantile would hide the others' moves.
+        len(list_filter(
+            own.quantiles, lambda q, k: distances[k] > 1e-12 * (abs(q) + least(abs(own.band['upper']), 1))
+        )) as n_moved,
         coalesce(
             list_avg(distances)
             / nullif(list_avg(list_transform(own.quantiles || moved.quantiles, lambda q: abs(q))), 0),
@@ -98,10 +102,10 @@ reasons as (
 ),
 largest as (
     select
-        * exclude (distances) replace (_as_count(reference_median, population) as reference_median),
+        * exclude (distances, n_moved) replace (_as_count(reference_median, population) as reference_median),
         (after['upper'] - after['lower']) / nullif(before['upper'] - before['lower'], 0) as width_ratio,
         sum(len(distances)) over series as n_values,
-        sum(len(list_filter(distances, lambda d: d > 1e-12 * abs(before['upper'])))) over series as n_changed
+        sum(n_moved) over series as n_changed
     from moves
     left join reasons using (location, target, stratum, horizon)
     window series as (partition by location, target, stratum)

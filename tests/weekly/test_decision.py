@@ -43,6 +43,14 @@ def test_an_absurd_value_takes_back_the_earlier_file_unless_it_is_meant(weekly):
 
 
 @pytest.mark.slow
+def test_one_absurd_quantile_does_not_hide_the_moves_of_the_others(weekly):
+    send(ROUNDS[-1], miss=40)
+    assert "changed 6 of your 6 quantiles" in weekly().out
+    set_value("06", 0.75, 3e85)
+    assert "changed 6 of your 6 quantiles" in weekly().out
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("level", "value", "line", "words"),
     [
@@ -172,6 +180,7 @@ def test_a_new_team_is_told_why_its_values_moved_or_did_not(weekly, method, word
     send(ROUNDS[-1], model="t-new", spread=50)
     done = weekly("--method", method, model="t-new")
     assert words in done.out and words in page() and "there is no record" in done.out
+    assert "It takes 8 scored forecasts of one kind, over 4 rounds" in done.out
 
 
 @pytest.mark.slow
