@@ -32,13 +32,16 @@ def drafts(
     counted: Sequence[str] = (),
     format: str | None = None,
     as_hub: bool = False,
+    drops_repeats: bool = False,
 ) -> Iterator[Submission]:
     """Yield the files of one of the chosen models, as they would lie below `out`."""
     # A hub of our own making has the usual columns, whatever the forecasts were loaded from.
     settings = Settings() if as_hub else Settings.read(db)
     own = model_rows(db, choice, model, list(counted), has_rules=not as_hub)
     for place, dialect, rulebook, rows in _files(db, own, name or model, format, settings):
-        yield make_submission(rows, out.expanduser(), place, dialect, rulebook)
+        yield make_submission(
+            rows, out.expanduser(), place, dialect, rulebook, drops_repeats=drops_repeats
+        )
 
 
 def notes_on(made: Sequence[Submission]) -> list[str]:

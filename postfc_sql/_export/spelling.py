@@ -22,10 +22,22 @@ def with_hubs_header(cells: pa.Table, form: Rules, round_: Rules) -> pa.Table:
     return cells.rename_columns(names) if len(set(names)) == len(names) else cells
 
 
-def without_name(cells: pa.Table, model: str, round_: Rules) -> pa.Table:
-    """Leave out a column that only repeats the model's name, as hubEnsembles' output has."""
-    spare = {*ALIASES["model"]}.intersection(cells.column_names) - {*task_ids(round_)}
-    return cells.drop_columns([n for n in spare if cells[n].unique().to_pylist() == [model]])
+def without_repeats(cells: pa.Table, model: str, round_: Rules) -> pa.Table:
+    """Leave out extra columns that only repeat the model's name, or give each horizon's date."""
+    ids = {*task_ids(round_)}.intersection(cells.column_names)
+    steps = sorted(ids & {*ALIASES["horizon"]})
+
+    def n_distinct(*names: str) -> int:
+        return len(cells.group_by([*steps, *names]).aggregate([]))
+
+    def is_repeat(name: str) -> bool:
+        if name in ALIASES["model"]:
+            return bool(cells[name].unique().to_pylist() == [model])
+        is_date = bool(steps) and name in ALIASES["target_end_date"]
+        return is_date and n_distinct(name) == n_distinct()
+
+    extra = {*cells.column_names} - {*task_ids(round_)}
+    return cells.drop_columns(list(filter(is_repeat, extra)))
 
 
 def respelt(cells: pa.Table, form: Rules, round_: Rules, dialect: Dialect) -> pa.Table:

@@ -15,7 +15,7 @@ from postfc_sql._export.encoding import encoded
 from postfc_sql._export.folder import safe_name
 from postfc_sql._export.layout import USUAL_LAST, place_like
 from postfc_sql._export.merging import Dialect, Merged, merged
-from postfc_sql._export.spelling import respelt, with_hubs_header, without_name
+from postfc_sql._export.spelling import respelt, with_hubs_header, without_repeats
 from postfc_sql._hubs.hub import rivals_of
 from postfc_sql._hubs.rules import Breach, name_breaches, round_in_name, round_named
 from postfc_sql._hubs.verdict import Rulebook
@@ -65,7 +65,13 @@ class Submission:
 
 
 def make_submission(
-    packed: pa.Table, out: Path, place: PurePosixPath, dialect: Dialect, rulebook: Rulebook
+    packed: pa.Table,
+    out: Path,
+    place: PurePosixPath,
+    dialect: Dialect,
+    rulebook: Rulebook,
+    *,
+    drops_repeats: bool,
 ) -> Submission:
     """`packed` has the rows of the macro `_export_values` that go to this place below `out`."""
     source = next((row for row in _distinct(packed, "path", "place_in_hub") if row["path"]), None)
@@ -82,9 +88,9 @@ def make_submission(
 
     def spelt(cells: pa.Table) -> pa.Table:
         cells = _renamed(cells, model, name)
-        return (
-            respelt(without_name(cells, name, round_), form, round_, dialect) if round_ else cells
-        )
+        if round_ and drops_repeats:
+            cells = without_repeats(cells, name, round_)
+        return respelt(cells, form, round_, dialect) if round_ else cells
 
     result, further = _rows(packed, dialect, own, own_file, rivals_of(out / place), spelt)
     types = form.get("types", {})

@@ -121,7 +121,7 @@ def _candidate(db: DuckDBPyConnection, job: Job, week: Week, method: str) -> _Ca
     choice = choose(db, STORED, [week.model], method, week.day, week.only)
     name = job.name or (job.model if week.backtested else None)
     return _Candidate(
-        list(drafts(db, job.out, choice, week.model, name=name)),
+        list(drafts(db, job.out, choice, week.model, name=name, drops_repeats=True)),
         contradictions(db, choice, week.model) if method != "original" else [],
     )
 

@@ -119,15 +119,26 @@ def test_a_round_closes_in_the_hubs_time_zone_whatever_the_day_here(weekly, monk
 
 
 @pytest.mark.slow
-def test_what_was_mended_is_said(weekly):
+def test_what_was_mended_is_said(weekly, postfc):
     assert "was mended" not in weekly().out
     tidy, file = Path("out", NEWEST).read_bytes(), Path("hub", NEWEST)
     header, *lines = file.read_text().replace(",flu,1,", ",flu,1.0,").splitlines()
-    write(file, [f"model_id,{header}", *(f"t-a,{line}" for line in lines)])
+    write(file, [f"model_id,target_end_date,{header}", *(f"t-a,{DAYS[-1]},{row}" for row in lines)])
     done = weekly()
     assert first_line(done).startswith("Submit this file")
     assert Path("out", NEWEST).read_bytes() == tidy
     assert "horizon holds '1.0'" in done.out and "no column 'model_id'" in done.out
+    assert postfc("export", "--db", "x.duckdb", "--model", "t-a", "--out", "kept").code == 0
+    assert {"model_id", "target_end_date"} <= records(f"kept/{NEWEST}")[0].keys()
+
+
+@pytest.mark.slow
+def test_dates_that_the_horizon_does_not_give_are_not_dropped(weekly):
+    file = Path("hub", NEWEST)
+    header, *lines = file.read_text().splitlines()
+    dated = [f"{DAYS[-1] if ',06,' in line else DAYS[-2]},{line}" for line in lines]
+    write(file, [f"target_end_date,{header}", *dated])
+    assert first_line(weekly()).startswith("Do not submit") and submissions() == []
 
 
 @pytest.mark.slow

@@ -198,5 +198,6 @@ def test_a_feed_alone_gives_the_usual_file(postfc, tmp_path, monkeypatch):
     [file] = Path("out/model-output/t-a").iterdir()
     assert len(records(file)) == 4 * 23
     assert max(float(row["value"]) for row in records(file)) == 1
+    assert postfc(*job, "--forecaster", "flatline").code == 0
     digits = [len(row["value"].replace(".", "").lstrip("0")) for row in records(file)]
     assert max(digits) == 10
