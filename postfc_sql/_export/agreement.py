@@ -6,7 +6,7 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import Sql, select_rows
+from postfc_sql._database.quoting import Sql, among, select_rows
 from postfc_sql._database.statements import statement
 from postfc_sql._export.choice import Choice
 from postfc_sql._export.values import has_followers, steps_of
@@ -23,7 +23,8 @@ def contradictions(db: DuckDBPyConnection, choice: Choice, model: str) -> list[s
     if not has_followers(db, choice, model):
         return []
     steps = steps_of(db, choice, model, [], has_rules=True)
-    held = db.execute(statement("export.other_kinds", others=choice.others, model=model)).fetchall()
+    kinds = statement("export.other_kinds", others=choice.others, chosen=among("model", [model]))
+    held = db.execute(kinds).fetchall()
     checks: list[tuple[Sql, Callable[[_Row], str]]] = []
     if peaks := peaks_among(db, held):
         of_peaks = partial(statement, "export.of_peaks", steps=steps, peaks=Sql(select_rows(peaks)))

@@ -24,8 +24,8 @@ def with_hubs_header(cells: pa.Table, form: Rules, round_: Rules) -> pa.Table:
 
 def without_repeats(cells: pa.Table, model: str, round_: Rules) -> pa.Table:
     """Leave out extra columns that only repeat the model's name, or give each horizon's date."""
-    ids = {*task_ids(round_)}.intersection(cells.column_names)
-    steps = sorted(ids & {*ALIASES["horizon"]})
+    columns, ids = {*cells.column_names}, {*task_ids(round_)}
+    steps = sorted(columns & ids & {*ALIASES["horizon"]})
 
     def n_distinct(*names: str) -> int:
         return len(cells.group_by([*steps, *names]).aggregate([]))
@@ -36,8 +36,7 @@ def without_repeats(cells: pa.Table, model: str, round_: Rules) -> pa.Table:
         is_date = bool(steps) and name in ALIASES["target_end_date"]
         return is_date and n_distinct(name) == n_distinct()
 
-    extra = {*cells.column_names} - {*task_ids(round_)}
-    return cells.drop_columns(list(filter(is_repeat, extra)))
+    return cells.drop_columns(list(filter(is_repeat, columns - ids)))
 
 
 def respelt(cells: pa.Table, form: Rules, round_: Rules, dialect: Dialect) -> pa.Table:

@@ -51,10 +51,8 @@ def alarms(
 
 
 def _series_of_peaks(db: DuckDBPyConnection, chosen: str) -> Sql:
-    held = db.execute(
-        "select distinct output_type, target, forecast_date, true from _postfc.other_forecasts "
-        f"where horizon is null and {chosen}"
-    ).fetchall()
+    others, peaks = Sql("_postfc.other_forecasts"), Sql(f"horizon is null and {chosen}")
+    held = db.execute(statement("export.other_kinds", others=others, chosen=peaks)).fetchall()
     sizes = {row["target"]: row["series"] for row in peaks_among(db, held) if not row["is_timing"]}
     return Sql(f"map({literal([*sizes])}::varchar[], {literal([*sizes.values()])}::varchar[])")
 

@@ -76,9 +76,9 @@ select
     '' as remark
 where false;
 
--- One row per output type, target and round of one model, and whether it lacks a horizon.
+-- One row per output type, target and round that $chosen picks, and whether it lacks a horizon.
 -- name: other_kinds
-select distinct output_type, target, forecast_date, horizon is null from $others where model = $model
+select distinct output_type, target, forecast_date, horizon is null from $others where $chosen
 order by all;
 
 -- One row per contradiction that the macro finds among the peaks, the worst first.
