@@ -47,7 +47,7 @@ def with_own_files(hub: Hub, sources: list[Source], model: str, folder: Path) ->
         detail = (
             f"The hub's copy of {model} differs from yours in {len(differing)} of its rounds, "
             "as it does once it is postfc's output. Yours were used."
-            + f" For {n_kept} more, the hub's copy was: add your own if it is adjusted too."
+            + f" You have no file for {n_kept} more. If the hub's are adjusted too, add yours."
             * bool(n_kept)
         )
         hub.notes.append(Finding("warning" if n_kept else "assumed", "your own files", detail))

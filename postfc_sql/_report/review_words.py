@@ -41,7 +41,7 @@ def outlook(row: Row) -> str:
     return f"{start}{median} ({lower} to {upper}) by {last['date']}."
 
 
-def of_changes(series: list[Row], method: str) -> list[Verdict]:
+def of_changes(series: list[Row], method: str, *, is_passed_over: bool) -> list[Verdict]:
     """Say how much the method changed, and why it did so or did not."""
     n_values, n_changed = (sum(row[key] for row in series) for key in ("n_values", "n_changed"))
     moved = [row for row in series if row["change"] >= _SMALL_CHANGE]
@@ -49,8 +49,9 @@ def of_changes(series: list[Row], method: str) -> list[Verdict]:
         texts = [f"{method} changed none of your {n_values:,} quantiles. {why_it_moved(series[0])}"]
     else:
         has_targets = len({row["target"] for row in series}) > 1
+        did = f"Not in the file: {method} would change" if is_passed_over else f"{method} changed"
         texts = [
-            f"{method} changed {n_changed:,} of your {n_values:,} quantiles, by "
+            f"{did} {n_changed:,} of your {n_values:,} quantiles, by "
             f"{_SMALL_CHANGE:.0%} or more in {len(moved):,} of {len(series):,} series.",
             f"{name_of(series[0], has_targets)} moved most. {what_moved(series[0])} "
             f"{why_it_moved(series[0])}",

@@ -98,7 +98,7 @@ def decide(db: DuckDBPyConnection, job: Job, week: Week) -> tuple[Review, list[S
         "Data": sanity.of_data(data, targets, is_forecaster=bool(week.backtested)),
     }
     if has_method:
-        verdicts["Changes"] = words.of_changes(series, week.method)
+        verdicts["Changes"] = words.of_changes(series, week.method, is_passed_over=is_passed_over)
         verdicts["Record"] = record.of_method(rows, week, job.database)
     doubted = {
         sanity.series_of(row)

@@ -69,15 +69,16 @@ def test_auto_widens_a_near_miss_pulls_back_a_far_one_and_says_why(weekly, miss,
 def test_harm_names_the_original_and_old_data_or_a_missed_round_need_a_look(weekly):
     report(DAYS[:-5])
     Path(send(ROUNDS[-1], model="t-b")).unlink()
-    for day in ROUNDS[:-1]:
-        # It was far out at first, and has been perfect since.
-        send(day, model="t-b", miss=-20 * (day < ROUNDS[2]), spread=0)
+    for age, day in enumerate(ROUNDS[:-1]):
+        # Its error falls fast, so margins from its past are always too wide.
+        send(day, model="t-b", miss=-1 - 72 // 3**age, spread=0)
     done = weekly("--method", "cqr", "--min-history", 1, model="t-b")
     file = f"model-output/t-b/{ROUNDS[-2]}-t-b.csv"
     assert first_line(done) == f"Look at these things first: out/{file}"
     for words in ("! Old data: flu is known only to", "! The hub has a newer round"):
         assert words in done.out and words[2:] in page()
     assert "original forecasts, unadjusted, because your record with cqr favours them" in done.out
+    assert "Not in the file: cqr would change 4 of your 6 quantiles" in done.out
     assert records(f"out/{file}") == records(f"hub/{file}")
 
 
