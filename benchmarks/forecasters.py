@@ -9,10 +9,10 @@ from scipy.stats import t
 from benchmarks.skill import Figures
 from benchmarks.trials import DataSet
 from postfc_sql._database.quoting import literal
-from postfc_sql._forecast.hub_tasks import hub_tasks
+from postfc_sql._forecast.phase1_plan.hub_tasks import hub_tasks
+from postfc_sql._forecast.phase1_plan.schedule import Timing
+from postfc_sql._forecast.phase3_store.model import store_backtest
 from postfc_sql._forecast.request import completed
-from postfc_sql._forecast.schedule import Timing
-from postfc_sql._forecast.store import store_backtest
 
 _MODEL = "measured"
 # One row per scored forecast of the baseline, with the measured one beside it if there is one.

@@ -74,9 +74,9 @@ def ensemble(loaded: Path) -> Cost:
 
 def backtest(loaded: Path, forecaster: str) -> Cost:
     """A season: the hub's last 30 rounds, at its horizons."""
+    from postfc_sql._forecast.phase1_plan.schedule import Timing
+    from postfc_sql._forecast.phase3_store.model import store_backtest
     from postfc_sql._forecast.request import completed
-    from postfc_sql._forecast.schedule import Timing
-    from postfc_sql._forecast.store import store_backtest
 
     def work(db: duckdb.DuckDBPyConnection) -> None:
         [(target, rounds)] = db.execute(

@@ -49,8 +49,8 @@ from ._ensemble.functions import top_skill_weights as top_skill_weights
 from ._errors import PostfcError as PostfcError
 from ._errors import PostfcWarning as PostfcWarning
 from ._export.api import export as export
-from ._forecast.backtesting import backtest as backtest
-from ._forecast.backtesting import forecast as forecast
+from ._forecast.api import backtest as backtest
+from ._forecast.api import forecast as forecast
 from ._ibis.backend import connect as connect
 from ._ibis.backend import register as register
 from ._load.api import as_forecasts as as_forecasts

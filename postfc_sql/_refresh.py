@@ -85,7 +85,7 @@ def _remaker(run: Run) -> Callable[..., None] | None:
     if run.command != "backtest":
         return remake_adjustment if run.command == "adjust" else remake_ensemble
     # Forecasters are slow to import, and most databases have none.
-    from postfc_sql._forecast.settings import can_restore
-    from postfc_sql._forecast.store import remake_backtest
+    from postfc_sql._forecast.phase3_store.model import remake_backtest
+    from postfc_sql._forecast.workflow_json import can_restore
 
     return remake_backtest if can_restore(run.settings["forecaster"]) else None

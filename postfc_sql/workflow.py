@@ -9,9 +9,9 @@ from postfc_sql._forecast.canned import (
     flatline,
     smooth_quantile_regression,
 )
-from postfc_sql._forecast.fitting import FittedWorkflow
-from postfc_sql._forecast.preparing import prepare, snapshot
-from postfc_sql._forecast.results import Result
+from postfc_sql._forecast.ibis_tables.fitted import FittedWorkflow
+from postfc_sql._forecast.ibis_tables.results import Result
+from postfc_sql._forecast.ibis_tables.snapshots import prepare, snapshot
 from postfc_sql._forecast.steps import (
     Climate,
     Clip,

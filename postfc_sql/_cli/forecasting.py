@@ -123,10 +123,10 @@ def forecast_with(
     """Run the forecaster over `rounds`, and print its scores or else its forecasts."""
     from postfc_sql._database.quoting import Sql
     from postfc_sql._database.statements import statement
+    from postfc_sql._forecast.phase1_plan.schedule import Timing
+    from postfc_sql._forecast.phase3_store.model import store_backtest
+    from postfc_sql._forecast.phase3_store.verdict import how_it_did
     from postfc_sql._forecast.request import completed, only_target
-    from postfc_sql._forecast.schedule import Timing
-    from postfc_sql._forecast.store import store_backtest
-    from postfc_sql._forecast.verdict import how_it_did
 
     given: dict[str, object] = {
         "quantile_levels": comma_numbers(quantile_levels, float, "--quantile-levels"),

@@ -11,7 +11,7 @@ from postfc_sql._database.statements import statement
 from postfc_sql._export.choice import Choice
 from postfc_sql._export.values import has_followers, steps_of
 from postfc_sql._hubs.description import Description
-from postfc_sql._load.declarations import declarations
+from postfc_sql._load.phase3_check.declarations import declarations
 from postfc_sql._load.settings import Settings
 
 _Row = dict[str, Any]

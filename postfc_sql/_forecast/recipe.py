@@ -1,4 +1,4 @@
-"""What a workflow is made of, checked. Running one is in engine.py."""
+"""What a workflow is made of, checked. Running one is in phase2_run/."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field

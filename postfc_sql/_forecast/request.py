@@ -9,9 +9,9 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._errors import PostfcError, warn
 from postfc_sql._forecast.checks import model_name
-from postfc_sql._forecast.hub_tasks import hub_tasks
-from postfc_sql._forecast.schedule import Timing
-from postfc_sql._forecast.settings import as_workflow, can_restore, describe
+from postfc_sql._forecast.phase1_plan.hub_tasks import hub_tasks
+from postfc_sql._forecast.phase1_plan.schedule import Timing
+from postfc_sql._forecast.workflow_json import as_workflow, can_restore, describe
 from postfc_sql._forecast.workflows import Workflow
 from postfc_sql._store.runs import Run, as_json, stored_runs
 

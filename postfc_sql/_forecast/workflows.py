@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from postfc_sql._forecast.phase1_plan.schedule import Date, Timing
 from postfc_sql._forecast.recipe import Recipe
-from postfc_sql._forecast.schedule import Date, Timing
 
 if TYPE_CHECKING:
     import ibis
 
-    from postfc_sql._forecast.fitting import FittedWorkflow
-    from postfc_sql._forecast.results import Result
+    from postfc_sql._forecast.ibis_tables.fitted import FittedWorkflow
+    from postfc_sql._forecast.ibis_tables.results import Result
 
 
 class Workflow(Recipe):
@@ -49,7 +49,7 @@ class Workflow(Recipe):
         The table has location, target, target_end_date and observed, and may have stratum and
         as_of. With as_of, training uses the versions that stood on `forecast_date`.
         """
-        from postfc_sql._forecast.fitting import FittedWorkflow
+        from postfc_sql._forecast.ibis_tables.fitted import FittedWorkflow
 
         return FittedWorkflow(self, observations, horizons, forecast_date, window_days, window)
 
@@ -71,7 +71,7 @@ class Workflow(Recipe):
 
         This stores nothing, and returns the points, coefficients and skipped forecasts as well.
         """
-        from postfc_sql._forecast.results import backtest_table
+        from postfc_sql._forecast.ibis_tables.results import backtest_table
 
         timing = Timing(horizons, start, end, every_days, forecast_dates, window_days, window)
         return backtest_table(observations, self, timing, name, calendar)

@@ -7,11 +7,11 @@ from duckdb import DuckDBPyConnection
 from postfc_sql._database.quoting import literal, macro_call
 from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError
-from postfc_sql._load.forecasts import staged_forecasts
-from postfc_sql._load.observations import choose_observations
 from postfc_sql._load.options import Options
-from postfc_sql._load.preparing import STAGED_PROBLEMS, prepared
-from postfc_sql._load.staging import Staging, raise_errors
+from postfc_sql._load.phase2_read.staging import Staging, raise_errors
+from postfc_sql._load.phase3_check.forecasts import staged_forecasts
+from postfc_sql._load.phase3_check.observations import choose_observations
+from postfc_sql._load.read_and_check import STAGED_PROBLEMS, prepared
 from postfc_sql._load.summary import findings_by_kind
 from postfc_sql._progress import silent
 

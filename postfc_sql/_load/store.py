@@ -1,4 +1,4 @@
-"""Stores what a load has read, in place of what it supersedes."""
+"""Runs a load or a check, and stores what it has read in place of what that supersedes."""
 
 import datetime
 from pathlib import Path
@@ -11,21 +11,25 @@ from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError
 from postfc_sql._hubs.config_file import write_config_file
 from postfc_sql._hubs.metadata import model_metadata
-from postfc_sql._load import scaling
-from postfc_sql._load.discovery import each_argument
-from postfc_sql._load.forecasts import KEYS, staged_forecasts
-from postfc_sql._load.lists import store_lists
-from postfc_sql._load.observations import choose_observations, store_observations, store_stand_ins
+from postfc_sql._load.hub_verdict import Validation, metadata_named
 from postfc_sql._load.options import Options
-from postfc_sql._load.other_types import store_other_forecasts, store_other_tasks
-from postfc_sql._load.overall import store_overall_findings
-from postfc_sql._load.places import respell_stored
-from postfc_sql._load.preparing import STAGED_PROBLEMS, Prepared, prepared
+from postfc_sql._load.phase1_find.sources import each_argument
+from postfc_sql._load.phase2_read.staging import of_sources, raise_errors
+from postfc_sql._load.phase3_check.forecasts import KEYS, staged_forecasts
+from postfc_sql._load.phase3_check.lists import store_lists
+from postfc_sql._load.phase3_check.observations import (
+    choose_observations,
+    store_observations,
+    store_stand_ins,
+)
+from postfc_sql._load.phase3_check.places import respell_stored
+from postfc_sql._load.phase4_replace import scaling
+from postfc_sql._load.phase4_replace.forecasts import store_other_forecasts, store_other_tasks
+from postfc_sql._load.phase4_replace.overall_findings import store_overall_findings
+from postfc_sql._load.phase4_replace.targets import store_targets
+from postfc_sql._load.read_and_check import STAGED_PROBLEMS, Prepared, prepared
 from postfc_sql._load.settings import Settings
-from postfc_sql._load.staging import of_sources, raise_errors
 from postfc_sql._load.summary import LoadSummary, facts_of, findings_of, nothing_loaded, summarise
-from postfc_sql._load.targets import store_targets
-from postfc_sql._load.validation import Validation, metadata_named
 from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
 from postfc_sql._store.freshness import mark_stale

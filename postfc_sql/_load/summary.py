@@ -9,11 +9,11 @@ import pyarrow as pa
 
 from postfc_sql._database.statements import statement
 from postfc_sql._hubs.description import Fact
-from postfc_sql._load.staging import of_sources
+from postfc_sql._load.phase2_read.staging import of_sources
 from postfc_sql._wording import counted, printable
 
 if TYPE_CHECKING:
-    from postfc_sql._load.preparing import Prepared
+    from postfc_sql._load.read_and_check import Prepared
 
 _MOST_SHOWN = 8
 _DESCRIPTION_COLUMNS = ("fact", "applies_to", "value", "origin")

@@ -67,7 +67,7 @@ def _forecast(
     """Forecast the round, taking out of `settings` those that are the forecaster's."""
     # Forecasters are slow to import, and most teams bring their own.
     from postfc_sql._forecast.next_round import forecast_round, taken_by_hub
-    from postfc_sql._forecast.schedule import Timing
+    from postfc_sql._forecast.phase1_plan.schedule import Timing
 
     # Where no method follows, the bounds and the window are the forecaster's.
     is_alone = job.method == "original" or (job.method is None and job.forecaster == "auto")

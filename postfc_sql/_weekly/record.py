@@ -103,7 +103,7 @@ def of_model(db: DuckDBPyConnection, week: Week) -> dict[str, list[Verdict]]:
         refresh_scores(db, [])
         found = {}
         if week.backtested:
-            from postfc_sql._forecast.verdict import how_it_did
+            from postfc_sql._forecast.phase3_store.verdict import how_it_did
 
             found["Forecaster"] = [
                 Verdict("plain", f"{target}, as backtested: {' '.join(lines)}")

@@ -143,7 +143,7 @@ def test_rounds_give_the_same_in_batches(shared_con, monkeypatch):
     table = observations(shared_con, WEEKLY)
     options = {"horizons": 7, "start": day(196)}
     together = everything(wf.flatline("y").backtest(table, **options))
-    monkeypatch.setattr("postfc_sql._forecast.engine._ROWS_PER_BATCH", 1)
+    monkeypatch.setattr("postfc_sql._forecast.phase2_run.general_engine._ROWS_PER_BATCH", 1)
     assert everything(wf.flatline("y").backtest(table, **options)) == together
 
 

@@ -12,7 +12,7 @@ import pytest
 
 from postfc_sql._hubs.choices import Reading
 from postfc_sql._hubs.source import Source
-from postfc_sql._load.reading import read_batches
+from postfc_sql._load.phase2_read.source import read_batches
 from postfc_sql._tables import delimited, limits
 from postfc_sql._tables.dates import read_dates
 from postfc_sql._tables.findings import UnreadableError

@@ -1,0 +1,1 @@
+"""Backtests, fitted workflows and snapshots as Ibis tables, which are not stored."""

@@ -1,0 +1,1 @@
+"""Settles the observations, rounds and horizons of a backtest."""

@@ -1,0 +1,1 @@
+"""Forecasts each round, by the general engine or, without steps, by the faster replay."""

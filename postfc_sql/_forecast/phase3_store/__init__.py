@@ -1,0 +1,1 @@
+"""Stores a backtest as a model, and says how it has done."""

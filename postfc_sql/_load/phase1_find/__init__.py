@@ -1,0 +1,1 @@
+"""Finds the sources, and those among them that have changed."""

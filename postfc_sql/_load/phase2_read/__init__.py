@@ -1,0 +1,1 @@
+"""Reads each source, a chunk at a time, into the staging tables."""

@@ -1,0 +1,132 @@
+"""What one chunk of a source adds to the staging tables, and its keys as text."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from postfc_sql._hubs.source import Source
+from postfc_sql._load.phase2_read.binding import Binding
+from postfc_sql._tables.cells import as_mask, as_text, flat, is_missing
+from postfc_sql._tables.chunks import Chunk
+from postfc_sql._tables.findings import Finding, quoted
+
+FORECAST_KEYS = (
+    *("model", "method", "protocol", "split", "location", "target", "stratum"),
+    *("horizon", "forecast_date", "target_end_date", "origin_date"),
+)
+_MOST_LISTED = 10_000
+
+
+@dataclass
+class Batch:
+    source: Source
+    # Whether forecasts other than quantiles are read, or passed over.
+    takes_every_type: bool = True
+    n_rows: int = 0
+    names: Sequence[str] = ()
+    spare: Sequence[str] = ()
+    findings: list[Finding] = field(default_factory=list)
+    tables: dict[str, pa.Table] = field(default_factory=dict)
+    # The shortest delay between a period's end and the day its value was taken, if rows give both.
+    reporting_lag_days: int | None = None
+
+    def append(self, name: str, table: pa.Table) -> None:
+        self.tables[name] = pa.concat_tables([self.tables.get(name, table[:0]), table])
+
+    def keyed(
+        self, table: pa.Table, binding: Binding, keys: Sequence[str], **more: object
+    ) -> pa.Table:
+        source_id = np.full(len(table), self.source.source_id, np.int32)
+        if "forecast_date" in keys:
+            is_configured = self.source.is_configured
+            # Only the legacy hubs, which call it forecast_date, date a submission by its own day.
+            is_own = binding.columns.get("forecast_date") == "forecast_date" and not is_configured
+            more["has_own_date"] = np.full(len(table), is_own)
+            more["is_submission"] = np.full(len(table), self.source.is_submission)
+            more["is_configured"] = np.full(len(table), is_configured)
+        return pa.table({"source_id": source_id, **key_texts(table, binding, keys), **more})
+
+    def report_cells(
+        self, faulty: Chunk, name: str | None, rule: str, should_be: str, n_rows: int
+    ) -> None:
+        listed = faulty.rows[:_MOST_LISTED].tolist()
+        cells = as_text(faulty.table[name][: len(listed)]).to_pylist() if name else None
+        if n_more := len(faulty.rows) - len(listed):
+            detail = f"So it goes on in {n_more:,} more rows, from this one to {faulty.rows[-1]}."
+            row = int(faulty.rows[len(listed)])
+            self.findings.append(Finding("error", rule, detail, row, n_more * n_rows))
+        for row, text in zip(listed, cells or [None] * len(listed), strict=True):
+            found = "is not" if text is None else f"is {quoted(text) if text else 'empty'}, not"
+            detail = f"{name or 'A value'} {found} {should_be}."
+            self.findings.append(Finding("error", rule, detail, row, n_rows))
+
+
+def key_texts(table: pa.Table, binding: Binding, keys: Sequence[str]) -> dict[str, pa.Array]:
+    """Return each key as text: NULL if the source has no such column, empty if the cell is."""
+    texts = {
+        key: as_text(table[binding.columns[key]], keep_time=key == "as_of")
+        if key in binding.columns
+        else pa.repeat(pa.scalar(binding.constants.get(key), pa.string()), len(table))
+        for key in keys
+    }
+    if binding.target_columns and "target" in keys:
+        parts = [as_text(table[name]) for name in binding.target_columns]
+        texts["target"] = pc.binary_join_element_wise(*parts, " ")
+    if binding.stratum and "stratum" in keys:
+        texts["stratum"] = _stratum(table, binding, texts["stratum"])
+    return texts
+
+
+def _stratum(table: pa.Table, binding: Binding, given: pa.Array) -> pa.Array:
+    joined = given.fill_null("")
+    for key, name in binding.stratum.items():
+        value = as_text(table[name])
+        # The European hub marks plain forecasts with a scenario_id of "forecast".
+        absent = is_missing(value) | (key == "scenario_id" and as_mask(pc.equal(value, "forecast")))
+        pair = pc.binary_join_element_wise(f";{key}", pc.replace_substring(value, ";", "%3B"), "=")
+        joined = pc.binary_join_element_wise(joined, pc.if_else(absent, "", pair), "")
+    return pc.utf8_ltrim(joined, ";")
+
+
+def output_types(chunk: Chunk, binding: Binding) -> tuple[np.ndarray, list[str]]:
+    """Return a code for each row, and the output type that each code stands for."""
+    if "output_type" in binding.constants:
+        return np.zeros(len(chunk.rows), np.int32), [binding.constants["output_type"].lower()]
+    encoded = flat(chunk.table[binding.columns["output_type"]])
+    if not pa.types.is_dictionary(encoded.type) or encoded.null_count:
+        encoded = (encoded if encoded.type == pa.string() else as_text(encoded)).dictionary_encode(
+            null_encoding="encode"
+        )
+    kinds = [kind.lower() for kind in as_text(encoded.dictionary).to_pylist()]
+    return encoded.indices.to_numpy(), kinds
+
+
+def in_empty_forecasts(chunk: Chunk, binding: Binding, is_missing: np.ndarray) -> np.ndarray:
+    """Mark the rows of forecasts that have no value at all."""
+    codes = text_codes(chunk.table, binding.key_columns(FORECAST_KEYS))
+    _, forecast = np.unique(codes, axis=1, return_inverse=True)
+    return np.bincount(forecast, ~is_missing)[forecast] == 0
+
+
+def text_codes(table: pa.Table, names: Sequence[str]) -> list[np.ndarray]:
+    """Return each column as numbers that are equal where its cells are."""
+    return [as_text(table[name]).dictionary_encode().indices.to_numpy() for name in names]
+
+
+def run_starts(
+    table: pa.Table, names: Sequence[str], breaks: np.ndarray | None = None
+) -> np.ndarray:
+    """Return the rows that differ from the row before in one of the columns, or follow a break."""
+    is_start = np.ones(len(table), bool)
+    is_start[1:] = False if breaks is None else breaks
+    for name in names:
+        column = flat(table[name])
+        column = column.indices if pa.types.is_dictionary(column.type) else column
+        if column.null_count or not pa.types.is_primitive(column.type):
+            column = column if column.type == pa.string() else as_text(flat(table[name]))
+        differs = pc.not_equal(column[1:], column[:-1])
+        is_start[1:] |= as_mask(differs.fill_null(True) if differs.null_count else differs)
+    return np.flatnonzero(is_start)

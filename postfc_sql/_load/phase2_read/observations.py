@@ -1,0 +1,117 @@
+"""Reads observations: from a column, a column for each target, or a reporting triangle."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from postfc_sql._load.phase2_read.batch import (
+    FORECAST_KEYS,
+    Batch,
+    output_types,
+    run_starts,
+    text_codes,
+)
+from postfc_sql._load.phase2_read.binding import Binding
+from postfc_sql._load.phase2_read.other_types import add_oracle_outcomes
+from postfc_sql._tables.cells import NumberReader, Numbers, as_text
+from postfc_sql._tables.chunks import Chunk
+
+_KEYS = ("location", "target", "stratum", "target_end_date", "as_of", "horizon", "forecast_date")
+# The day on which a file's maker took each value from its origin.
+_TAKEN_ON = "snapshot_date"
+
+
+def add_observations(batch: Batch, chunk: Chunk, binding: Binding, numbers: NumberReader) -> None:
+    is_beside_forecasts = batch.source.role == "forecasts"
+    if is_beside_forecasts:
+        chunk = _without_repeats(chunk, binding)
+    else:
+        chunk = _without_probabilities(batch, chunk, binding, numbers)
+        batch.reporting_lag_days = _shortest_delay(chunk, binding)
+    names = [*binding.wide_targets, *binding.delays] or [binding.columns["observed"]]
+    read = numbers.read([chunk.table[n] for n in names], chunk.rows, chunk.may_have_decimal_commas)
+    for name, observed in zip(names, read, strict=True):
+        faulty = chunk.where(~np.isfinite(observed.values) & ~observed.is_missing)
+        batch.report_cells(
+            faulty, name, "invalid value", "a finite number", 1 - is_beside_forecasts
+        )
+    keyed = batch.keyed(chunk.table, binding, _KEYS, first_row=chunk.rows)
+    if binding.delays:
+        tables = _triangle(keyed, read, list(binding.delays.values()))
+    else:
+        # Beside a forecast, an empty cell says nothing. In a table of its own it withdraws a value.
+        tables = [_with_values(keyed, n, keep_missing=not is_beside_forecasts) for n in read]
+        for i, target in enumerate(binding.wide_targets.values()):
+            place = keyed.column_names.index("target")
+            tables[i] = tables[i].set_column(place, "target", pa.repeat(target, len(tables[i])))
+    batch.tables["observations"] = pa.concat_tables(tables)
+
+
+def _without_repeats(chunk: Chunk, binding: Binding) -> Chunk:
+    """Keep one of the many rows of forecasts that give the same observation."""
+    starts = run_starts(chunk.table, binding.key_columns([*FORECAST_KEYS, "as_of", "observed"]))
+    if len(starts) > len(chunk.rows) / 2:
+        names = binding.key_columns([*_KEYS, "observed"])
+        codes = np.array(text_codes(chunk.table, names))
+        order = np.lexsort(codes)
+        starts = order[np.append(True, np.diff(codes[:, order]).any(axis=0))]
+    is_kept = np.zeros(len(chunk.rows), bool)
+    is_kept[starts] = True
+    return chunk.where(is_kept)
+
+
+def _with_values(
+    keyed: pa.Table, observed: Numbers, *, keep_missing: bool, delay: tuple[int, int] | None = None
+) -> pa.Table:
+    keep = np.isfinite(observed.values) | (observed.is_missing & keep_missing)
+    table = keyed.append_column("observed", [pa.array(observed.values, mask=observed.is_missing)])
+    for name, days in zip(("delay_days", "step_days"), delay or (None, None), strict=True):
+        table = table.append_column(name, pa.repeat(pa.scalar(days, pa.int32()), len(table)))
+    return table if keep.all() else table.filter(keep)
+
+
+def _triangle(
+    keyed: pa.Table, added: list[Numbers], delays: list[tuple[int | None, int]]
+) -> list[pa.Table]:
+    """Return a version for each report, which holds the sum of all that was added until then."""
+    totals = np.nancumsum([report.values for report in added], axis=0)
+    # A count of a period that is still running, or of no fixed delay, goes only into later sums.
+    tables = [
+        _with_values(
+            keyed,
+            Numbers(np.where(report.is_missing, np.nan, total), report.is_missing),
+            keep_missing=False,
+            delay=(days, step),
+        )
+        for report, total, (days, step) in zip(added, totals, delays, strict=True)
+        if days is not None and days >= 0
+    ]
+    is_empty = np.all([report.is_missing for report in added], axis=0)
+    final = Numbers(np.where(is_empty, np.nan, totals[-1]), is_empty)
+    return [*tables, _with_values(keyed, final, keep_missing=False, delay=(-1, delays[0][1]))]
+
+
+def _without_probabilities(
+    batch: Batch, chunk: Chunk, binding: Binding, numbers: NumberReader
+) -> Chunk:
+    """Set apart the rows of oracle output that hold a probability of 0 or 1, and no observation."""
+    if not binding.has("output_type"):
+        return chunk
+    codes, kinds = output_types(chunk, binding)
+    keep = np.ones(len(codes), bool)
+    for kind in ("pmf", "cdf"):
+        if (is_kind := np.array([other == kind for other in kinds])[codes]).any():
+            add_oracle_outcomes(batch, chunk.where(is_kind), binding, numbers, kind)
+            keep &= ~is_kind
+    return chunk.where(keep)
+
+
+def _shortest_delay(chunk: Chunk, binding: Binding) -> int | None:
+    if _TAKEN_ON not in chunk.table.column_names or "target_end_date" not in binding.columns:
+        return None
+    ends, taken = (
+        pc.strptime(as_text(chunk.table[name]), "%Y-%m-%d", "s", error_is_null=True)
+        for name in (binding.columns["target_end_date"], _TAKEN_ON)
+    )
+    days: int | None = pc.min(pc.days_between(ends, taken)).as_py()
+    return days

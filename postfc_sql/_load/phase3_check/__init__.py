@@ -1,0 +1,1 @@
+"""Settles the staged keys and the calendar, and checks each kind of row."""

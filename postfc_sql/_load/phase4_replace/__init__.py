@@ -1,0 +1,1 @@
+"""Replaces what the checked rows supersede, and what is derived from it."""

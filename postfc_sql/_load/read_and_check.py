@@ -1,0 +1,143 @@
+"""The steps that `load`, `check` and `as_forecasts` share: read what is needed, and check it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import duckdb
+
+from postfc_sql._hubs.description import EVERY
+from postfc_sql._hubs.source import Source
+from postfc_sql._load.options import Options
+from postfc_sql._load.phase1_find.ledger import Ledger
+from postfc_sql._load.phase1_find.sources import Found, find_sources
+from postfc_sql._load.phase2_read.source import LIST_KEYS
+from postfc_sql._load.phase2_read.staging import Staging, of_sources
+from postfc_sql._load.phase3_check import calendar, keys, places, strata
+from postfc_sql._load.phase3_check.forecasts import add_sample_quantiles, check_forecasts
+from postfc_sql._load.phase3_check.lists import check_lists
+from postfc_sql._load.phase3_check.observations import check_observations
+from postfc_sql._load.settings import Settings
+from postfc_sql._progress import Progress
+from postfc_sql._tables.readers import as_arrow
+
+STAGED_PROBLEMS = (
+    "select *, first_row as source_row from _staged_findings join _staged_sources using (source_id)"
+)
+
+
+@dataclass
+class Prepared:
+    staging: Staging
+    found: Found
+    ledger: Ledger
+    settings: Settings
+    n_unchanged: int = 0
+
+
+@contextmanager
+def prepared(
+    db: duckdb.DuckDBPyConnection,
+    sources: Any,
+    options: Options,
+    progress: Progress,
+    *,
+    is_stored: bool = True,
+) -> Iterator[Prepared]:
+    """Stage and check the sources; with `is_stored`, only those that the database lacks."""
+    settings = Settings.read(db)
+    found = find_sources(sources, options, settings)
+    for source in found.sources:
+        source.table = None if source.path else as_arrow(source.table)
+    staging = Staging(db, options, progress)
+    staging.takes_every_type = is_stored
+    try:
+        load = Prepared(staging, found, Ledger(db, found, options), settings)
+        _prepare(load, is_stored)
+        yield load
+    finally:
+        # After an error in a transaction, only the caller's rollback can drop the tables.
+        with suppress(duckdb.TransactionException, duckdb.FatalException):
+            staging.close()
+
+
+def _prepare(load: Prepared, is_stored: bool) -> None:
+    staging, found, ledger, settings = load.staging, load.found, load.ledger, load.settings
+    description = found.description
+    # A table that is named beside a hub has the hub's task ids too.
+    task_ids = [name for hub, _ in found.hubs if hub.is_configured for name in hub.task_ids or ()]
+    staging.chosen_strata = description.chosen("stratum").get(EVERY, [])
+    settings.strata = sorted({*settings.strata, *staging.chosen_strata, *task_ids})
+
+    for hub, _ in found.hubs:
+        settings.outputs |= hub.outputs
+    from_samples = description.value("quantiles_from_samples", default=False)
+
+    # The lists are short, and everything else is read in their light.
+    staging.read([source for source in found.sources if source.role in LIST_KEYS])
+    configured = (code for hub, _ in found.hubs for code in hub.location_codes)
+    known = places.known_places(staging, description.chosen("aliases"), configured)
+    tables = [source for source in found.sources if source.role not in LIST_KEYS]
+    added: list[str] = []
+    while True:
+        staging.strata = settings.strata
+        context = known.digest, staging.chosen_strata, from_samples
+        changed = ledger.changed(settings.strata, *context) if is_stored else found.sources
+        staging.read([source for source in changed if source.role not in LIST_KEYS])
+        staging.progress("Checking", 0, 1)
+        conventions = _type_keys(load, known)
+        while is_stored and (others := _affected(load, tables, conventions)):
+            staging.read(others)
+            conventions = _type_keys(load, known)
+        had_spare = bool(staging.spare)
+        if not (needed := strata.needed_strata(staging)):
+            break
+        added += needed
+        settings.strata = sorted([*settings.strata, *needed])
+    if had_spare:
+        # Looking for strata may have read sources again.
+        conventions = _type_keys(load, known)
+    if len(staging.sources) == len(found.sources):
+        staging.require_columns_exist()
+    settings.conventions |= conventions
+    load.n_unchanged = len(found.sources) - len(changed)
+
+    strata.report_columns(staging, added)
+    places.report_codes(staging)
+    calendar.report_calendar(staging, conventions)
+    check_forecasts(staging, is_stored=is_stored)
+    if from_samples and is_stored:
+        add_sample_quantiles(
+            staging, settings.outputs, of_sources([*staging.sources, *ledger.gone])
+        )
+    check_observations(staging, found)
+    check_lists(staging)
+
+
+def _affected(load: Prepared, tables: list[Source], conventions: dict[str, Any]) -> list[Source]:
+    """Return the unchanged sources that must be read again, given those that changed."""
+    earlier = load.settings.conventions
+    # A convention that is True is news in itself. Any other is only if it had another value.
+    is_new = any(
+        earlier.get(name, None if now is True else now) != now for name, now in conventions.items()
+    )
+    if is_new and (unread := [s for s in tables if s.source_id not in load.staging.sources]):
+        return unread
+    return load.ledger.peers(load.staging)
+
+
+def _type_keys(load: Prepared, known: places.Places) -> dict[str, Any]:
+    staging, settings = load.staging, load.settings
+    by_horizon = calendar.stage_horizon_strata(staging, settings.conventions)
+    keys.stage_dates(staging)
+    settings.spellings |= places.stage_codes(staging, known)
+    keys.stage_keys(staging)
+    replaced = of_sources([*staging.sources, *load.ledger.gone])
+    staying = staging.rows(f"""
+        select target, period_days from targets
+        where target in (select target from _postfc.forecasts where not {replaced})
+    """)
+    return by_horizon | calendar.stage_calendar(
+        staging, load.found.description, dict(staying), replaced
+    )
