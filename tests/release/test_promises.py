@@ -1,5 +1,7 @@
 """What was released keeps working: its names, and the files that it wrote."""
 
+import csv
+import json
 import lzma
 from pathlib import Path
 
@@ -8,6 +10,7 @@ import pytest
 
 import postfc_sql as pf
 from postfc_sql._database import install
+from tests.release.printed import printed
 from tests.release.sample_file import SATURDAYS, write_hub
 from tests.release.surface import lost, surface
 
@@ -33,6 +36,24 @@ def test_a_loss_is_noticed():
         "f now requires !w",
         "g is gone",
     ]
+
+
+def cells(lines, width):
+    def rounded(text):
+        try:
+            return f"{float(text):.10g}"
+        except ValueError:
+            return text
+
+    return [[rounded(text) for text in row[:width]] for row in csv.reader(lines)]
+
+
+@pytest.mark.slow
+def test_rankings_print_the_released_columns_first(tmp_path):
+    today = printed(tmp_path)
+    for command, lines in json.loads((HERE / "884f513.json").read_text()).items():
+        width = lines[0].count(",") + 1
+        assert cells(today[command], width) == cells(lines, width), command
 
 
 format_1_only = pytest.mark.parametrize("old_file", [HERE / "format-1.duckdb.xz"], indirect=True)
