@@ -1,4 +1,4 @@
-"""The kinds of forecast beside quantiles with a horizon, and the scores of each."""
+"""The kinds of forecast, and how scoring and ranking differ between them."""
 
 from typing import NamedTuple
 
@@ -6,22 +6,43 @@ from postfc_sql._catalogue.scores import RANKED
 
 
 class OutputType(NamedTuple):
-    # The view of its forecasts, and the public macro that scores them.
+    # The view of its forecasts, and the macro that scores them.
     forecasts: str
     macro: str
-    # The scores that models can be ranked by. The first that a selection has is the default.
+    # The scores that models can be ranked by.
     ranked: tuple[str, ...]
-    has_scales: bool = True
+    # The fields of a selection that the macro takes, and the filters that only this type has.
+    options: tuple[str, ...] = ("scale",)
+    filters: tuple[str, ...] = ()
     # What `postfc score --show` has for it, beside the summary, the forecasts and the counts.
     tables: tuple[str, ...] = ()
+    # The means that the summary prints, if not all. The first comes before the skills.
+    means: tuple[str, ...] = ()
+    # The view of its scores under the default options, if the file stores them.
+    stored: str | None = None
 
 
 _PARTS = ("dispersion", "overprediction", "underprediction")
+_COVERAGES = ("interval_coverage_50", "interval_coverage_90")
 OUTPUT_TYPES = {
-    "pmf": OutputType(
-        "pmf_forecasts", "score_pmf", ("rps", "log_score", "brier_score"), False, ("reliability",)
+    "quantile": OutputType(
+        "_postfc.predictions",
+        "_score_rows",
+        RANKED,
+        options=("scale", "count_median_twice"),
+        filters=("split", "quantile_levels"),
+        tables=("intervals", "levels", "coverage", "pit", "medians", "decomposition"),
+        means=("wis", *_COVERAGES, *_PARTS, "bias", "ae_median", "scale", "protocol"),
+        stored="scores",
     ),
-    "cdf": OutputType("cdf_forecasts", "score_cdf", ("rps",), False),
+    "pmf": OutputType(
+        "pmf_forecasts",
+        "score_pmf",
+        ("rps", "log_score", "brier_score"),
+        options=("log_score_cap",),
+        tables=("reliability",),
+    ),
+    "cdf": OutputType("cdf_forecasts", "score_cdf", ("rps",), options=()),
     "sample": OutputType(
         "sample_forecasts",
         "score_samples",

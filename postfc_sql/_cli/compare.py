@@ -96,18 +96,18 @@ def compare(
         draws = settings.bootstrap_options(confidence, n_resamples, block_length, seed)
     with reading(db) as database:
         if table == Table.eligibility:
-            sql = tables.eligibility_query(database, selection)
+            query = tables.eligibility_query(database, selection)
         elif table == Table.change:
             summaries = {"margins": margins, "averages": averages}
-            sql = tables.change_query(database, selection, groups, summaries, draws)
+            query = tables.change_query(database, selection, groups, summaries, draws)
         else:
             who = compare or "model"
             within = [name for name in groups if name != who]
             comparison = settings.Comparison(
                 who, within, metric or "", baseline, not exclude_baseline
             )
-            sql = tables.ranking_query(database, selection, macro, comparison, draws)
-        show_scores(database, sql, output_format)
+            query = tables.ranking_query(database, selection, macro, comparison, draws)
+        show_scores(database, query, output_format)
 
 
 def _refuse_idle_options(table: Table, given: dict[str, Any]) -> None:

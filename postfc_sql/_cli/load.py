@@ -169,7 +169,7 @@ def load_into(
 ) -> "LoadSummary":
     """Load with the options as the command line gives them, and put the summary on stderr."""
     from postfc_sql._load.store import store_sources
-    from postfc_sql._scores.cautions import STORED, warn_of_decisive
+    from postfc_sql._scores.ranking import STORED, warn_of_decisive
 
     with progress_bar() as progress:
         summary = store_sources(database, sources, progress=progress, **parsed(options))

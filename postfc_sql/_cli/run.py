@@ -55,7 +55,7 @@ def _run(
         else:
             columns = ["model", "target"] if by is None else comma_list(by) or []
             selection = Selection(scale=scale or "natural")
-            sql = score_query(database, selection, "summary", columns, baseline, None)
+            sql = score_query(database, selection, "summary", columns, baseline, None).sql
             result = database.execute(sql).to_arrow_table()
     show(result, output_format)
     if not no_report:

@@ -60,20 +60,19 @@ def score(
 
     Models forecast different tasks, so rank them by relative_skill and not by wis.
     """
-    from postfc_sql._scores.other_tables import held_types
     from postfc_sql._scores.store import set_baseline
     from postfc_sql._scores.tables import score_query
 
     if save_baseline and baseline is None:
         raise typer.BadParameter("name the model with --baseline", param_hint="--save-baseline")
     with (writing if save_baseline else reading)(db) as database:
-        sql = score_query(
+        query = score_query(
             database, selection, table, comma_list(by) or [], baseline, n_bins, metric
         )
         if save_baseline and baseline:
             set_baseline(database, baseline)
-        show_scores(database, sql, output_format)
-        held = held_types(database, selection)
+        show_scores(database, query, output_format)
+        held = selection.held_types(database)
         if (
             len(held) > 1
             and table == Table.summary

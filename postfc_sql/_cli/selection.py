@@ -14,6 +14,8 @@ from postfc_sql._wording import printable
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
+    from postfc_sql._scores.tables import Query
+
 
 def option(metavar: str, help: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=help)
@@ -91,14 +93,13 @@ def with_selection(command: Callable[..., None]) -> Callable[..., None]:
     return with_parameters(selecting, command, [*own, *added])
 
 
-def show_scores(database: "DuckDBPyConnection", sql: str, output_format: Format) -> None:
+def show_scores(database: "DuckDBPyConnection", query: "Query", output_format: Format) -> None:
     """Print a query's result, after whatever a reader must know of the stored results."""
     from postfc_sql._store.runs import warn_if_stale
 
     warn_if_stale(database)
     if database.execute("from _postfc.score_design where protocol = 'paper'").fetchone():
         note("The stored methods use the protocol paper, which looks ahead and flatters them.")
-    [(baseline,)] = database.execute("select getvariable('postfc_baseline')").fetchall()
-    if baseline and output_format == Format.table:
-        note(printable(f"Scaled relative skill is against the baseline {baseline}."))
-    show(database.execute(sql).to_arrow_reader(), output_format)
+    if query.baseline and output_format == Format.table:
+        note(printable(f"Scaled relative skill is against the baseline {query.baseline}."))
+    show(database.execute(query.sql).to_arrow_reader(), output_format)

@@ -39,19 +39,21 @@ def relative_skill(
     return _compared("relative_skill", scores, comparison, skip_zeros=skip_zeros)
 
 
-def standings(scores: ibis.Table, *, by: Names = None, baseline: str | None = None) -> ibis.Table:
+def standings(
+    scores: ibis.Table, *, by: Names = None, baseline: str | None = None, metric: str = "wis"
+) -> ibis.Table:
     """Return each model and method's relative skill against all models' original forecasts.
 
     This is how `leaderboard` and `postfc score` rank, so an adjusted model is on the same scale as
     the rest. The arguments are those of `relative_skill`, which it equals for original forecasts.
     """
-    require_scores(scores, [*KEY_COLUMNS, "wis"])
+    require_scores(scores, [*KEY_COLUMNS, metric])
     groups = [name for name in as_list(by) if name not in ("model", "method")]
     grouping(scores, groups)
     if baseline is not None:
         originals = scores.filter(scores.method == "original").select("model").distinct()
         require_known("model with scores named", [baseline], originals.to_pyarrow()[0].to_pylist())
-    return call_macro("standings", scores, groups, baseline)
+    return call_macro("standings", scores, groups, baseline, metric)
 
 
 def pairwise_comparisons(

@@ -9,12 +9,11 @@ from typing import Any
 import duckdb
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._catalogue.output_types import OUTPUT_TYPES
 from postfc_sql._database.quoting import Sql, among, identifier
 from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, muted, require_known
-from postfc_sql._scores.other_tables import define_others, held_types
-from postfc_sql._scores.selection import FORECASTS, PACKED, SCORES, Selection
+from postfc_sql._scores.ranking import chosen_metric
+from postfc_sql._scores.selection import PACKED, SCORES, Selection, count_of
 from postfc_sql._wording import counted
 
 Row = dict[str, Any]
@@ -24,9 +23,7 @@ MOST_LOCATIONS = 150
 MOST_FANS = 600_000
 # Beyond this many adjusted forecasts, they are not scored again on a second scale.
 MOST_RESCORED = 500_000
-_LOG_SCORE_CAP = 10
 _EMBEDDED = "cells ranks totals changes places weeks fans closings series shown"
-_WORKING = "^_(report_|chosen_|candidate_scores|kept_rows|rescored|judged)"
 
 
 @dataclass(frozen=True)
@@ -41,27 +38,27 @@ class Contents:
 
 
 def gather(db: DuckDBPyConnection, selection: Selection, baseline: str | None) -> Contents:
-    held = held_types(db, selection)
-    if not held and not held_types(db, Selection()):
+    held = selection.held_types(db)
+    if not held and not Selection().held_types(db):
         raise PostfcError("There are no forecasts to report on. Add some with `postfc load`.")
     # The energy score takes too long to work out unasked.
-    kinds = (
-        [selection.output_type] if selection.output_type else [k for k in held if k != "trajectory"]
-    )
+    kinds = [k for k in held if k != "trajectory"] or ["quantile"]
+    chosen = [selection] if selection.output_type else [selection.of_type(k) for k in kinds]
     with _working_tables(db):
         db.execute(statement("report.start"))
-        has_quantiles = "quantile" in kinds or not kinds
-        omissions = _add_quantiles(db, selection) if has_quantiles else []
-        others = [kind for kind in kinds if kind != "quantile"]
-        omissions += [
-            text for kind in others for text in _add_type(db, selection, kind, len(kinds) == 1)
-        ]
+        omissions = _add_type(db, chosen[0])
+        for other in chosen[1:]:
+            try:
+                with muted():
+                    omissions += _add_type(db, replace(other, methods=None))
+            except PostfcError as error:
+                omissions.append(f"The {other.output_type} forecasts are left out. {error}")
         if baseline is not None:
             scored = db.execute("select distinct model from _report_scores").fetchall()
             require_known("model with scores named", [baseline], [model for (model,) in scored])
         db.execute(statement("report.divide", baseline=baseline))
         db.execute(statement("report.summarise", most_locations=MOST_LOCATIONS))
-        omissions += _add_fans(db, selection if has_quantiles else None)
+        omissions += _add_fans(db, chosen[0] if chosen[0].output_type == "quantile" else None)
         subjects = rows_of(db, "from _report_subjects order by subject")
         if not subjects:
             raise PostfcError("The options leave no forecast to report on. Loosen the filters.")
@@ -80,70 +77,35 @@ def scales_of(selection: Selection) -> list[str]:
     return list(dict.fromkeys([selection.scale, "natural", "log"]))
 
 
-def _add_quantiles(db: DuckDBPyConnection, selection: Selection) -> list[str]:
-    # The originals are the yardstick, whether or not they were asked for.
-    methods = selection.methods and [*selection.methods, "original"]
-    chosen = replace(selection, output_type="quantile", methods=methods, log_score_cap=None)
-    chosen.define(db, needs_scores=False)
-    _add_scores(db, "quantile", "wis")
-    _add_counts(db, "quantile", PACKED)
-    [(n_adjusted,)] = db.execute(
-        f"select count(*) from {SCORES} where method != 'original'"
-    ).fetchall()
-    is_large = n_adjusted > MOST_RESCORED
-    for scale in scales_of(selection)[1:]:
+def _add_type(db: DuckDBPyConnection, selection: Selection) -> list[str]:
+    """Add one output type's counts, and its scores on each scale that it has."""
+    selection = selection.with_originals()
+    selection.define(db, needs_scores=False)
+    db.execute(
+        statement("report.add_counts", output_type=selection.output_type, forecasts=Sql(PACKED))
+    )
+    _add_scores(db, selection)
+    is_large = count_of(db, f"{SCORES} where method != 'original'") > MOST_RESCORED
+    methods = ["original"] if is_large else selection.methods
+    for scale in scales_of(selection)[1:] if "scale" in selection.kind.options else []:
         with muted():
-            other = replace(chosen, scale=scale, methods=["original"] if is_large else methods)
-            other.define(db, needs_scores=False)
-        _add_scores(db, "quantile", "wis")
+            replace(selection, scale=scale, methods=methods).define(db, needs_scores=False)
+        _add_scores(db, selection)
     return [f"Post-processing is compared on the {selection.scale} scale only."] * is_large
 
 
-def _add_type(db: DuckDBPyConnection, selection: Selection, kind: str, is_only: bool) -> list[str]:
-    declared = OUTPUT_TYPES[kind]
-    cap = (selection.log_score_cap or _LOG_SCORE_CAP) if kind == "pmf" else None
-    chosen = replace(selection, output_type=kind, log_score_cap=cap)
-    if not is_only:
-        chosen = replace(
-            chosen, methods=None, split=None, quantile_levels=None, count_median_twice=False
-        )
-    for i, scale in enumerate(scales_of(selection) if declared.has_scales else ["natural"]):
-        try:
-            with muted():
-                define_others(db, replace(chosen, scale=scale), None, needs_scores=False)
-        except PostfcError as error:
-            if is_only:
-                raise
-            return [f"The {kind} forecasts are left out. {error}"]
-        # Each target is ranked by the first score that most of its forecasts have.
-        for target, *counts in db.execute(
-            f"select target, {', '.join(f'count({name})' for name in declared.ranked)} "
-            f"from {SCORES} group by target"
-        ).fetchall():
-            _add_scores(db, kind, declared.ranked[counts.index(max(counts))], target)
-        if not i:
-            _add_counts(db, kind, FORECASTS)
-    return []
-
-
-def _add_scores(db: DuckDBPyConnection, kind: str, metric: str, target: str | None = None) -> None:
-    wanted = among("target", None if target is None else [target])
-    names = {"output_type": kind, "metric_name": metric, "metric": Sql(metric)}
-    db.execute(statement("report.add_scores", wanted=wanted, **names))
-
-
-def _add_counts(db: DuckDBPyConnection, kind: str, forecasts: str) -> None:
-    db.execute(statement("report.add_counts", output_type=kind, forecasts=Sql(forecasts)))
+def _add_scores(db: DuckDBPyConnection, selection: Selection) -> None:
+    for (target,) in db.execute(f"select distinct target from {SCORES}").fetchall():
+        names = {"output_type": selection.output_type, "wanted": among("target", [target])}
+        metric = chosen_metric(db, selection, None, target)
+        db.execute(statement("report.add_scores", metric=metric, **names))
 
 
 def _add_fans(db: DuckDBPyConnection, selection: Selection | None) -> list[str]:
     if selection:
-        methods = selection.methods and [*selection.methods, "original"]
-        shown = replace(selection, scale="natural", count_median_twice=False, methods=methods)
+        shown = replace(selection, scale="natural", count_median_twice=False).with_originals()
         with muted():
-            replace(shown, output_type="quantile", log_score_cap=None).define(
-                db, needs_scores=False
-            )
+            shown.define(db, needs_scores=False)
     packed = PACKED if selection else "_postfc.predictions where false"
     db.execute(f"create temp view _report_packed as from {packed}")
     db.execute(statement("report.add_fans", most_fans=MOST_FANS))
@@ -178,10 +140,11 @@ def _as_json(db: DuckDBPyConnection, name: str) -> str:
 def _working_tables(db: DuckDBPyConnection) -> Iterator[None]:
     """Leave the caller's connection as it was."""
     db.execute(statement("report.digits"))
+    theirs = set(db.execute(statement("report.working")).fetchall())
     try:
         yield
     finally:
         with suppress(duckdb.TransactionException):
             db.execute("drop macro if exists _report_digits")
-            for kind, name in db.execute(statement("report.working", pattern=_WORKING)).fetchall():
+            for kind, name in set(db.execute(statement("report.working")).fetchall()) - theirs:
                 db.execute(f"drop {kind} temp.{identifier(name)}")

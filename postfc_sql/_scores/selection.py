@@ -1,22 +1,26 @@
-"""The stored forecasts that `postfc score` and `postfc compare` work on, as temporary views."""
+"""The stored forecasts that `score`, `compare` and the report work on, as temporary views."""
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._catalogue.output_types import OUTPUT_TYPES
-from postfc_sql._database.quoting import among, literal, macro_call
+from postfc_sql._catalogue.output_types import OTHER_RANKED, OUTPUT_TYPES, OutputType
+from postfc_sql._catalogue.scores import RANKED
+from postfc_sql._database.quoting import Sql, among, literal, macro_call
+from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, require_known, warn
 from postfc_sql._scores.settings import SCALES, SPLITS, require_cap, require_levels, share_options
 
-# The views that `define` makes.
+# The views that `define` makes. Only quantiles are packed: for other types the first two are alike.
 PACKED, FORECASTS, SCORES = "_chosen_packed", "_chosen_forecasts", "_chosen_scores"
-GROUP_COLUMNS = (
+_KEYS = (
     "model", "method", "location", "target", "stratum", "horizon", "forecast_date",
-    "target_end_date", "split",
+    "target_end_date",
 )  # fmt: skip
+_OF_SOME_TYPES = ("scale", "count_median_twice", "quantile_levels", "split", "log_score_cap")
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class Selection:
     min_round_share: float = 0
     scale: str = "natural"
     count_median_twice: bool = False
-    # None leaves it to the score and the data. This class defines the views of quantiles only.
+    # None leaves it to the score and the data.
     output_type: str | None = None
     log_score_cap: float | None = None
 
@@ -45,36 +49,88 @@ class Selection:
         share_options(self.min_location_share, self.min_round_share)
         if self.quantile_levels is not None:
             require_levels(self.quantile_levels)
-        require_known("output type", [self.output_type or "quantile"], ["quantile", *OUTPUT_TYPES])
+        require_known("output type", [self.type_name], OUTPUT_TYPES)
         require_cap(self.log_score_cap)
-        if self.log_score_cap and self.output_type not in (None, "pmf"):
-            raise PostfcError("--log-score-cap needs --output-type pmf.")
 
     @property
-    def is_of_quantiles(self) -> bool:
-        return self.output_type in (None, "quantile")
+    def type_name(self) -> str:
+        return self.output_type or "quantile"
+
+    @property
+    def kind(self) -> OutputType:
+        return OUTPUT_TYPES[self.type_name]
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that its forecasts can be grouped by."""
+        return [*_KEYS, *["split"] * ("split" in self.kind.filters)]
+
+    def settled(self, db: DuckDBPyConnection, metric: str | None = None, table: str = "") -> Self:
+        """Name the output type, if none is: the first with this score that the models have."""
+        if self.output_type:
+            return self
+        if self.log_score_cap or table == "reliability":
+            return replace(self, output_type="pmf")
+        require_known("score to rank by named", [metric or "wis"], [*RANKED, *OTHER_RANKED])
+        fitting = [name for name, k in OUTPUT_TYPES.items() if not metric or metric in k.ranked]
+        held = self.held_types(db)
+        return replace(self, output_type=next((n for n in fitting if n in held), fitting[0]))
+
+    def held_types(self, db: DuckDBPyConnection) -> list[str]:
+        """Return the output types of the chosen models and targets."""
+        chosen = Sql(f"{among('model', self.models)} and {among('target', self.targets)}")
+        found = {
+            name for (name,) in db.execute(statement("scores.types", chosen=chosen)).fetchall()
+        }
+        found |= {"trajectory"} if "sample" in found else set()
+        return [name for name in OUTPUT_TYPES if name in found]
+
+    def of_type(self, output_type: str) -> Self:
+        """Return the same choices for another type, without those that do not apply to it."""
+        kind = OUTPUT_TYPES[output_type]
+        idle = set(_OF_SOME_TYPES) - {*kind.options, *kind.filters}
+        defaults = {name: getattr(Selection, name) for name in idle}
+        return replace(self, output_type=output_type, **defaults)
+
+    def with_originals(self) -> Self:
+        """Add the original forecasts, which are the yardstick whether or not they are shown."""
+        return replace(self, methods=self.methods and [*self.methods, "original"])
 
     def define(self, db: DuckDBPyConnection, *, needs_scores: bool = True) -> None:
         """Make the three views, and warn of whatever is left out or altered on the way."""
-        if db.execute("from _postfc.forecasts limit 1").fetchone() is None:
-            raise PostfcError("There are no forecasts. Load some with `postfc load`.")
-        chosen = self.condition(db, "_postfc.predictions")
+        kind, name = self.kind, self.type_name
+        for option, value in vars(self.of_type(name)).items():
+            if option != "output_type" and getattr(self, option) not in (value, "all"):
+                flag = option.replace("_", "-")
+                raise PostfcError(f"--{flag} does not apply to {name} forecasts. Leave it out.")
+        if name not in (held := Selection().held_types(db)):
+            others = f"The loaded output types are: {', '.join(held)}."
+            advice = others if held else "Load some with `postfc load`."
+            raise PostfcError(f"There are no {name} forecasts. {advice}")
+        chosen = self.condition(db, kind.forecasts)
         packed = self._packed(db, chosen)
-        scores = f"from scores where {chosen}" + " and not is_excluded" * (not self.keep_excluded)
-        if self.scale != "natural" or self.count_median_twice or self.quantile_levels:
-            call = macro_call("_score_rows", packed, self.scale, self.count_median_twice)
+        scores = f"{kind.stored} where {chosen}" + " and not is_excluded" * (not self.keep_excluded)
+        if (
+            not kind.stored
+            or self.scale != "natural"
+            or self.count_median_twice
+            or self.quantile_levels
+        ):
+            call = macro_call(kind.macro, packed, **{o: getattr(self, o) for o in kind.options})
             db.execute(f"create or replace temp table _rescored as from {call}")
-            scores = "from _rescored"
-            _warn_of_clipping(db, self.scale)
-        db.execute(f"create or replace temp view _candidate_scores as {scores}")
+            scores = "_rescored"
+            if "n_clipped" in db.table(scores).columns:
+                _warn_of_clipping(db, self.scale)
+        db.execute(f"create or replace temp view _candidate_scores as from {scores}")
         eligible = self.eligible(db)
+        long = f"_unpack('{PACKED}')" if name == "quantile" else PACKED
         db.execute(f"""
             create or replace temp view {SCORES} as from _candidate_scores {eligible};
             create or replace temp view {PACKED} as from {packed} {eligible};
-            create or replace temp view {FORECASTS} as from _unpack('{PACKED}')
+            create or replace temp view {FORECASTS} as from {long}
         """)
         if needs_scores:
-            _require_scores(db)
+            _require_scores(db, name)
 
     def condition(self, db: DuckDBPyConnection, relation: str) -> str:
         """Return the filters as SQL, having checked that the relation has what they name."""
@@ -93,11 +149,12 @@ class Selection:
         )
 
     def _packed(self, db: DuckDBPyConnection, chosen: str) -> str:
-        """Return the name of a view of the packed forecasts, before eligibility."""
-        steps = [f"from _postfc.predictions where {chosen}"]
+        """Return the name of a view of the forecasts, before eligibility."""
+        steps = [f"from {self.kind.forecasts} where {chosen}"]
         if not self.keep_excluded and db.execute("from exclusions limit 1").fetchone():
             steps.append("from drop_exclusions('_chosen_step_0')")
-            if n := _count(db, f"scores where {chosen} and is_excluded"):
+            marked = statement("scores.marked", forecasts=Sql(self.kind.forecasts))
+            if n := count_of(db, f"{self.kind.stored or marked} where {chosen} and is_excluded"):
                 warn(f"Scored forecasts left out by exclusions: {n:,}. --keep-excluded keeps them.")
         if self.quantile_levels:
             previous = f"_chosen_step_{len(steps) - 1}"
@@ -105,7 +162,7 @@ class Selection:
         for i, step in enumerate(steps):
             db.execute(f"create or replace temp view _chosen_step_{i} as {step}")
         name = f"_chosen_step_{len(steps) - 1}"
-        if self.quantile_levels and (n := _count(db, previous) - _count(db, name)):
+        if self.quantile_levels and (n := count_of(db, previous) - count_of(db, name)):
             warn(f"Forecasts left out for lacking one of the --quantile-levels: {n:,}.")
         return name
 
@@ -128,13 +185,13 @@ class Selection:
         )
 
 
-def _count(db: DuckDBPyConnection, relation: str) -> int:
+def count_of(db: DuckDBPyConnection, relation: str) -> int:
     [(n,)] = db.execute(f"select count(*) from {relation}").fetchall()
     return int(n)
 
 
 def _warn_of_clipping(db: DuckDBPyConnection, scale: str) -> None:
-    if n := _count(db, "_rescored where n_clipped > 0"):
+    if n := count_of(db, "_rescored where n_clipped > 0"):
         [(model, location, target, day, horizon)] = db.execute(
             "select model, location, target, forecast_date, horizon from _rescored "
             "where n_clipped > 0 order by all limit 1"
@@ -146,19 +203,17 @@ def _warn_of_clipping(db: DuckDBPyConnection, scale: str) -> None:
         )
 
 
-def _require_scores(db: DuckDBPyConnection) -> None:
-    if not db.execute(f"select 1 from {SCORES} limit 1").fetchone():
-        if db.execute("select 1 from _postfc.scores limit 1").fetchone():
-            raise PostfcError("The options leave no scored forecast. Loosen the filters.")
-        raise PostfcError(
-            "No forecast has an observation yet, so there is nothing to score. "
-            "Load them with `postfc load --db FILE --observations FILE`."
-        )
+def _require_scores(db: DuckDBPyConnection, name: str) -> None:
     problems = db.execute(
-        f"select problem, count(*) from {SCORES} where wis is null group by all order by 1"
+        f"select problem, count(*), count(_main_score) from _with_main_score('{SCORES}') "
+        "group by all order by 1"
     ).fetchall()
-    if problems:
+    if not problems:
+        raise PostfcError(
+            f"The options leave no scored forecast of the type {name}. Loosen the filters, or load "
+            "the observations or oracle output with `postfc load --db FILE --observations FILE`."
+        )
+    if listed := ", ".join(f"{why}: {n - kept:,}" for why, n, kept in problems if n > kept):
         warn(
-            f"Some forecasts have no WIS ({', '.join(f'{p}: {n:,}' for p, n in problems)}). "
-            "The column problem of `scores` marks them."
+            f"Some forecasts lack scores ({listed}). The column problem of their scores marks them."
         )

@@ -1,26 +1,26 @@
 """The queries behind `postfc score`, over the views of a selection."""
 
-from dataclasses import replace
+from typing import NamedTuple
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._catalogue.scores import RANKED
-from postfc_sql._database.quoting import among, literal, macro_call
-from postfc_sql._database.statements import statement
+from postfc_sql._database.quoting import among, macro_call
 from postfc_sql._errors import PostfcError, require_known, warn
-from postfc_sql._scores.cautions import warn_of_decisive, warn_of_unequal_targets
-from postfc_sql._scores.other_tables import other_query, warn_of_ranking, with_output_type
-from postfc_sql._scores.selection import FORECASTS, GROUP_COLUMNS, PACKED, SCORES, Selection
+from postfc_sql._scores.ranking import (
+    chosen_baseline,
+    chosen_metric,
+    warn_of_ranking,
+    warn_of_unequal_targets,
+)
+from postfc_sql._scores.selection import FORECASTS, PACKED, SCORES, Selection, count_of
 
 LEVEL_COLUMNS = ("quantile_level", "interval_range")
-_TABLES = (
-    *("summary", "forecasts", "intervals", "levels", "coverage", "pit", "medians", "counts"),
-    "decomposition",
-)
-_MEANS = (
-    "interval_coverage_50, interval_coverage_90, dispersion, overprediction, underprediction, "
-    "bias, ae_median, scale, protocol"
-)
+
+
+class Query(NamedTuple):
+    sql: str
+    # The model that its relative skills are scaled to.
+    baseline: str | None = None
 
 
 def score_query(
@@ -31,31 +31,36 @@ def score_query(
     baseline: str | None,
     n_bins: int | None,
     metric: str | None = None,
-) -> str:
+) -> Query:
     """Return the query for one of the tables that `--show` names."""
-    selection = with_output_type(db, selection, metric, table)
-    if not selection.is_of_quantiles:
-        _refuse_idle_options(selection, table, by, baseline, n_bins, metric)
-        return _other_table(db, selection, table, by, baseline, n_bins, metric)
-    require_known("table of quantile forecasts named", [table], _TABLES)
-    takes_levels = table in ("summary", "coverage", "decomposition")
-    require_known("column", by, GROUP_COLUMNS + LEVEL_COLUMNS * takes_levels)
+    selection = selection.settled(db, metric, table)
+    tables = ["summary", "forecasts", "counts", *selection.kind.tables]
+    require_known(f"table of {selection.type_name} forecasts named", [table], tables)
+    takes_levels = "levels" in tables and table in ("summary", "coverage", "decomposition")
+    inner = [*LEVEL_COLUMNS * takes_levels, *["category"] * (table == "reliability")]
+    require_known("column", by, [*selection.columns, *inner])
     _refuse_idle_options(selection, table, by, baseline, n_bins, metric)
     keys = list(dict.fromkeys([*by, "method"]))
     if table == "summary" and not set(by) & set(LEVEL_COLUMNS):
-        return _summary(db, selection, keys, baseline, metric or "wis")
+        return _summary(db, selection, keys, baseline, metric)
     selection.define(db, needs_scores=table != "counts")
+    return Query(_diagnostic(db, selection, table, keys, n_bins))
+
+
+def _diagnostic(
+    db: DuckDBPyConnection, selection: Selection, table: str, keys: list[str], n_bins: int | None
+) -> str:
     scale = selection.scale
     if table in ("forecasts", "intervals", "levels"):
         source = SCORES if table == "forecasts" else macro_call(f"score_{table}", FORECASTS, scale)
         return f"from {source} order by all"
     if table == "summary":
-        rows = "score_levels" if "quantile_level" in by else "score_intervals"
+        rows = "score_levels" if "quantile_level" in keys else "score_intervals"
         db.execute(
             f"create or replace temp view _parts as from {macro_call(rows, FORECASTS, scale)}"
         )
         return _keys_first(macro_call("summarise_scores", "_parts", keys), keys)
-    if table in ("coverage", "pit"):
+    if table in ("coverage", "pit") and selection.output_type == "quantile":
         whole = [key for key in keys if key not in LEVEL_COLUMNS]
         sides = macro_call("_side_counts", PACKED, whole)
         db.execute(f"create or replace temp view _sides as from {sides}")
@@ -66,20 +71,10 @@ def score_query(
         "medians": macro_call("median_errors", FORECASTS, keys),
         "counts": macro_call("forecast_counts", PACKED, keys),
         "decomposition": macro_call("decompose_scores", FORECASTS, keys, scale),
+        "pit": macro_call("sample_pit_histogram", FORECASTS, keys, n_bins or 10),
+        "reliability": macro_call("reliability", FORECASTS, keys, n_bins or 10),
     }
     return _keys_first(calls[table], keys)
-
-
-def _default_baseline(db: DuckDBPyConnection, selection: Selection) -> str | None:
-    """Return the leaderboard's baseline, if the selected targets share one and it is selected."""
-    if not selection.is_of_quantiles:
-        found = db.execute(statement("scores.other_baselines")).fetchall()
-        return str(found[0][0]) if len(found) == 1 else None
-    found = db.execute(
-        f"select distinct baseline from _postfc.baselines semi join {SCORES} as chosen "
-        "on chosen.target = baselines.target and model = baseline and wis is not null"
-    ).fetchall()
-    return str(found[0][0]) if len(found) == 1 else None
 
 
 def _refuse_idle_options(
@@ -96,7 +91,7 @@ def _refuse_idle_options(
         and not (table == "summary" and "model" in by and is_whole),
         "--metric needs the summary, with no levels in --by.": metric is not None
         and not (table == "summary" and is_whole)
-        and selection.is_of_quantiles,
+        and selection.output_type == "quantile",
         "--n-bins needs --show pit.": n_bins is not None and table not in ("pit", "reliability"),
         f"--show {table} has only the natural scale.": selection.scale != "natural"
         and table in ("coverage", "pit", "medians", "counts"),
@@ -113,103 +108,53 @@ def _keys_first(source: str, keys: list[str]) -> str:
     return f"select {listed}, * exclude ({listed}) from {source} order by all"
 
 
-def _other_table(
+def _summary(
     db: DuckDBPyConnection,
     selection: Selection,
-    table: str,
-    by: list[str],
+    keys: list[str],
     baseline: str | None,
-    n_bins: int | None,
     metric: str | None,
-) -> str:
-    keys = list(dict.fromkeys([*by, "method"]))
-    source, metric = other_query(db, selection, table, keys, metric, n_bins)
-    if table != "summary":
-        return f"from {source} order by all" if table == "forecasts" else _keys_first(source, keys)
-    listed = ", ".join(keys)
-    db.execute(f"create or replace temp table _means as select * exclude (protocol) from {source}")
-    if "model" not in keys:
-        return _keys_first("_means", keys)
-    groups = [key for key in keys if key not in ("model", "method")]
-    warn_of_ranking(db, selection, metric)
-    skills = macro_call(
-        "relative_skill",
-        SCORES,
-        "model",
-        groups,
-        metric,
-        chosen_baseline(db, selection, baseline, metric),
-    )
-    db.execute(f"create or replace temp table _ranks as from {skills}")
-    # A peak has no horizon, and must meet its rank all the same.
-    meets = " and ".join(f"_means.{key} is not distinct from _ranks.{key}" for key in keys)
-    first = f"{listed}, n_forecasts, n_unscored, {metric}, relative_skill, scaled_relative_skill"
-    return (
-        f"select {first}, * exclude ({first}) from (select _means.*, relative_skill, "
-        f"scaled_relative_skill from _means left join _ranks on {meets}) "
-        f"order by {', '.join([*groups, 'relative_skill', 'model'])}"
-    )
-
-
-def _summary(
-    db: DuckDBPyConnection, selection: Selection, keys: list[str], baseline: str | None, metric: str
-) -> str:
+) -> Query:
     """Return the mean scores, with models ranked and methods set against the originals."""
-    require_known("score to rank by named", [metric], RANKED)
-    shown = selection.methods
-    # The originals are the yardstick, whether or not they are shown.
-    replace(selection, methods=None if shown is None else [*shown, "original"]).define(db)
-    groups = [key for key in keys if key not in ("model", "method")]
-    columns, order = [*keys, "n_forecasts", "n_unscored", "wis"], list(groups)
+    selection.with_originals().define(db)
+    metric = chosen_metric(db, selection, metric)
     source = macro_call("summarise_scores", SCORES, keys)
-    if db.execute(f"select 1 from {SCORES} where method != 'original' limit 1").fetchone():
+    if not selection.kind.means and "model" not in keys:
+        return Query(_keys_first(f"(select * exclude (protocol) from {source})", keys))
+    first, *rest = selection.kind.means or [metric]
+    groups = [key for key in keys if key not in ("model", "method")]
+    columns, order = [*keys, "n_forecasts", "n_unscored", first], list(groups)
+    if count_of(db, f"{SCORES} where method != 'original'"):
         change = macro_call("relative_change", SCORES, keys, "all")
-        source += (
-            f" left join (select {', '.join(keys)}, relative_change from {change})"
-            f" using ({', '.join(keys)})"
-        )
+        source = _joined(source, change, keys, "relative_change")
         columns.append("if(method = 'original', 0, relative_change) as relative_change")
     if "model" in keys:
         if "target" not in keys:
             warn_of_unequal_targets(db, SCORES)
-        _rank(db, groups, chosen_baseline(db, selection, baseline, metric), metric)
-        source += f" left join _ranks using ({', '.join(keys)})"
+        baseline = chosen_baseline(db, baseline, metric)
+        warn_of_ranking(db, selection, metric)
+        _rank(db, groups, baseline, metric)
+        source = _joined(source, "_ranks", keys, "relative_skill, scaled_relative_skill")
         columns += ["relative_skill", "scaled_relative_skill"]
         order += ["relative_skill", "model"]
-    return (
-        f"select {', '.join(columns)}, {_MEANS} from {source} where {among('method', shown)} "
-        f"order by {', '.join([*order, 'method'])}"
+    columns += rest or [f"* exclude ({', '.join(columns)}, protocol)"]
+    return Query(
+        f"select {', '.join(columns)} from {source} where {among('method', selection.methods)} "
+        f"order by {', '.join([*order, 'method'])}",
+        baseline,
     )
 
 
-def chosen_baseline(
-    db: DuckDBPyConnection, selection: Selection, named: str | None, metric: str
-) -> str | None:
-    """Return the named model, which must have this score, or else the default if it does.
-
-    Every ranking starts here, so it also notes the baseline and warns of what decides the ranks.
-    """
-    scored = f"select distinct model from {SCORES} where {metric} is not null"
-    models = [model for (model,) in db.execute(scored).fetchall()]
-    if named is not None:
-        require_known("model with scores named", [named], models)
-    baseline = named or _default_baseline(db, selection)
-    baseline = baseline if baseline in models else None
-    db.execute(f"set variable postfc_baseline = {literal(baseline)}::varchar")
-    warn_of_decisive(db, SCORES, metric)
-    return baseline
+def _joined(source: str, other: str, keys: list[str], columns: str) -> str:
+    # A peak has no horizon, and must meet its row all the same.
+    meets = " and ".join(f"own.{key} is not distinct from added.{key}" for key in keys)
+    return f"(select own.*, {columns} from {source} as own left join {other} as added on {meets})"
 
 
 def _rank(db: DuckDBPyConnection, groups: list[str], baseline: str | None, metric: str) -> None:
-    db.execute(
-        f"create or replace temp view _ranked as select * replace ({metric} as wis) from {SCORES}"
-    )
-    standings = macro_call("standings", "_ranked", groups, baseline)
-    db.execute(f"create or replace temp table _ranks as select * exclude (scale) from {standings}")
-    if (
-        baseline
-        and db.execute("from _ranks where scaled_relative_skill is null limit 1").fetchone()
-    ):
+    standings = macro_call("standings", SCORES, groups, baseline, metric)
+    db.execute(f"create or replace temp table _ranks as from {standings}")
+    if baseline and count_of(db, "_ranks where scaled_relative_skill is null"):
         warn(
             f"The baseline {baseline!r} has no scores, or perfect ones, in some groups. "
             "Their scaled relative skill is NULL."

@@ -28,6 +28,19 @@ case
     else value
 end;
 
+-- The rows, which have comparison, task and value, without those whose value is NULL. An infinite log
+-- score would void every ratio, and leaving it out would reward it. So it counts as the worst finite
+-- one of its task, and at least as 10, where the CDC's challenges cut log scores off.
+create or replace macro _rankable(entries, metric) as table
+from query_table(entries) where metric != 'log_score' and value is not null
+union all
+select * replace (if(
+    value = 'infinity'::double,
+    greatest(10, max(value) filter (isfinite(value)) over (partition by comparison, task)), value
+) as value)
+from query_table(entries)
+where metric = 'log_score' and value is not null;
+
 -- One row per score that is not NULL: the comparison it is in, its task, its competitor and value.
 create or replace macro _entries(scores, compare, "by", metric) as table
 with _entries_checked as (from _checked_scores(scores)),
@@ -48,22 +61,9 @@ _entries_named as not materialized (
         _competitor(model, method, compare, "by") as competitor,
         columns([metric])::double as value
     from _entries_labelled
-),
-
--- An infinite log score would void every ratio, and leaving it out would reward it. So it counts as
--- the worst finite one of its task, and at least as 10, where the CDC's challenges cut log scores off.
-_entries_finite as (
-    from _entries_named where metric != 'log_score'
-    union all
-    select * replace (if(
-        value = 'infinity'::double,
-        greatest(10, max(value) filter (isfinite(value)) over (partition by comparison, task)), value
-    ) as value)
-    from _entries_named
-    where metric = 'log_score'
 )
 
-select * replace (_comparable(value, metric) as value) from _entries_finite where value is not null;
+select * replace (_comparable(value, metric) as value) from _rankable('_entries_named', metric);
 
 -- One row per entry, with a number for its task and one for its lineup. Tasks share a lineup if they
 -- are in one comparison and have the same competitors, which the sum of their 64-bit hashes tells.

@@ -1,30 +1,34 @@
+-- Joins a method and a model into one text, which sorts faster than a struct of two. It is a control
+-- character, so no method's name holds it.
+create or replace macro _separator() as chr(31);
+
 -- One row per group, model, method and rival that share a task, with the columns of _pair_sums.
 -- A rival is a model's original forecasts, so the yardstick is the same for every method.
-create or replace macro _sums_against_originals(scores, "by") as table
-with _against_entries as (
+create or replace macro _sums_against_originals(scores, "by", metric := 'wis') as table
+with _against_named as not materialized (
     select
         struct_pack(*columns("by")) as comparison,
         (location, target, stratum, horizon, forecast_date, target_end_date) as task,
-        -- One text sorts faster than a struct of two. A method's name holds no such character.
-        method || chr(31) || model as competitor,
-        wis as value
+        method || _separator() || model as competitor,
+        columns([metric])::double as value
     from query_table(scores)
-    where wis is not null
 ),
+
+_against_entries as (from _rankable('_against_named', metric)),
 
 _against_lineups as (from _lineup_sums('_against_entries')),
 
-_against_originals as (from _against_lineups where starts_with(competitor, 'original' || chr(31)))
+_against_originals as (from _against_lineups where starts_with(competitor, 'original' || _separator()))
 
 select
     unnest(comparison),
-    competitor[instr(competitor, chr(31)) + 1:] as model,
-    split_part(competitor, chr(31), 1) as method,
-    compare_against[instr(compare_against, chr(31)) + 1:] as compare_against,
+    competitor[instr(competitor, _separator()) + 1:] as model,
+    split_part(competitor, _separator(), 1) as method,
+    compare_against[instr(compare_against, _separator()) + 1:] as compare_against,
     n_forecasts, score_sum, against_sum
 from _shared_sums('_against_lineups', '_against_originals');
 
--- One row per group, model, method and rival, from _sums_against_originals: the ratio of their WIS.
+-- One row per group, model, method and rival, from _sums_against_originals: the ratio of their sums.
 create or replace macro _ratios_against_originals(sums, "by") as table
 select
     columns(_grouping("by", ['model', 'method', 'compare_against'])),
@@ -58,10 +62,13 @@ from _standings_unscaled;
 -- One row per group, scale, model and method: its relative skill against every model's original
 -- forecasts, and that over the skill of the baseline's. With by := ['target'], these are the skills
 -- of the view leaderboard. relative_skill ranks models within each method instead.
-create or replace macro standings(scores, "by" := [], baseline := null) as table
+create or replace macro standings(scores, "by" := [], baseline := null, metric := 'wis') as table
 with _ranked_scores as not materialized (from _checked_scores(scores)),
 
-_ranked_sums as (from _sums_against_originals('_ranked_scores', _grouping("by", ['scale']))),
+_ranked_sums as (
+    select * replace (_comparable(score_sum, metric) as score_sum)
+    from _sums_against_originals('_ranked_scores', _grouping("by", ['scale']), metric)
+),
 
 _ranked_ratios as (
     select *, baseline::varchar as baseline

@@ -16,7 +16,7 @@ from _postfc.score_design;
 create temp table _report_scores (
     output_type varchar, target varchar, metric varchar, scale varchar, model varchar, method varchar,
     location varchar, stratum varchar, horizon integer, forecast_date date, target_end_date date,
-    split varchar, wis double, dispersion double, overprediction double, underprediction double,
+    split varchar, score double, dispersion double, overprediction double, underprediction double,
     interval_coverage_50 integer, interval_coverage_90 integer, interval_coverage_95 integer,
     n_zero_probability integer
 );
@@ -25,14 +25,20 @@ create temp table _report_held (
     first_round date, last_round date
 );
 
--- Adds the chosen scores. Whatever a type is ranked by goes under the name wis.
+-- Adds the chosen scores. Whatever a type is ranked by goes under the name score.
 -- name: add_scores
 insert into _report_scores by name
+with entries as not materialized (
+    select
+        *, scale as comparison, (location, target, stratum, horizon, forecast_date) as task,
+        columns([$metric]) as value
+    from _chosen_scores where $wanted
+)
 select
-    $output_type as output_type, $metric_name as metric, $metric as wis,
+    $output_type as output_type, $metric as metric, value as score,
     columns('^(target|scale|model|method|location|stratum|horizon|forecast_date|target_end_date|split|dispersion|(over|under)prediction|interval_coverage_.*|n_zero_probability)$$')
-from _chosen_scores
-where isfinite($metric) and $wanted;
+from _rankable('entries', $metric)
+where isfinite(value);
 
 -- Adds the counts of the chosen forecasts, by target.
 -- name: add_counts
@@ -47,19 +53,9 @@ group by target;
 -- name: divide
 create temp table _report_subjects as
 with baselines as (
-    select
-        output_type, target,
-        arg_min(model, (rank, -n, model)) filter (rank is not null) as baseline
-    from (
-        select output_type, target, model, count(*) as n, case
-            when $baseline is not null then if(model = $baseline, 0, null)
-            when (target, model) in (select (target, baseline) from _postfc.baselines) then 1
-            when model ilike '%baseline%' and output_type != 'quantile'
-                and model not in (from _postfc.made_models) then 2
-        end as rank
-        from _report_scores where method = 'original' group by output_type, target, model
-    )
-    group by all
+    select distinct output_type, target, model as baseline
+    from _report_scores left join _postfc.baselines as stored using (target)
+    where model = coalesce($baseline, stored.baseline)
 )
 select
     row_number() over (order by output_type != 'quantile', n_forecasts desc, target, output_type) - 1
@@ -126,8 +122,8 @@ join _report_cells as cell
 create temp table _report_originals as
 select
     * exclude (output_type, metric, scale, split, baseline),
-    if(baseline is null, avg(wis) over task, min(wis) filter (model = baseline) over task) as reference,
-    wis > 10 * (sum(wis) over task - wis) / nullif(count(*) over task - 1, 0) as is_wild
+    if(baseline is null, avg(score) over task, min(score) filter (model = baseline) over task) as reference,
+    score > 10 * (sum(score) over task - score) / nullif(count(*) over task - 1, 0) as is_wild
 from _report_divided
 where method = 'original'
 window task as (partition by cell, location, stratum, forecast_date);
@@ -144,7 +140,7 @@ where period is not null and horizons is not null;
 
 create temp table _report_ranks as
 with chosen_sums as (
-    from _sums_against_originals('_report_originals', ['cell']) join _report_selections using (cell)
+    from _sums_against_originals('_report_originals', ['cell'], 'score') join _report_selections using (cell)
 ),
 ratios as (
     from _ratios_against_originals('chosen_sums', ['subject', 'scale', 'period', 'places', 'horizons'])
@@ -156,7 +152,7 @@ wildest as (
         list_reverse_sort(flatten(list(largest) filter (largest is not null)))[:3] as few,
         list_sum(few) / nullif(sum(total), 0) as wild_share
     from (
-        select cell, model, sum(wis) as total, max(wis, 3) filter (is_wild) as largest
+        select cell, model, sum(score) as total, max(score, 3) filter (is_wild) as largest
         from _report_originals group by all
     )
     join _report_selections using (cell)
@@ -171,7 +167,7 @@ join wildest using (subject, scale, period, places, horizons, model);
 
 create temp table _report_totals as
 select
-    cell, model, count(*) as n, sum(wis) as score, sum(n_zero_probability)::bigint as n_zero,
+    cell, model, count(*) as n, sum(score) as score, sum(n_zero_probability)::bigint as n_zero,
     sum(dispersion) as dispersion, sum(overprediction) as overprediction,
     sum(underprediction) as underprediction,
     count(columns('^interval_coverage_(..)$$')) as 'n_\1',
@@ -186,8 +182,8 @@ create temp table _report_changes as
 -- A row without a location covers them all.
 select
     cell, model, method, location, count(*) as n,
-    _report_digits(sum(adjusted.wis), if(location is null, 12, 5)) as score,
-    _report_digits(sum(original.wis), if(location is null, 12, 5)) as reference
+    _report_digits(sum(adjusted.score), if(location is null, 12, 5)) as score,
+    _report_digits(sum(original.score), if(location is null, 12, 5)) as reference
 from (from _report_divided where method != 'original' and split = 'validation') as adjusted
 join (select * exclude (method) from _report_originals) as original
     using (cell, model, location, stratum, forecast_date)
@@ -195,14 +191,14 @@ group by cell, model, method, rollup (location)
 having location is null or location in (select location from _report_shown);
 
 create temp table _report_places as
-select cell, model, location, count(*) as n, _report_digits(sum(wis), 5) as score,
+select cell, model, location, count(*) as n, _report_digits(sum(score), 5) as score,
     _report_digits(sum(reference), 5) as reference
 from (from _report_originals where reference is not null)
 semi join _report_shown using (location)
 group by cell, model, location;
 
 create temp table _report_weeks as
-select cell, model, forecast_date, count(*) as n, _report_digits(sum(wis), 5) as score,
+select cell, model, forecast_date, count(*) as n, _report_digits(sum(score), 5) as score,
     _report_digits(sum(reference), 5) as reference
 from _report_originals where reference is not null
 group by cell, model, forecast_date;
@@ -271,8 +267,8 @@ from wanted left join finals using (target, location, stratum) left join version
 create or replace temp macro _report_digits(x, n) as
 if(x = 0, 0, round(x, (n - 1 - floor(log10(abs(nullif(x, 0)))))::integer));
 
--- One row per temporary table or view that gathering may have made.
+-- One row per temporary table or view.
 -- name: working
-select 'table', table_name from duckdb_tables() where temporary and regexp_matches(table_name, $pattern)
+select 'table', table_name from duckdb_tables() where temporary
 union all
-select 'view', view_name from duckdb_views() where temporary and regexp_matches(view_name, $pattern);
+select 'view', view_name from duckdb_views() where temporary;

@@ -56,17 +56,12 @@ select distinct case
 end
 from _postfc.every_forecast where $chosen;
 
--- One row: how many forecasts among these rows an exclusion matches.
--- name: n_excluded
-with keyed as (select distinct columns(_forecast_keys()) from query_table($rows))
-select count_if(is_excluded) from _mark_exclusions('keyed', 'exclusions');
-
--- One row per chosen model that the hub or the user calls a baseline, or else that is named like one.
--- name: other_baselines
-with named as (select value as model, key from postfc_metadata where key like '%baseline')
-select model from (select distinct model from _chosen_scores) left join named using (model)
-where key is not null or (model ilike '%baseline%' and model not in (from _postfc.made_models))
-qualify rank() over (order by key nulls last) = 1;
+-- One row per forecast that has an outcome: its keys, and whether an exclusion matches it.
+-- name: marked
+(
+    with keyed as (select distinct columns(_forecast_keys()) from $forecasts where observed is not null)
+    from _mark_exclusions('keyed', 'exclusions')
+);
 
 -- One row per model and target of which one forecast makes over half of the summed score, and scores
 -- over ten times as much as the other models do on that task.

@@ -19,7 +19,7 @@ select
         when made_by is not null then 'stored ' || made_by
         when model in (select baseline from _postfc.baselines) then 'baseline'
         when model in (from teams) then 'team'
-        when model ilike '%base%' then 'baseline'
+        when _baseline_likeness(model) is not null then 'baseline'
         else 'hub ensemble'
     end as role,
     team_name, model_name, is_designated, methods, license, website_url,

@@ -2,24 +2,22 @@
 create or replace view _postfc.made_models as
 select distinct name as model from main.runs where command != 'adjust';
 
--- One row per target: the model that scales its stored skills. That is the one chosen with
--- `postfc score --baseline MODEL --save-baseline`, else the one that the hub's description names,
--- else the busiest loaded model whose name ends in "baseline".
+-- One row per target: the model that scales its skills, whatever the output type.
 create or replace view _postfc.baselines as
-with candidates as (
-    select target, model, sum(n_forecasts) as n_forecasts
-    from _postfc.method_sums
-    where method = 'original' and coalesce(
-        model = (select value from main.postfc_metadata where key = 'baseline'),
-        model = (select value from main.postfc_metadata where key = 'hub_baseline'),
-        model ilike '%baseline' and model not in (from _postfc.made_models)
+with counts as (
+    select *, model not in (from _postfc.made_models) as is_loaded
+    from (
+        select target, model, n_forecasts from _postfc.method_sums where method = 'original'
+        union all
+        select target, model, count(*) from _postfc.other_forecasts group by all
     )
-    group by all
 )
 
-select target, first(model order by n_forecasts desc, model) as baseline
-from candidates
-group by target;
+from _baselines(
+    'counts',
+    (select value from main.postfc_metadata where key = 'baseline'),
+    (select value from main.postfc_metadata where key = 'hub_baseline')
+);
 
 -- One row per target, model, method and rival that share a task: the ratio of their WIS there.
 create or replace view _postfc.pair_ratios as

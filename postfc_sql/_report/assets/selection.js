@@ -5,7 +5,7 @@ const VIEWS = {
   calibration: "Calibration", methods: "Post-processing",
 };
 const METRICS = {
-  wis: "WIS", rps: "RPS", log_score: "capped log score", crps: "CRPS", energy_score: "energy score",
+  wis: "WIS", rps: "RPS", log_score: "log score", crps: "CRPS", energy_score: "energy score",
   ae_point: "absolute error", se_point: "squared error",
 };
 const TYPES = { pmf: "categories", cdf: "cdf", sample: "samples", trajectory: "trajectories", point: "points", peak: "quantiles" };
