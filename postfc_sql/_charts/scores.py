@@ -157,7 +157,8 @@ def plot_pairwise(
         scores: Scores, forecasts to score, the stored `pairwise`, or the result of
             `pairwise_comparisons`. Each target and method has its own panel.
         kind: `ratio` is the row's WIS over the column's, on the forecasts that both made. `pvalue`
-            and `adjusted_pvalue` come from the permutation test, unless the table has them.
+            and `adjusted_pvalue` come from the permutation test of `postfc compare`, unless the
+            table has them.
         compare: `model` or `method`.
         only: Filters, such as `target="inc case"`.
     """
@@ -168,8 +169,10 @@ def plot_pairwise(
     panels = _panels(table, without(keys, compare, "compare_against"))
     if not is_summary:
         test = None if kind == "ratio" else "permutation"
-        table = pairwise_comparisons(table, compare=compare, by="target", test=test)
-        panels.notes += ["The test swaps whole rounds between the two."] * bool(test)
+        table = pairwise_comparisons(
+            table, compare=compare, by="target", test=test, block_length=None
+        )
+        panels.notes += ["The test swaps blocks of rounds between the two."] * bool(test)
     elif kind in _P_VALUES and "pval" not in table.columns:
         raise PostfcError(
             "The table has no p-values. Pass scores, or pairwise_comparisons(scores, "

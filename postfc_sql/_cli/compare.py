@@ -67,7 +67,7 @@ def compare(
     n_resamples: Annotated[int, option("N", "The bootstrap's draws.")] = 1000,
     block_length: Annotated[
         int | None,
-        option("N", "Rounds drawn together. Default: 1 in the test, a cube root in the bootstrap."),
+        option("N", "Rounds drawn together. Default: by their number and, in the test, overlap."),
     ] = None,
     seed: Annotated[int, option("N", "Fixes the draws.")] = 0,
     margins: Annotated[
@@ -86,11 +86,8 @@ def compare(
     draws: dict[str, object] = {}
     macro = "pairwise_comparisons" if table == Table.pairs else "relative_skill"
     if test is not None:
-        length = 1 if block_length is None else block_length
-        macro, draws = (
-            "pairwise_tests",
-            settings.significance_options(test, n_permutations, length, seed),
-        )
+        macro = "pairwise_tests"
+        draws = settings.significance_options(test, n_permutations, block_length, seed)
     if confidence is not None:
         macro = "bootstrap_relative_skill"
         draws = settings.bootstrap_options(confidence, n_resamples, block_length, seed)

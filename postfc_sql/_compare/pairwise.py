@@ -66,7 +66,7 @@ def pairwise_comparisons(
     include_baseline: bool = True,
     test: str | None = None,
     n_permutations: int = 9999,
-    block_length: int = 1,
+    block_length: int | None = 1,
     seed: int = 0,
 ) -> ibis.Table:
     """Return each ordered pair's `mean_scores_ratio` on the `n_forecasts` that both made.
@@ -79,8 +79,9 @@ def pairwise_comparisons(
             whole rounds, and so allows for correlation between locations and horizons. `wilcoxon`
             is the signed-rank test of R scoringutils, which takes every forecast as independent.
         n_permutations: How many swaps to draw. If there are no more than this, all are tried.
-        block_length: How many consecutive shared rounds are swapped together. Raise it to about the
-            longest horizon, in rounds, to allow for overlapping forecasts.
+        block_length: How many consecutive shared rounds are swapped together. 1 takes rounds as
+            independent, which they seldom are. Prefer None, which chooses blocks from the number of
+            rounds and the overlap of their horizons, as `postfc compare` does.
         seed: Fixes the draws.
     """
     comparison = Comparison(compare, as_list(by), metric, baseline, include_baseline)

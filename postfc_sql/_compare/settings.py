@@ -8,10 +8,12 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._catalogue.scores import SCORES
 from postfc_sql._database.quoting import identifier, literal, macro_call
+from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, require_known, warn
 from postfc_sql._scores.settings import SPLITS, require_count, require_probability
 
 TESTS = ("permutation", "wilcoxon")
+_LEVEL = 0.05
 _MOST_GROUPS_NAMED = 3
 _Groups = list[tuple[str, list[str]]]
 
@@ -45,7 +47,7 @@ class Comparison:
             raise PostfcError("Leaving the baseline out needs a baseline. Name one.")
 
     def check(self, db: DuckDBPyConnection, scores: str, options: Mapping[str, Any]) -> None:
-        """Check what depends on the relation named `scores`. This may run one query."""
+        """Check what depends on the relation named `scores`. This may run queries."""
         is_permuted = options.get("test") == "permutation"
         if self.baseline is not None or is_permuted:
             groups = self._groups(db, scores)
@@ -53,6 +55,8 @@ class Comparison:
                 self._check_baseline(groups)
             if is_permuted:
                 self._check_resolution(groups, options["n_permutations"])
+        if is_permuted and options["block_length"] != 1:
+            self._check_blocks(db, scores, options["block_length"])
 
     def _check_baseline(self, groups: _Groups) -> None:
         """Refuse a baseline that has no scores, and warn of the groups that lack it."""
@@ -71,11 +75,37 @@ class Comparison:
         """Warn if there are so many pairs that no sampled p-value can survive Holm's adjustment."""
         n = max((len(competitors) for _, competitors in groups), default=0)
         n_pairs = n * (n - 1) // 2
-        if n_pairs / (n_permutations + 1) > 0.05:
+        if n_pairs / (n_permutations + 1) > _LEVEL:
             warn(
                 f"With {n_pairs} pairs, {n_permutations} permutations are too few for any adjusted "
-                f"p-value to fall below 0.05. Use {100 * n_pairs} or more, or compare fewer "
+                f"p-value to fall below {_LEVEL}. Use {100 * n_pairs} or more, or compare fewer "
                 f"{self.compare}s."
+            )
+
+    def _check_blocks(self, db: DuckDBPyConnection, scores: str, block_length: int | None) -> None:
+        """Warn of the pairs that have too few blocks to be significant, whatever their scores."""
+        query = statement(
+            "significance.resolution",
+            scores=scores,
+            compare=self.compare,
+            by=self.by,
+            metric=self.metric,
+            block_length=block_length,
+            level=_LEVEL,
+        )
+        [(n_pairs, n_short, n_short_adjusted, fewest_blocks)] = db.execute(query).fetchall()
+        if n_short:
+            warn(
+                f"Too few shared rounds for pval to fall below {_LEVEL}, whatever the scores, in "
+                f"{n_short} of {n_pairs} pairs. That takes {fewest_blocks} blocks of rounds, so a "
+                "large pval there is no sign that the two are equally good. A shorter block length "
+                "gives more blocks, but finds false differences where rounds are correlated."
+            )
+        if n_short_adjusted > n_short:
+            warn(
+                f"Too few blocks of rounds for adj_pval to fall below {_LEVEL}, whatever the "
+                f"scores, in {n_short_adjusted} of {n_pairs} pairs. Choose two {self.compare}s "
+                "beforehand, and test only those."
             )
 
     def _groups(self, db: DuckDBPyConnection, scores: str) -> _Groups:
@@ -93,7 +123,7 @@ class Comparison:
 
 
 def significance_options(
-    test: str, n_permutations: int, block_length: int, seed: int
+    test: str, n_permutations: int, block_length: int | None, seed: int
 ) -> dict[str, object]:
     require_known("test", [test], TESTS)
     require_count("n_permutations", n_permutations)
@@ -123,7 +153,6 @@ def change_options(
 
 def _draws(block_length: int | None, seed: int) -> dict[str, object]:
     require_count("seed", seed, least=0)
-    if block_length is None:
-        return {"seed": seed}
-    require_count("block_length", block_length)
+    if block_length is not None:
+        require_count("block_length", block_length)
     return {"block_length": block_length, "seed": seed}

@@ -58,6 +58,7 @@ _entries_named as not materialized (
             location, target, stratum, horizon, forecast_date, target_end_date
         ) as task,
         forecast_date,
+        target_end_date,
         _competitor(model, method, compare, "by") as competitor,
         columns([metric])::double as value
     from _entries_labelled

@@ -121,8 +121,12 @@ def test_bootstrap_intervals_are_drawn(hub):
 
 
 def test_the_matrix_of_p_values(hub):
-    chart = pf.plot_pairwise(hub.table("scores"), "pvalue", method="original")
-    # Of the 1,024 ways to swap ten rounds, only swapping none or all is as extreme.
+    with pytest.warns(pf.PostfcWarning, match="Too few shared rounds"):
+        chart = pf.plot_pairwise(hub.table("scores"), "pvalue", method="original")
+    # Ten rounds make three blocks. Of the 8 ways to swap them, only none or all is as extreme.
+    assert by(chart, "pval", "row", "column")["good", "weak"] == 2 / 8
+    pairs = pf.pairwise_comparisons(hub.table("scores"), test="permutation", block_length=1)
+    chart = pf.plot_pairwise(pairs, "pvalue", method="original")
     assert by(chart, "pval", "row", "column")["good", "weak"] == pytest.approx(2 / 1024)
     assert "0.002" in words(chart)
 

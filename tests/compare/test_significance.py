@@ -1,11 +1,14 @@
+import warnings
 from itertools import product
 
+import ibis
 import numpy as np
 import pytest
 from ibis import _
 from scipy import stats
 
 import postfc_sql as pf
+from benchmarks import error_rates
 from tests.builders import rows
 from tests.compare.scores import by_pair, score_table
 
@@ -28,6 +31,7 @@ def correlated_scores(rng, shape):
     return np.exp(rng.normal(size=(*shape[:2], 1)) * 0.5 + rng.normal(size=shape) * 0.3)
 
 
+@pytest.mark.filterwarnings("ignore:Too few")
 @pytest.mark.parametrize("block_length", [1, 3])
 def test_the_permutation_test_equals_enumeration(shared_con, block_length):
     rng = np.random.default_rng(5)
@@ -39,6 +43,73 @@ def test_the_permutation_test_equals_enumeration(shared_con, block_length):
         sums = [np.where(shared, wis[m], 0).sum(1)[shared.any(1)] for m in (a, b)]
         blocks = [np.add.reduceat(s, np.arange(0, len(s), block_length)) for s in sums]
         assert found[a, b] == enumerated(*blocks)
+
+
+@pytest.mark.filterwarnings("ignore:Too few")
+@pytest.mark.parametrize(
+    ("leads", "lengths"),
+    [
+        ([5], [5] * 6),
+        ([5], [4, 3, 3, 4, 3, 3]),
+        ([5], [3] * 4),
+        ([5], [2]),
+        ([5], [8, 7, 8, 7, 8, 7, 8, 7]),
+        ([5, 12, 19, 26], [4] * 5),
+        ([26], [4] * 5),
+        ([-3, 4, 11, 18], [4] * 5),
+        ([0, 7, 14, 21, 28], [5] * 4),
+        ([None], [20]),
+    ],
+)
+def test_default_blocks_follow_the_rounds_and_their_overlap(shared_con, leads, lengths):
+    """`leads` are the days from a weekly round to its target dates."""
+    a, b = np.random.default_rng(11).gamma([[4], [6]], size=(2, sum(lengths)))
+    one = score_table(shared_con, {"a": a, "b": b})
+    ends = [
+        ibis.null("date") if lead is None else one.forecast_date + ibis.interval(days=lead)
+        for lead in leads
+    ]
+    scores = ibis.union(*(one.mutate(target_end_date=end.cast("date")) for end in ends))
+    pairs = pf.pairwise_comparisons(scores, test="permutation", block_length=None)
+    starts = np.cumsum([0, *lengths[:-1]])
+    expected = enumerated(np.add.reduceat(a, starts), np.add.reduceat(b, starts))
+    assert by_pair(rows(pairs), "pval")["a", "b"] == expected
+
+
+@pytest.mark.parametrize(
+    ("n_rounds", "models", "expected"),
+    [
+        (17, "ab", ["for pval to fall below 0.05, whatever the scores, in 1 of 1 pairs"]),
+        (18, "ab", []),
+        (18, "abc", ["for adj_pval to fall below 0.05, whatever the scores, in 3 of 3 pairs"]),
+        (37, "abc", []),
+    ],
+)
+def test_a_warning_comes_just_when_no_scores_could_be_significant(
+    shared_con, n_rounds, models, expected
+):
+    wis = {model: np.full(n_rounds, 1.0 + i) for i, model in enumerate(models)}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", pf.PostfcWarning)
+        found = pvalues(shared_con, wis, "adj_pval", test="permutation", block_length=None)
+    said = [str(w.message) for w in caught if w.category is pf.PostfcWarning]
+    assert all(part in text for part, text in zip(expected, said, strict=True))
+    assert (found["a", "b"] > 0.05) == bool(expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize(("persistence", "n_horizons"), [(0.5, 1), (0.5, 4)])
+def test_default_blocks_hold_false_differences_to_a_tenth(persistence, n_horizons, seed):
+    scores = error_rates.simulated_scores(30, persistence, n_horizons, seed)
+    assert error_rates.rejected(scores, test="permutation", block_length=None) <= 0.1
+    assert error_rates.rejected(scores, test="permutation", block_length=1) > 0.2
+
+
+@pytest.mark.slow
+def test_default_blocks_find_a_doubled_score_more_often_than_not():
+    scores = error_rates.worsened(error_rates.simulated_scores(30, 0.5), 2)
+    assert error_rates.rejected(scores, test="permutation", block_length=None) > 0.5
 
 
 def test_sampled_permutations_are_seeded_and_near_the_exact_value(shared_con):

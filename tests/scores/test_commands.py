@@ -108,12 +108,23 @@ def test_whoever_is_left_out_is_mentioned(run, option, warning):
     assert [row["model"] for row in found] == ["good", "baseline"]
 
 
+def test_the_default_test_says_when_the_rounds_are_too_few(run):
+    options = "--models", "good,baseline", "--test", "permutation"
+    found = run("compare", *options, warning="Too few shared rounds for pval to fall below 0.05")
+    # Eight rounds make two blocks.
+    assert [row["pval"] for row in found] == [1, 2 / 4, 2 / 4, 1]
+
+
 @pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("options", "column", "expected"),
     [
         ("--models good,baseline --by model,target", "mean_scores_ratio", [1, 4, 0.25, 1]),
-        ("--models good,baseline --test permutation", "pval", [1, 2 / 256, 2 / 256, 1]),
+        (
+            "--models good,baseline --test permutation --block-length 1",
+            "pval",
+            [1, 2**-7, 2**-7, 1],
+        ),
         ("--show skill --metric ae_median", "scaled_relative_skill", [0.25, 1, 4]),
         ("--show skill --compare method --confidence 0.9", "scaled_relative_skill_upper", [1, 2]),
         ("--show change --confidence 0.9", "relative_change_lower", [1]),
