@@ -38,6 +38,7 @@ def describe(root: Path, own: Description, shared: Description) -> Hub:
         "has_teams": bool(admin),
         "timezone": admin.get("timezone"),
     }
+    own.learn("name", "", admin.get("name"), path.name)
     own.learn("timezone", "", admin.get("timezone"), path.name)
     path = root / "hub-config" / "tasks.json"
     try:

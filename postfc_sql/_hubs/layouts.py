@@ -13,7 +13,9 @@ from postfc_sql._tables.findings import Finding
 
 # The first that finds its folder of submissions reads the hub.
 LAYOUTS: tuple[Layout, ...] = (hubverse, legacy)
-_LOCATION_LISTS = ("auxiliary-data", "data-locations")
+# RespiCast's folder. It has no fixed form, so a list there that cannot be read stops no load.
+_SUPPORTING = "supporting-files"
+_LOCATION_LISTS = ("auxiliary-data", "data-locations", _SUPPORTING)
 
 
 def layout_of(root: Path) -> Layout | None:
@@ -86,7 +88,10 @@ def hub_lists(hub: Hub) -> Iterator[Source]:
     for name in () if hub.own.chosen("locations") else _LOCATION_LISTS:
         lists = filter(is_table, (hub.root / name).glob("locations*"))
         if shortest := min(lists, key=lambda file: (len(file.name), file.name), default=None):
-            yield Source("locations", str(shortest), shortest)
+            is_guess = name == _SUPPORTING
+            yield Source(
+                "locations", str(shortest), shortest, is_optional=is_guess, is_guess=is_guess
+            )
 
 
 def matching(hub: Hub, what: str) -> Iterator[tuple[Path, dict[str, str]]]:

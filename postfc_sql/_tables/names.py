@@ -30,6 +30,7 @@ ALIASES = {
 }
 # Beside forecasts, these might mean something else.
 AMONG_OBSERVATIONS = {"observed": ("value",), "target_end_date": ("truth_date", "time")}
+AMONG_LOCATIONS = {"location": ("location_code", "iso2_code")}
 KNOWN_NAMES = frozenset({"truth_date", *(name for names in ALIASES.values() for name in names)})
 # A column of a reporting triangle, such as value_2w: what was added that many weeks late.
 DELAY_COLUMN = re.compile(r"value_(?P<sign>[_>]?)(?P<n>\d+)(?P<unit>[wd])")

@@ -171,6 +171,19 @@ def test_a_locations_name_is_read_as_its_code(loader):
     assert scored(loader, "location, observed") == [("port-alder", 105)]
 
 
+@pytest.mark.parametrize(
+    ("header", "name"),
+    [("iso2_code", "California"), ("location_code", "California"), ("anything", None)],
+)
+def test_names_among_the_supporting_files_are_read_if_they_can_be(loader, header, name):
+    submit()
+    observe()
+    write("hub/supporting-files/locations_codes.csv", [f"location_name,{header}", "California,06"])
+    loader("hub")
+    assert loader.rows("select max(location_name) from locations") == [(name,)]
+    assert scored(loader, "location, observed") == [("06", 105)]
+
+
 def test_a_list_that_lost_its_zeros_renames_nothing(loader):
     observe()
     loader(submit(), observations="hub/target-data/time-series.csv")

@@ -13,6 +13,7 @@ from postfc_sql._tables.cells import as_text
 from postfc_sql._tables.findings import Finding, UnreadableError
 from postfc_sql._tables.names import (
     ALIASES,
+    AMONG_LOCATIONS,
     AMONG_OBSERVATIONS,
     DELAY_COLUMN,
     DESCRIPTIVE,
@@ -146,6 +147,8 @@ def _named_columns(
         aliases = ALIASES[ours]
         if source.role in ("observations", "daily truth"):
             aliases += AMONG_OBSERVATIONS.get(ours, ())
+        if source.role == "locations":
+            aliases += AMONG_LOCATIONS.get(ours, ())
         if ours == "as_of" and source.role == "forecasts":
             aliases = ("as_of",) if "observed" in columns else ()
         if ours not in columns and (theirs := next((a for a in aliases if a in free), None)):
