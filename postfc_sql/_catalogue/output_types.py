@@ -20,6 +20,8 @@ class OutputType(NamedTuple):
     means: tuple[str, ...] = ()
     # The view of its scores under the default options, if the file stores them.
     stored: str | None = None
+    # Whether its outcome is one period's observation, which has dated versions.
+    has_versions: bool = True
 
 
 _PARTS = ("dispersion", "overprediction", "underprediction")
@@ -41,8 +43,9 @@ OUTPUT_TYPES = {
         ("rps", "log_score", "brier_score"),
         options=("log_score_cap",),
         tables=("reliability",),
+        has_versions=False,
     ),
-    "cdf": OutputType("cdf_forecasts", "score_cdf", ("rps",), options=()),
+    "cdf": OutputType("cdf_forecasts", "score_cdf", ("rps",), options=(), has_versions=False),
     "sample": OutputType(
         "sample_forecasts",
         "score_samples",
@@ -51,7 +54,7 @@ OUTPUT_TYPES = {
     ),
     "trajectory": OutputType("sample_forecasts", "score_trajectories", ("energy_score",)),
     "point": OutputType("point_forecasts", "score_points", ("ae_point", "se_point", "ape")),
-    "peak": OutputType("peak_forecasts", "score", RANKED),
+    "peak": OutputType("peak_forecasts", "score", RANKED, has_versions=False),
 }
 POOLED = ("pmf", "cdf", "sample")
 # A forecast counts as scored if it has one of these.

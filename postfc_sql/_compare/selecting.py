@@ -62,13 +62,14 @@ def eligibility(
     min_location_share: float = 0,
     min_round_share: float = 0,
     by: Names = "target",
+    min_task_share: float = 0,
 ) -> ibis.Table:
-    """Return each model's `location_share` and `round_share`, and whether it `is_eligible`.
+    """Return each model's `location_share`, `round_share` and `task_share`, and `is_eligible`.
 
-    The shares are of the locations and rounds in which any model has a score, within each method
-    and each group of `by`. A model is eligible if both reach their minimum.
+    The shares are of the locations, rounds and tasks in which any model has a score, within each
+    method and each group of `by`. A model is eligible if all reach their minimum.
     """
-    return _judged("eligibility", scores, by, min_location_share, min_round_share)
+    return _judged("eligibility", scores, by, min_location_share, min_round_share, min_task_share)
 
 
 def eligible_scores(
@@ -77,9 +78,12 @@ def eligible_scores(
     min_location_share: float = 0,
     min_round_share: float = 0,
     by: Names = "target",
+    min_task_share: float = 0,
 ) -> ibis.Table:
     """Return the scores of the models that `eligibility` finds eligible in their group."""
-    return _judged("eligible_scores", scores, by, min_location_share, min_round_share)
+    return _judged(
+        "eligible_scores", scores, by, min_location_share, min_round_share, min_task_share
+    )
 
 
 def _judged(macro: str, scores: ibis.Table, by: Names, *shares: float) -> ibis.Table:

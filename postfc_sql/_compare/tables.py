@@ -7,9 +7,10 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._compare.settings import Comparison, change_options
 from postfc_sql._database.quoting import macro_call
-from postfc_sql._errors import PostfcError, require_known, warn
+from postfc_sql._errors import PostfcError, warn
 from postfc_sql._scores.ranking import chosen_baseline, chosen_metric, warn_of_ranking
 from postfc_sql._scores.selection import PACKED, SCORES, Selection
+from postfc_sql._scores.settings import share_options
 from postfc_sql._scores.tables import LEVEL_COLUMNS, Query
 
 
@@ -24,8 +25,7 @@ def ranking_query(
 
     An empty `comparison.metric` stands for the output type's usual score.
     """
-    selection = selection.settled(db, comparison.metric)
-    require_known("column", comparison.by, selection.columns)
+    selection = selection.settled(db, comparison.metric).grouped_by(db, comparison.by)
     baseline = comparison.baseline
     if comparison.compare == "method":
         if selection.output_type != "quantile":
@@ -39,7 +39,7 @@ def ranking_query(
             "These skills compare models within each method. `postfc score` measures every "
             "method against the original forecasts, as the leaderboard does."
         )
-    selection.define(db)
+    selection.define(db, comparison.by)
     metric = chosen_metric(db, selection, comparison.metric)
     if is_of_models := comparison.compare == "model":
         baseline = chosen_baseline(db, baseline, metric)
@@ -59,7 +59,7 @@ def change_query(
     """Return the query for each method's change. `summaries` holds margins and averages."""
     if selection.type_name != "quantile" or selection.log_score_cap:
         raise PostfcError("--show change needs quantiles, which are all that methods adjust.")
-    require_known("column", by, [*selection.columns, *LEVEL_COLUMNS])
+    selection = selection.grouped_by(db, by, *LEVEL_COLUMNS)
     is_per_level = bool(set(by) & set(LEVEL_COLUMNS))
     if bootstrap and (is_per_level or any(summaries.values())):
         raise PostfcError("--confidence cannot be combined with levels, --margins or --averages.")
@@ -67,7 +67,7 @@ def change_query(
         raise PostfcError("--count-median-twice needs the WIS of whole forecasts.")
     split = selection.split or ("all" if "split" in by else _latest_split(db))
     options = change_options(by, split, **summaries)
-    replace(selection, split=split).with_originals().define(db)
+    replace(selection, split=split).with_originals().define(db, by)
     if not db.execute(f"select 1 from {SCORES} where method != 'original' limit 1").fetchone():
         raise PostfcError(
             "No scored forecast in the selection is adjusted. Run `postfc adjust` first."
@@ -81,9 +81,11 @@ def change_query(
 
 def eligibility_query(db: DuckDBPyConnection, selection: Selection) -> Query:
     """Return the query for every model's shares, those of the ineligible included."""
-    replace(selection.settled(db), min_location_share=0, min_round_share=0).define(db)
-    shares = selection.min_location_share, selection.min_round_share
-    return Query(f"from {macro_call('eligibility', SCORES, *shares)}")
+    replace(
+        selection.settled(db), min_location_share=0, min_round_share=0, min_task_share=0
+    ).define(db)
+    shares = share_options(*selection.shares)
+    return Query(f"from {macro_call('eligibility', SCORES, **shares)}")
 
 
 def _latest_split(db: DuckDBPyConnection) -> str:

@@ -61,7 +61,7 @@ def definitions() -> tuple[Definition, ...]:
 def portable_macros() -> list[Definition]:
     """Return the macros for a database that has none of postfc's tables."""
     return [
-        replace(macro, sql=macro.sql.replace("facts := '_postfc.target_facts'", "facts := null"))
+        replace(macro, sql=re.sub(r":= '_postfc\.\w+'", ":= null", macro.sql))
         for macro in definitions()
         if macro.kind == "macro"
     ]

@@ -26,9 +26,9 @@ from postfc_sql._ibis.macros import (
     require_forecasts,
     viewing,
 )
-from postfc_sql._scores.checks import SCALES, require_type
+from postfc_sql._scores.checks import require_type
 from postfc_sql._scores.other_types import spans_of
-from postfc_sql._scores.settings import require_count
+from postfc_sql._scores.settings import SCALES, require_count
 from postfc_sql._wording import some_of
 
 Names = str | Sequence[str] | None

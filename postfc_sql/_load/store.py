@@ -27,6 +27,7 @@ from postfc_sql._load.phase4_replace import scaling
 from postfc_sql._load.phase4_replace.forecasts import store_other_forecasts, store_other_tasks
 from postfc_sql._load.phase4_replace.overall_findings import store_overall_findings
 from postfc_sql._load.phase4_replace.targets import store_targets
+from postfc_sql._load.phase4_replace.unranked import store_unranked
 from postfc_sql._load.read_and_check import STAGED_PROBLEMS, Prepared, prepared
 from postfc_sql._load.settings import Settings
 from postfc_sql._load.summary import LoadSummary, facts_of, findings_of, nothing_loaded, summarise
@@ -126,7 +127,9 @@ def _store(load: Prepared) -> tuple[LoadSummary, list[datetime.date] | None]:
     has_changed |= store_targets(load)
     has_changed |= store_stand_ins(db)
     _store_metadata(load)
-    store_overall_findings(load, store_other_tasks(load, other_rounds))
+    staging.make("closings", "from round_cutoffs")
+    notes = store_other_tasks(load, other_rounds) + store_unranked(load)
+    store_overall_findings(load, notes)
     settings.facts = load.found.description.facts
     for place, own in load.found.places.items():
         settings.places[place] = own.facts

@@ -8,7 +8,7 @@ from postfc_sql._catalogue.output_types import MAIN_SCORES
 from postfc_sql._errors import PostfcError, as_list, require_known
 from postfc_sql._ibis.backend import connection_of
 from postfc_sql._ibis.macros import TASK_COLUMNS, require_columns, require_forecasts
-from postfc_sql._scores.settings import SCALES
+from postfc_sql._scores.settings import require_scale
 
 Names = str | Sequence[str] | None
 KEY_COLUMNS = ("model", "method", *TASK_COLUMNS)
@@ -38,7 +38,7 @@ def forecast_grouping(forecasts: ibis.Table, by: Names, *, per_level: bool = Fal
 def scale_of(forecasts: ibis.Table, scale: str) -> str:
     """Return `scale`, having checked it and that the table is a forecast relation."""
     require_forecasts(forecasts)
-    require_known("scale", [scale], SCALES)
+    require_scale(scale)
     return scale
 
 

@@ -9,7 +9,7 @@ import ibis
 from postfc_sql._errors import PostfcError, as_list, require_known
 from postfc_sql._ibis.macros import TASK_COLUMNS, call_macro, require_columns, require_forecasts
 from postfc_sql._scores.checks import KEY_COLUMNS, Names, grouping, require_type
-from postfc_sql._scores.settings import SCALES, require_cap, require_count, require_levels
+from postfc_sql._scores.settings import require_cap, require_count, require_levels, require_scale
 
 
 def score_pmf(
@@ -55,7 +55,7 @@ def score_samples(samples: ibis.Table, *, scale: str = "natural") -> ibis.Table:
     See the view `sample_forecasts`. `scale` is as in `score`.
     """
     require_type(samples, "sample")
-    require_known("scale", [scale], SCALES)
+    require_scale(scale)
     return call_macro("score_samples", samples, scale=scale)
 
 
@@ -72,7 +72,7 @@ def score_trajectories(
         scale: As in `score`.
     """
     require_type(samples, "sample")
-    require_known("scale", [scale], SCALES)
+    require_scale(scale)
     return call_macro("score_trajectories", samples, across=spans_of(samples, across), scale=scale)
 
 
@@ -83,7 +83,7 @@ def score_points(forecasts: ibis.Table, *, scale: str = "natural") -> ibis.Table
     Any other gets all three. See the view `point_forecasts`. `scale` is as in `score`.
     """
     require_type(forecasts, "point")
-    require_known("scale", [scale], SCALES)
+    require_scale(scale)
     return call_macro("score_points", forecasts, scale=scale)
 
 

@@ -12,14 +12,19 @@ from postfc_sql._catalogue.scores import RANKED
 from postfc_sql._database.quoting import Sql, among, literal, macro_call
 from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, require_known, warn
-from postfc_sql._scores.settings import SCALES, SPLITS, require_cap, require_levels, share_options
+from postfc_sql._scores import notices
+from postfc_sql._scores.groups import KEYS, derived_columns, with_columns
+from postfc_sql._scores.notices import count_of
+from postfc_sql._scores.settings import (
+    SPLITS,
+    require_cap,
+    require_levels,
+    require_scale,
+    share_options,
+)
 
 # The views that `define` makes. Only quantiles are packed: for other types the first two are alike.
 PACKED, FORECASTS, SCORES = "_chosen_packed", "_chosen_forecasts", "_chosen_scores"
-_KEYS = (
-    "model", "method", "location", "target", "stratum", "horizon", "forecast_date",
-    "target_end_date",
-)  # fmt: skip
 _OF_SOME_TYPES = ("scale", "count_median_twice", "quantile_levels", "split", "log_score_cap")
 
 
@@ -42,11 +47,16 @@ class Selection:
     # None leaves it to the score and the data.
     output_type: str | None = None
     log_score_cap: float | None = None
+    exclude_locations: Sequence[str] | None = None
+    truth_as_of: datetime.date | None = None
+    min_task_share: float = 0
+    # Whether horizons that are out of the main ranking stay, to be ranked apart.
+    keep_unranked: bool = False
 
     def __post_init__(self) -> None:
-        require_known("scale", [self.scale], SCALES)
+        require_scale(self.scale)
         require_known("split", [self.split or "all"], SPLITS)
-        share_options(self.min_location_share, self.min_round_share)
+        share_options(*self.shares)
         if self.quantile_levels is not None:
             require_levels(self.quantile_levels)
         require_known("output type", [self.type_name], OUTPUT_TYPES)
@@ -61,9 +71,15 @@ class Selection:
         return OUTPUT_TYPES[self.type_name]
 
     @property
-    def columns(self) -> list[str]:
-        """The columns that its forecasts can be grouped by."""
-        return [*_KEYS, *["split"] * ("split" in self.kind.filters)]
+    def shares(self) -> tuple[float, float, float]:
+        return self.min_location_share, self.min_round_share, self.min_task_share
+
+    def grouped_by(self, db: DuckDBPyConnection, by: Sequence[str], *more: str) -> Self:
+        """Refuse a column that is neither the forecasts' nor among `more`."""
+        stored = [*KEYS, *["split"] * ("split" in self.kind.filters), *more]
+        if set(by) - set(stored):
+            require_known("column", by, [*stored, *derived_columns(db)])
+        return replace(self, keep_unranked=True) if "horizon" in by else self
 
     def settled(self, db: DuckDBPyConnection, metric: str | None = None, table: str = "") -> Self:
         """Name the output type, if none is: the first with this score that the models have."""
@@ -96,41 +112,69 @@ class Selection:
         """Add the original forecasts, which are the yardstick whether or not they are shown."""
         return replace(self, methods=self.methods and [*self.methods, "original"])
 
-    def define(self, db: DuckDBPyConnection, *, needs_scores: bool = True) -> None:
-        """Make the three views, and warn of whatever is left out or altered on the way."""
-        kind, name = self.kind, self.type_name
-        for option, value in vars(self.of_type(name)).items():
-            if option != "output_type" and getattr(self, option) not in (value, "all"):
-                flag = option.replace("_", "-")
-                raise PostfcError(f"--{flag} does not apply to {name} forecasts. Leave it out.")
+    def define(
+        self, db: DuckDBPyConnection, by: Sequence[str] = (), *, needs_scores: bool = True
+    ) -> None:
+        """Make the three views, with the columns `by`, and warn of what is left out or altered."""
+        self._require_fit(db)
+        chosen = self.condition(db, self.kind.forecasts)
+        packed = self._packed(db, chosen)
+        db.execute(
+            f"create or replace temp view _candidate_scores as {self._scores(db, packed, chosen)}"
+        )
+        eligible = self.eligible(db)
+        absurd = "_postfc.absurd_quantiles" if self.kind.stored else "_postfc.absurd_forecasts"
+        of_type = "" if self.kind.stored else f"where main_score = '{self.kind.ranked[0]}'"
+        scores = f"from _mark_absurd('_candidate_scores', '_chosen_absurd') {eligible}"
+        rows = f"from {packed} {eligible}"
+        long = f"from _unpack('{PACKED}')" if self.type_name == "quantile" else rows
+        db.execute(f"""
+            create or replace temp table _chosen_absurd as from {absurd} {of_type};
+            create or replace temp view {SCORES} as {with_columns(db, scores, by)};
+            create or replace temp view {PACKED} as {with_columns(db, rows, by)};
+            create or replace temp view {FORECASTS} as {with_columns(db, long, by)}
+        """)
+        if needs_scores:
+            notices.require_scores(db, SCORES, self.type_name)
+
+    def _require_fit(self, db: DuckDBPyConnection) -> None:
+        name, fitting = self.type_name, self.of_type(self.type_name)
+        idle = [o for o in _OF_SOME_TYPES if getattr(self, o) not in (getattr(fitting, o), "all")]
+        if self.truth_as_of and not self.kind.has_versions:
+            idle.append("truth_as_of")
+        if idle:
+            flag = idle[0].replace("_", "-")
+            raise PostfcError(f"--{flag} does not apply to {name} forecasts. Leave it out.")
         if name not in (held := Selection().held_types(db)):
             others = f"The loaded output types are: {', '.join(held)}."
             advice = others if held else "Load some with `postfc load`."
             raise PostfcError(f"There are no {name} forecasts. {advice}")
-        chosen = self.condition(db, kind.forecasts)
-        packed = self._packed(db, chosen)
-        scores = f"{kind.stored} where {chosen}" + " and not is_excluded" * (not self.keep_excluded)
-        if (
-            not kind.stored
-            or self.scale != "natural"
-            or self.count_median_twice
-            or self.quantile_levels
-        ):
-            call = macro_call(kind.macro, packed, **{o: getattr(self, o) for o in kind.options})
-            db.execute(f"create or replace temp table _rescored as from {call}")
-            scores = "_rescored"
-            if "n_clipped" in db.table(scores).columns:
-                _warn_of_clipping(db, self.scale)
-        db.execute(f"create or replace temp view _candidate_scores as from {scores}")
-        eligible = self.eligible(db)
-        long = f"_unpack('{PACKED}')" if name == "quantile" else PACKED
-        db.execute(f"""
-            create or replace temp view {SCORES} as from _candidate_scores {eligible};
-            create or replace temp view {PACKED} as from {packed} {eligible};
-            create or replace temp view {FORECASTS} as from {long}
-        """)
-        if needs_scores:
-            _require_scores(db, name)
+
+    def _scores(self, db: DuckDBPyConnection, packed: str, chosen: str) -> str:
+        """Return a query for the scores: the stored ones, unless an option would change them."""
+        kind = self.kind
+        changes = self.count_median_twice or self.quantile_levels or self.truth_as_of
+        if kind.stored and self.scale == "natural" and not changes:
+            db.execute(
+                f"create or replace temp view _chosen_stored as from {kind.stored} where {chosen}"
+            )
+            if self.keep_excluded:
+                return "from _chosen_stored"
+            if not self._keeps_unranked:
+                return "from _chosen_stored where not is_excluded"
+            return statement("scores.with_unranked")
+        call = macro_call(kind.macro, packed, **{o: getattr(self, o) for o in kind.options})
+        db.execute(f"create or replace temp table _rescored as from {call}")
+        notices.warn_of_clipping(db, "_rescored", self.scale)
+        if self.scale.startswith("log"):
+            notices.warn_of_offset(db, "_rescored", self.scale)
+        if self.truth_as_of:
+            notices.warn_of_undated(db, "_rescored", self.truth_as_of)
+        return "from _rescored"
+
+    @property
+    def _keeps_unranked(self) -> bool:
+        return self.keep_unranked or self.horizons is not None
 
     def condition(self, db: DuckDBPyConnection, relation: str) -> str:
         """Return the filters as SQL, having checked that the relation has what they name."""
@@ -140,6 +184,11 @@ class Selection:
                 stored = db.execute(f"select distinct {column} from {relation}").fetchall()
                 require_known(column, values, [value for (value,) in stored])
             conditions.append(among(column, values))
+        if self.exclude_locations:
+            # Another output type may have the location, and the same choices serve them all.
+            stored = db.execute("select distinct location from _postfc.every_forecast").fetchall()
+            require_known("location", self.exclude_locations, [value for (value,) in stored])
+            conditions.append(f"not {among('location', self.exclude_locations)}")
         if self.first_round:
             conditions.append(f"forecast_date >= {literal(self.first_round)}")
         if self.last_round:
@@ -151,11 +200,18 @@ class Selection:
     def _packed(self, db: DuckDBPyConnection, chosen: str) -> str:
         """Return the name of a view of the forecasts, before eligibility."""
         steps = [f"from {self.kind.forecasts} where {chosen}"]
-        if not self.keep_excluded and db.execute("from exclusions limit 1").fetchone():
-            steps.append("from drop_exclusions('_chosen_step_0')")
-            marked = statement("scores.marked", forecasts=Sql(self.kind.forecasts))
-            if n := count_of(db, f"{self.kind.stored or marked} where {chosen} and is_excluded"):
-                warn(f"Scored forecasts left out by exclusions: {n:,}. --keep-excluded keeps them.")
+        rules = "exclusions" + " where not _is_unranked(reason)" * self._keeps_unranked
+        db.execute(f"create or replace temp view _chosen_rules as from {rules}")
+        if not self.keep_excluded and count_of(db, "_chosen_rules"):
+            steps.append("from drop_exclusions('_chosen_step_0', '_chosen_rules')")
+            scored = self.kind.stored or f"{self.kind.forecasts} where observed is not null"
+            excluded = statement("scores.excluded", scored=Sql(scored), chosen=Sql(chosen))
+            notices.warn_of_excluded(db, excluded)
+        if self.truth_as_of:
+            previous = f"_chosen_step_{len(steps) - 1}"
+            steps.append(
+                f"from {macro_call('_observed_on', previous, 'known_versions', self.truth_as_of)}"
+            )
         if self.quantile_levels:
             previous = f"_chosen_step_{len(steps) - 1}"
             steps.append(f"from {macro_call('_with_levels', previous, list(self.quantile_levels))}")
@@ -168,10 +224,9 @@ class Selection:
 
     def eligible(self, db: DuckDBPyConnection) -> str:
         """Return the join that keeps the eligible models, or nothing if all are."""
-        shares = self.min_location_share, self.min_round_share
-        if not any(shares):
+        if not any(self.shares):
             return ""
-        call = macro_call("eligibility", "_candidate_scores", *shares)
+        call = macro_call("eligibility", "_candidate_scores", **share_options(*self.shares))
         db.execute(f"create or replace temp table _judged as from {call}")
         if left_out := db.execute(
             "select distinct model || ' (' || target || ')' from _judged where not is_eligible "
@@ -182,38 +237,4 @@ class Selection:
         return (
             "semi join (from _judged where is_eligible) using (model, method, target) anti join "
             "(from _judged where method = 'original' and not is_eligible) using (model, target)"
-        )
-
-
-def count_of(db: DuckDBPyConnection, relation: str) -> int:
-    [(n,)] = db.execute(f"select count(*) from {relation}").fetchall()
-    return int(n)
-
-
-def _warn_of_clipping(db: DuckDBPyConnection, scale: str) -> None:
-    if n := count_of(db, "_rescored where n_clipped > 0"):
-        [(model, location, target, day, horizon)] = db.execute(
-            "select model, location, target, forecast_date, horizon from _rescored "
-            "where n_clipped > 0 order by all limit 1"
-        ).fetchall()
-        warn(
-            f"Forecasts with a negative quantile or observation, which counts as 0 on the {scale} "
-            f"scale: {n:,}. The first is by {model} for {location}, {target}, on {day}, "
-            f"horizon {horizon}."
-        )
-
-
-def _require_scores(db: DuckDBPyConnection, name: str) -> None:
-    problems = db.execute(
-        f"select problem, count(*), count(_main_score) from _with_main_score('{SCORES}') "
-        "group by all order by 1"
-    ).fetchall()
-    if not problems:
-        raise PostfcError(
-            f"The options leave no scored forecast of the type {name}. Loosen the filters, or load "
-            "the observations or oracle output with `postfc load --db FILE --observations FILE`."
-        )
-    if listed := ", ".join(f"{why}: {n - kept:,}" for why, n, kept in problems if n > kept):
-        warn(
-            f"Some forecasts lack scores ({listed}). The column problem of their scores marks them."
         )

@@ -1,12 +1,25 @@
 """Checks of single settings, which the functions and the commands share."""
 
+import math
+import re
 from collections.abc import Sequence
 from numbers import Integral, Real
 
-from postfc_sql._errors import PostfcError
+from postfc_sql._errors import PostfcError, require_known
 
 SCALES = ("natural", "log", "sqrt")
 SPLITS = ("validation", "training", "all")
+
+
+def require_scale(scale: object) -> None:
+    """Refuse all but the scales to score on, where the log scale may name its offset."""
+    if not str(scale).startswith("log+"):
+        return require_known("scale", [scale], SCALES)
+    offset = str(scale).removeprefix("log+")
+    if not re.fullmatch(r"[0-9]*\.?[0-9]+(e-?[0-9]+)?", offset) or not 0 < float(offset) < math.inf:
+        raise PostfcError(
+            f"A log scale's offset is a number above 0, as in log+0.001. Got {scale!r}."
+        )
 
 
 def require_count(name: str, value: object, least: int = 1) -> None:
@@ -20,8 +33,10 @@ def require_probability(name: str, value: object, *, closed: bool = False) -> No
         raise PostfcError(f"{name} must lie between 0 and 1, got {value!r}. For 90%, pass 0.9.")
 
 
-def share_options(min_location_share: float, min_round_share: float) -> dict[str, float]:
-    shares = {"min_location_share": min_location_share, "min_round_share": min_round_share}
+def share_options(*minima: float) -> dict[str, float]:
+    """Return the least shares of locations, rounds and tasks, by name."""
+    names = "min_location_share", "min_round_share", "min_task_share"
+    shares = dict(zip(names, minima, strict=True))
     for name, share in shares.items():
         require_probability(name, share, closed=True)
     return shares

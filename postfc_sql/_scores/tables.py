@@ -1,11 +1,13 @@
 """The queries behind `postfc score`, over the views of a selection."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.quoting import among, macro_call
+from postfc_sql._database.quoting import among, identifier, macro_call
 from postfc_sql._errors import PostfcError, require_known, warn
+from postfc_sql._scores.groups import with_columns
 from postfc_sql._scores.ranking import (
     chosen_baseline,
     chosen_metric,
@@ -15,6 +17,7 @@ from postfc_sql._scores.ranking import (
 from postfc_sql._scores.selection import FORECASTS, PACKED, SCORES, Selection, count_of
 
 LEVEL_COLUMNS = ("quantile_level", "interval_range")
+_PER_FORECAST = ("forecasts", "intervals", "levels")
 
 
 class Query(NamedTuple):
@@ -38,12 +41,14 @@ def score_query(
     require_known(f"table of {selection.type_name} forecasts named", [table], tables)
     takes_levels = "levels" in tables and table in ("summary", "coverage", "decomposition")
     inner = [*LEVEL_COLUMNS * takes_levels, *["category"] * (table == "reliability")]
-    require_known("column", by, [*selection.columns, *inner])
+    selection = selection.grouped_by(db, by, *inner)
+    if table in _PER_FORECAST:
+        selection = replace(selection, keep_unranked=True)
     _refuse_idle_options(selection, table, by, baseline, n_bins, metric)
     keys = list(dict.fromkeys([*by, "method"]))
     if table == "summary" and not set(by) & set(LEVEL_COLUMNS):
         return _summary(db, selection, keys, baseline, metric)
-    selection.define(db, needs_scores=table != "counts")
+    selection.define(db, by, needs_scores=table != "counts")
     return Query(_diagnostic(db, selection, table, keys, n_bins))
 
 
@@ -51,14 +56,14 @@ def _diagnostic(
     db: DuckDBPyConnection, selection: Selection, table: str, keys: list[str], n_bins: int | None
 ) -> str:
     scale = selection.scale
-    if table in ("forecasts", "intervals", "levels"):
-        source = SCORES if table == "forecasts" else macro_call(f"score_{table}", FORECASTS, scale)
-        return f"from {source} order by all"
+    if table in _PER_FORECAST:
+        if table == "forecasts":
+            return f"from {SCORES} order by all"
+        return f"from {macro_call(f'score_{table}', FORECASTS, scale)} order by all"
     if table == "summary":
         rows = "score_levels" if "quantile_level" in keys else "score_intervals"
-        db.execute(
-            f"create or replace temp view _parts as from {macro_call(rows, FORECASTS, scale)}"
-        )
+        parts = with_columns(db, f"from {macro_call(rows, FORECASTS, scale)}", keys)
+        db.execute(f"create or replace temp view _parts as {parts}")
         return _keys_first(macro_call("summarise_scores", "_parts", keys), keys)
     if table in ("coverage", "pit") and selection.output_type == "quantile":
         whole = [key for key in keys if key not in LEVEL_COLUMNS]
@@ -104,7 +109,7 @@ def _refuse_idle_options(
 
 
 def _keys_first(source: str, keys: list[str]) -> str:
-    listed = ", ".join(keys)
+    listed = ", ".join(map(identifier, keys))
     return f"select {listed}, * exclude ({listed}) from {source} order by all"
 
 
@@ -116,7 +121,7 @@ def _summary(
     metric: str | None,
 ) -> Query:
     """Return the mean scores, with models ranked and methods set against the originals."""
-    selection.with_originals().define(db)
+    selection.with_originals().define(db, keys)
     metric = chosen_metric(db, selection, metric)
     source = macro_call("summarise_scores", SCORES, keys)
     if not selection.kind.means and "model" not in keys:

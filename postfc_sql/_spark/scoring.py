@@ -5,7 +5,7 @@ import pyarrow as pa
 from postfc_sql._compare.settings import Comparison, change_options
 from postfc_sql._database.quoting import identifier, macro_call
 from postfc_sql._errors import PostfcError, require_known
-from postfc_sql._scores.settings import SCALES
+from postfc_sql._scores.settings import require_scale
 from postfc_sql._spark.frames import Frame, cached
 from postfc_sql._spark.jobs import INPUT, Job, local_database
 from postfc_sql._spark.relations import (
@@ -25,7 +25,7 @@ _SORT = Job.of(f"from {INPUT} order by all", _task_protocol=_PROTOCOL)
 
 
 def score(forecasts: Frame, scale: str, count_median_twice: bool) -> Frame:
-    require_known("scale", [scale], SCALES)
+    require_scale(scale)
     call = macro_call("score", INPUT, scale=scale, count_median_twice=count_median_twice)
     return forecast_relation(forecasts).apply(Job.of(f"from {call}", **CHECK_FORECASTS), BY_TASK)
 

@@ -59,9 +59,10 @@ create or replace macro _with_field(scores, "by") as table
 select *, struct_pack(*columns(_grouping("by", ['method']))) as _field from query_table(scores);
 
 -- One row per field and model, from _with_field: what `eligibility` returns.
-create or replace macro _eligibility(fielded, min_location_share, min_round_share) as table
+create or replace macro _eligibility(fielded, min_location_share, min_round_share, min_task_share) as table
 with _eligibility_scored as (
-    select distinct _field, model, location, forecast_date from _with_main_score(fielded)
+    select _field, model, location, forecast_date, (location, target, stratum, horizon, forecast_date) as task
+    from _with_main_score(fielded)
     where _main_score is not null
 ),
 
@@ -69,42 +70,53 @@ _eligibility_fields as (
     select
         _field,
         count(distinct location) as all_locations,
-        count(distinct forecast_date) as all_rounds
+        count(distinct forecast_date) as all_rounds,
+        count(distinct task) as all_tasks
     from _eligibility_scored
     group by _field
+),
+
+_eligibility_shares as (
+    select
+        model,
+        _field,
+        count(distinct location) as n_locations,
+        n_locations / all_locations as location_share,
+        count(distinct forecast_date) as n_rounds,
+        n_rounds / all_rounds as round_share,
+        count(distinct task) / all_tasks as task_share
+    from _eligibility_scored
+    join _eligibility_fields using (_field)
+    group by model, _field, all_locations, all_rounds, all_tasks
 )
 
 select
-    model,
-    _field,
-    count(distinct location) as n_locations,
-    n_locations / all_locations as location_share,
-    count(distinct forecast_date) as n_rounds,
-    n_rounds / all_rounds as round_share,
-    location_share >= min_location_share and round_share >= min_round_share as is_eligible
-from _eligibility_scored
-join _eligibility_fields using (_field)
-group by model, _field, all_locations, all_rounds;
+    * exclude (task_share),
+    location_share >= min_location_share and round_share >= min_round_share
+        and task_share >= min_task_share as is_eligible,
+    task_share
+from _eligibility_shares;
 
--- One row per group, method and model: the shares that it covers of the locations and rounds in
--- which any model has a score, and whether both reach their minimum.
+-- One row per group, method and model: the shares that it covers of the locations, rounds and tasks
+-- in which any model has a score, and whether all reach their minimum.
 create or replace macro eligibility(
-    scores, min_location_share := 0, min_round_share := 0, "by" := ['target']
+    scores, min_location_share := 0, min_round_share := 0, "by" := ['target'], min_task_share := 0
 ) as table
 with _shares_fielded as (from _with_field(scores, "by"))
 
 select model, unnest(_field), * exclude (model, _field)
-from _eligibility('_shares_fielded', min_location_share, min_round_share)
+from _eligibility('_shares_fielded', min_location_share, min_round_share, min_task_share)
 order by all;
 
 -- The scores of the models that `eligibility` finds eligible in their group.
 create or replace macro eligible_scores(
-    scores, min_location_share := 0, min_round_share := 0, "by" := ['target']
+    scores, min_location_share := 0, min_round_share := 0, "by" := ['target'], min_task_share := 0
 ) as table
 with _eligible_fielded as (from _with_field(scores, "by"))
 
 select * exclude (_field)
 from _eligible_fielded
 semi join (
-    from _eligibility('_eligible_fielded', min_location_share, min_round_share) where is_eligible
+    from _eligibility('_eligible_fielded', min_location_share, min_round_share, min_task_share)
+    where is_eligible
 ) using (_field, model);

@@ -8,7 +8,13 @@ create or replace macro method_record(
 ) as table
 with _record_packed as (from _pack(forecasts) where forecast_date < round::date),
 
-_record_earlier as (from _mark_exclusions('_record_packed', exclusions) where not is_excluded),
+-- Periods that were already reported are submitted and adjusted too, so harm there must show.
+_record_rules as (
+    from (from query_table(exclusions) union all by name select '' as reason where false)
+    where reason is distinct from _unranked_as_reported()
+),
+
+_record_earlier as (from _mark_exclusions('_record_packed', '_record_rules') where not is_excluded),
 
 _record_known as (
     from _known_outcomes('_record_earlier', versions, calendar)

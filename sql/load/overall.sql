@@ -81,51 +81,16 @@ from _mismatch_named
 where name is not null and exists (from _mismatch_tasks)
 group by what;
 
--- One row per model and target that has forecasts of more than `ratio` times anything that was
--- observed at their location, or that other models usually forecast there.
-create or replace macro _load_absurd(packed, outcomes, ratio) as table
-with _absurd_sizes as (
-    select
-        model, target, location, stratum, forecast_date,
-        greatest(abs(quantiles[1]), abs(quantiles[-1])) as size
-    from query_table(packed)
-    where run_id is null
-),
-
-_absurd_observed as (
-    select
-        target, location, stratum, max(abs(observed)) as largest,
-        -- Where next to nothing happens, a forecast of a few cases is not absurd.
-        least(1, max(largest) over (partition by target)) as least_scale
-    from query_table(outcomes)
-    group by target, location, stratum
-),
-
-_absurd_models as (
-    select model, target, location, stratum, median(size) as usual from _absurd_sizes group by all
-),
-
-_absurd_scales as (
-    select
-        model, target, location, stratum,
-        coalesce(greatest(largest, least_scale, median(usual) over others), usual) as scale
-    from _absurd_models
-    left join _absurd_observed using (target, location, stratum)
-    window others as (
-        partition by target, location, stratum
-        rows between unbounded preceding and unbounded following exclude current row
-    )
-)
-
+-- One row per loaded model and target that has rows in `absurd`: a warning that names the worst.
+create or replace macro _load_absurd(absurd) as table
 select 'absurd forecasts' as rule, format(
     '{} has {} of {} over {} times anything observed or forecast by others, up to {:.3g} for {} '
-    || 'on {}. Such forecasts are loaded, and dominate means. --exclusions keeps them out of rankings.',
-    model, if(count(*) = 1, 'a forecast', count(*) || ' forecasts'), target, ratio, max(size),
+    || 'on {}. Such forecasts are loaded. They dominate its means, and count in no other model''s rank.',
+    model, if(count(*) = 1, 'a forecast', count(*) || ' forecasts'), target, _absurd_ratio(), max(size),
     arg_max(location, (size, location)), arg_max(forecast_date, (size, location, forecast_date))
 ) as detail
-from _absurd_sizes
-join _absurd_scales using (model, target, location, stratum)
-where size > ratio * scale and scale > 0
+from query_table(absurd)
+where is_loaded
 group by model, target;
 
 -- At most one row: the warning that observations were left out of a database of rates.

@@ -30,3 +30,10 @@ create or replace macro _pack_by(forecasts, "by") as table
 from _pack(forecasts)
 left join _added_values(forecasts, "by")
     using (model, method, location, target, stratum, horizon, forecast_date, target_end_date);
+
+-- The value of one task id in a stratum such as 'age_group=0-4;sex=f', or NULL if it has none.
+create or replace macro _task_id(stratum, name) as
+replace(
+    list_filter(string_split(stratum, ';'), lambda pair: starts_with(pair, name || '='))[1][len(name) + 2:],
+    '%3B', ';'
+);

@@ -1,6 +1,6 @@
 -- The rows of _postfc.pair_sums for the methods in `scores`, which must include original.
 create or replace macro _stored_pair_sums(scores) as table
-from _sums_against_originals(scores, ['target', 'forecast_date']);
+select * exclude (is_absurd) from _sums_against_originals(scores, ['target', 'forecast_date']);
 
 -- The rows of _postfc.method_sums for the methods in `scores`, which must include original.
 create or replace macro _stored_method_sums(scores) as table

@@ -34,12 +34,20 @@ from (
 join _staged_codes on location = written
 group by source_id;
 
--- One row per exclusion, with new rules for the horizons that the hub does not rank.
+-- One row per target and horizon that is not ranked: those chosen, or else those already reported.
+-- name: unranked_horizons
+select distinct target, horizon, _unranked_by_setting() as reason
+from _postfc.every_forecast where list_contains($chosen::integer[], horizon)
+union all
+select *, _unranked_as_reported()
+from _reported_horizons('_postfc.every_forecast', '_staged_closings') where $chosen is null;
+
+-- One row per exclusion, with new rules for the horizons that are not ranked.
 -- name: exclusions_with_unranked
-from exclusions where reason is distinct from $reason
+from exclusions where not _is_unranked(reason)
 union all by name
-select distinct target, forecast_date, target_end_date, $reason as reason
-from _postfc.every_forecast where list_contains($horizons, horizon);
+select distinct target, forecast_date, target_end_date, reason
+from _postfc.every_forecast join _staged_unranked using (target, horizon);
 
 -- One finding per faulty row of a list.
 -- name: faults

@@ -52,7 +52,7 @@ warnings as (
         '_postfc.numeric_forecasts', 'observations', 'targets', 'exclusions', '_postfc.every_forecast'
     )
     union all by name
-    from _load_absurd('_postfc.forecasts', 'observations', $absurd_ratio)
+    from _load_absurd('_postfc.absurd_quantiles')
     union all by name
     from _load_unscaled('_staged_agreed', '_postfc.scaled_populations')
     union all by name

@@ -148,30 +148,17 @@ insert into observations by name from _known_then;
 insert into exclusions by name select distinct forecast_date from _postfc.scores where forecast_date >= $day;
 
 -- One row per target and trend that was known before the round: how often the outcome lay above the
--- model's median. To sort by the outcome's own trend would find fault with a perfect model.
+-- model's median.
 -- name: by_trend
-with known as (
-    select location, target, stratum, forecast_date, max_by(observed, target_end_date, 3) as latest
-    from _version_spans('known_versions')
-    join round_cutoffs using (target)
-    where observed is not null and _stood_at(cutoff, greatest(as_of, target_end_date), replaced_on)
-        and target_end_date > newest_known_date - 100
-    group by all
-)
 select
-    target,
-    case
-        when latest[1] > latest[3] + 0.1 * abs(latest[3]) then 'rising'
-        when latest[1] < latest[3] - 0.1 * abs(latest[3]) then 'falling'
-        else 'flat'
-    end as trend,
+    target, trend,
     count(*) as n_forecasts,
     count(distinct forecast_date) as n_rounds,
     avg((bias < 0)::integer) as share_too_low,
     avg((bias > 0)::integer) as share_too_high
 from scores
-join known using (location, target, stratum, forecast_date)
-where model = $model and method = 'original' and not is_excluded and bias is not null and len(latest) = 3
+join _known_trends('known_versions', 'round_cutoffs') using (location, target, stratum, forecast_date)
+where model = $model and method = 'original' and not is_excluded and bias is not null
 group by all
 order by all;
 

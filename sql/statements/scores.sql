@@ -56,12 +56,15 @@ select distinct case
 end
 from _postfc.every_forecast where $chosen;
 
--- One row per forecast that has an outcome: its keys, and whether an exclusion matches it.
--- name: marked
-(
-    with keyed as (select distinct columns(_forecast_keys()) from $forecasts where observed is not null)
-    from _mark_exclusions('keyed', 'exclusions')
-);
+-- One row per chosen forecast with an outcome that one of the selection's exclusions matches.
+-- name: excluded
+with keyed as (select distinct columns(_forecast_keys()) from (from $scored) where $chosen)
+from _mark_exclusions('keyed', '_chosen_rules') where is_excluded;
+
+-- The chosen stored scores that none of the selection's exclusions matches.
+-- name: with_unranked
+select * exclude (is_stale), false as is_excluded, is_stale
+from drop_exclusions('_chosen_stored', '_chosen_rules');
 
 -- One row per model and target of which one forecast makes over half of the summed score, and scores
 -- over ten times as much as the other models do on that task.

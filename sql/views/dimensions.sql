@@ -44,7 +44,9 @@ order by forecast_date;
 -- The two sums add up, and their ratio compares with the baseline at any coarser level.
 create or replace view skill_breakdown as
 with counted as (
-    select *, _season_name(forecast_date) as season from _postfc.scores where not is_excluded
+    select *, _season_name(forecast_date) as season
+    from _mark_absurd('_postfc.scores', '_postfc.absurd_quantiles')
+    where not is_excluded
 ),
 
 sums as (from _sums_against_originals('counted', ['target', 'season', 'horizon', 'location'])),
@@ -57,10 +59,11 @@ ratios as (
 totals as (
     select
         target, season, horizon, location, model, method,
-        max(n_forecasts) filter (compare_against = model) as n_forecasts,
-        max(score_sum / n_forecasts) filter (compare_against = model) as wis,
-        max(score_sum) filter (compare_against = baseline) as shared_wis_sum,
-        max(against_sum) filter (compare_against = baseline) as baseline_wis_sum
+        sum(n_forecasts) filter (compare_against = model)::bigint as n_forecasts,
+        fsum(score_sum) filter (compare_against = model) / sum(n_forecasts) filter (compare_against = model)
+            as wis,
+        fsum(score_sum) filter (compare_against = baseline) as shared_wis_sum,
+        fsum(against_sum) filter (compare_against = baseline) as baseline_wis_sum
     from sums
     left join _postfc.baselines using (target)
     group by all

@@ -6,9 +6,6 @@ from postfc_sql._hubs.description import FILE
 from postfc_sql._load.read_and_check import Prepared
 from postfc_sql._tables.findings import Finding
 
-# A forecast is absurd if it exceeds this many times both the observations and the usual forecast.
-_ABSURD_RATIO = 1000
-
 
 def store_overall_findings(load: Prepared, more: list[Finding]) -> None:
     staging, hubs = load.staging, load.found.hubs
@@ -25,8 +22,7 @@ def store_overall_findings(load: Prepared, more: list[Finding]) -> None:
     for note in dict.fromkeys(notes):
         staging.note(None, note)
     staging.flush()
-    staging.make("closings", "from round_cutoffs")
-    staging.db.execute(statement("load_sources.store_overall_findings", absurd_ratio=_ABSURD_RATIO))
+    staging.db.execute(statement("load_sources.store_overall_findings"))
 
 
 def _unknown_targets(load: Prepared) -> list[Finding]:

@@ -6,14 +6,11 @@ from typing import Any
 import pyarrow as pa
 
 from postfc_sql._database.quoting import literal
-from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, require_known
 from postfc_sql._hubs.choices import BY_TARGET
 from postfc_sql._hubs.description import DATA, DEFAULT, EVERY, FLAG, Description
 from postfc_sql._load.phase2_read.staging import Staging, of_sources, replace_rows
 from postfc_sql._load.read_and_check import Prepared
-
-_UNRANKED = "The horizon is left out of rankings."
 
 
 def store_targets(load: Prepared) -> bool:
@@ -75,7 +72,8 @@ def store_targets(load: Prepared) -> bool:
     types = {"cutoffs": pa.string(), "floor": real, "ceiling": real, "is_whole": pa.bool_()}
     _put(staging, facts, reporting_lag_days=whole, horizon_shift=whole, **types)
     has_changed |= replace_rows(staging.db, "_postfc.target_facts", "from _staged_new")
-    return _store_roles(staging, description) | has_changed
+    _store_baseline(staging, description)
+    return has_changed
 
 
 def _put(staging: Staging, rows: list[dict[str, Any]], **types: pa.DataType) -> None:
@@ -162,8 +160,7 @@ def _value_rules(description: Description, target: str) -> dict[str, Any]:
     }
 
 
-def _store_roles(staging: Staging, description: Description) -> bool:
-    """Store the baseline, and the rules for unranked horizons. Return whether those changed."""
+def _store_baseline(staging: Staging, description: Description) -> None:
     staging.db.execute("delete from postfc_metadata where key = 'hub_baseline'")
     if baseline := description.value("baseline"):
         models = staging.values("select distinct model from _postfc.every_forecast")
@@ -172,9 +169,3 @@ def _store_roles(staging: Staging, description: Description) -> bool:
         if baseline in models:
             row = f"('hub_baseline', {literal(baseline)})"
             staging.db.execute(f"insert into postfc_metadata values {row}")
-    horizons = description.value("unranked_horizons", default=[])
-    return replace_rows(
-        staging.db,
-        "exclusions",
-        statement("load_lists.exclusions_with_unranked", reason=_UNRANKED, horizons=horizons),
-    )
