@@ -161,9 +161,9 @@ def update_predictions(
     Args:
         versions: Observations by `as_of`. Without it, `observed` counts as known once its target's
             reporting lag is over.
-        calendar: `target`, `period_days` and `cutoff_offset_days`. It may have `reporting_lag_days`
-            and `cutoffs`, as `target_calendar` does. A target that it lacks is weekly, closes on
-            its forecast date, and is reported the next day.
+        calendar: `target`, `period_days` and `cutoff_offset_days`. It may have the other columns of
+            `target_calendar`, such as `floor` and `ceiling`. A target that it lacks is weekly,
+            closes on its forecast date, and is reported the next day.
         **options: Those of `postfc_sql.update_predictions`, such as `protocol` and `window`.
     """
     tables = forecasts, versions, calendar

@@ -27,7 +27,8 @@ class Job:
     # Conditions: the forecasts to learn from, and those among them to adjust.
     selection: str
     wanted: str
-    ceiling: float | None
+    # One for each sign among the rounds to adjust.
+    floors: list[float | None]
     # Picks stored rows that a combination takes in place of working them out, perhaps all it needs.
     stored_members: str = ""
     has_every_member: bool = False
@@ -46,7 +47,7 @@ def store_in_batches(db: DuckDBPyConnection, job: Job, progress: Progress) -> No
     combined = [name for name in job.run_ids if name in COMBINATIONS]
     members = [name for name in (job.listed if combined else job.run_ids) if name in METHODS]
     is_lean = not combined and all(METHODS[name].is_lean for name in members)
-    planned = steps([*members, *combined], job.options, job.versions, "targets")
+    planned = steps([*members, *combined], job.options, job.versions, "targets", job.floors)
     # Steps that are read more than once are tables. The others stream into the file.
     tables = set() if is_lean else {PREPARED, *planned} - set(map(step_of, [*members, *combined]))
     results = [*[MEMBERS] * (not job.stored_members), *map(step_of, combined)]
@@ -75,7 +76,7 @@ def store_in_batches(db: DuckDBPyConnection, job: Job, progress: Progress) -> No
 
 def _members(job: Job, names: list[str], needed: str) -> str:
     # As one query, the methods share the threads.
-    worked_out = _capped(_together(list(map(step_of, names))), job.ceiling)
+    worked_out = _together(list(map(step_of, names)))
     if not job.stored_members:
         return worked_out
     chosen = f"{among('method', names)} and {needed} and {job.stored_members}"
@@ -107,13 +108,6 @@ def _model_batches(
 
 def _together(relations: list[str]) -> str:
     return " union all by name ".join(f"from {relation}" for relation in relations)
-
-
-def _capped(adjusted: str, ceiling: float | None) -> str:
-    if ceiling is None:
-        return adjusted
-    capped = f"list_transform(quantiles, lambda q: least(q, {literal(ceiling)}))"
-    return f"select * replace ({capped} as quantiles) from ({adjusted})"
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
+from postfc_sql._catalogue.options import is_number
 from postfc_sql._errors import PostfcError, warn
 
 # A few negative counts are corrections of earlier reports, not a sign of signed data.
@@ -38,11 +39,7 @@ def warn_of_counts(
         warn(f"{n_no_median:,} {of_all} have no median, so QSA leaves them as they are.")
     if n_negative > _SIGNED_SHARE * n_forecasts:
         signed = f"The data looks signed: {n_negative:,} {of_all} have a negative median or outcome"
-        if (
-            options["protocol"] != "paper"
-            and options["floor"] is not None
-            and options["floor"] >= 0
-        ):
+        if options["protocol"] != "paper" and is_number(options["floor"]) and options["floor"] >= 0:
             warn(
                 f"{signed}, yet output is floored at {options['floor']:g}. "
                 "Pass --floor none, or in Python floor=None."

@@ -5,6 +5,7 @@ from typing import Any
 
 from postfc_sql._catalogue.methods import COMBINATIONS, METHODS
 from postfc_sql._database.quoting import macro_call
+from postfc_sql._store.bounds import BOUNDS
 
 PREPARED = "_step_prepared"
 MEMBERS = "_step_members"
@@ -16,15 +17,18 @@ def step_of(method: str) -> str:
 
 
 def steps(
-    methods: Sequence[str], options: Mapping[str, Any], versions: str | None, calendar: str
+    methods: Sequence[str],
+    options: Mapping[str, Any],
+    versions: str | None,
+    calendar: str,
+    floors: Sequence[float | None],
 ) -> dict[str, str]:
-    """Return named queries in order. They start from PREPARED; a method's is `step_of` it."""
-    values = {**options, "versions": versions, "calendar": calendar}
-    calls = {
-        step_of(name): macro_call(method.macro, PREPARED, name, *map(values.get, method.options))
-        for name in methods
-        if (method := METHODS.get(name))
-    }
+    """Return named queries in order. They start from PREPARED and BOUNDS.
+
+    A method's is `step_of` it. `floors` has one for each sign that the wanted rounds may have.
+    """
+    values = {**options, "versions": versions, "calendar": calendar, "bounds": BOUNDS}
+    calls = {step_of(name): _call(name, values, floors) for name in methods if name in METHODS}
     if COMBINATIONS.keys() & methods:
         calls[MEMBERS] = stacked(list(calls))
     if "ensemble" in methods:
@@ -35,6 +39,21 @@ def steps(
     if "ensemble_mean" in methods:
         calls[step_of("ensemble_mean")] = macro_call("_ensemble_mean", PREPARED, MEMBERS)
     return {name: f"from {call}" for name, call in calls.items()}
+
+
+def _call(name: str, values: Mapping[str, Any], floors: Sequence[float | None]) -> str:
+    method = METHODS[name]
+    arguments = [name, *map(values.get, method.arguments)]
+    if not method.takes_roots:
+        return macro_call(method.macro, PREPARED, *arguments)
+    if len(floors) == 1:
+        return macro_call(method.macro, PREPARED, *arguments, *floors)
+    return " union all from ".join(
+        f"(with _step_of_sign as not materialized (from "
+        f"{macro_call('_of_sign', PREPARED, BOUNDS, floor)}) "
+        f"from {macro_call(method.macro, '_step_of_sign', *arguments, floor)})"
+        for floor in floors
+    )
 
 
 def stacked(relations: Sequence[str]) -> str:

@@ -1,6 +1,7 @@
 """Applies post-processing methods to the stored forecasts, and stores the result."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from duckdb import DuckDBPyConnection
@@ -14,7 +15,7 @@ from postfc_sql._errors import PostfcError, as_list, warn
 from postfc_sql._hubs.left_out import require_newest_loaded
 from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
-from postfc_sql._store.bounds import Bounded, bounded_groups
+from postfc_sql._store.bounds import stored_bounds
 from postfc_sql._store.freshness import Freshness, Rounds, note_new_runs
 from postfc_sql._store.remaking import remake_rounds
 from postfc_sql._store.runs import Run, in_rounds, note_stand_ins, record_run, stored_runs
@@ -46,20 +47,16 @@ def store_adjustments(
     removed, design_warning = _store_design(db, selection, options)
     scope = {"methods": names, "round": day, "final_observations": final_observations}
     recorded = {name: value for name, value in scope.items() if value} | filters | options.changed
-    # A floor of 0 that was asked for outranks a target's own.
-    recorded |= {"floor": options["floor"]} if "floor" in settings else {}
     runs = [
         record_run(db, "adjust", name, recorded, options["protocol"])
         for name in sorted(names, key=COMBINATIONS.__contains__)
     ]
-    groups = _groups(db, recorded, selection, wanted)
-    # The bounds of each target have had their own say on signed data.
-    warn_about(db, prepared(selection, wanted), names, options | {"floor": recorded.get("floor")})
+    warn_about(db, prepared(selection, wanted), names, options)
     db.execute(
         f"delete from _postfc.adjusted where {among('method', names)} and {selection} and {wanted}"
     )
-    for group in groups:
-        store_in_batches(db, _job(runs, group, selection, wanted), progress)
+    with _job(db, runs, selection, wanted) as job:
+        store_in_batches(db, job, progress)
 
     note_stand_ins(db, *runs)
     if design_warning:
@@ -87,8 +84,7 @@ def remake_adjustment(
             theirs = selection_of(later.settings | {"models": freshness.models_of(later)})
             in_round = among("forecast_date", [later.day] if later.day else None)
             wanted += f" and not ({theirs} and {in_round})"
-    for group in _groups(db, run.settings, selection, wanted):
-        job = _job([run], group, selection, wanted)
+    with _job(db, [run], selection, wanted) as job:
         if run.name in COMBINATIONS:
             # It combines the members that are stored, which a later command may have replaced.
             job.stored_members = f"run_id > {run.run_id if run.day else 0}"
@@ -126,27 +122,16 @@ def _options(settings: Mapping[str, Any]) -> Options:
     return Options(**{name: value for name, value in settings.items() if name in SETTINGS})
 
 
-def _groups(
-    db: DuckDBPyConnection, settings: Mapping[str, Any], selection: str, wanted: str
-) -> list[Bounded]:
-    if settings.get("protocol") == "paper":
-        return [Bounded(settings.get("floor", 0), None)]
-    given = {name: settings[name] for name in ("floor", "ceiling") if name in settings}
-    return bounded_groups(db, selection, wanted, given)
-
-
-def _job(runs: list[Run], group: Bounded, selection: str, wanted: str) -> Job:
+@contextmanager
+def _job(db: DuckDBPyConnection, runs: list[Run], selection: str, wanted: str) -> Iterator[Job]:
     settings = runs[0].settings
-    return Job(
-        {run.name: run.run_id for run in runs},
-        settings["methods"],
-        _options(settings) | {"floor": group.floor, "ceiling": group.ceiling},
-        None if settings.get("final_observations") else "known_versions",
-        f"{selection} and {group.targets}",
-        f"{wanted} and {group.rounds}",
-        # The option is for auto and blend, and a target's own ceiling for every method.
-        None if "ceiling" in settings else group.ceiling,
-    )
+    options = _options(settings)
+    run_ids = {run.name: run.run_id for run in runs}
+    versions = None if settings.get("final_observations") else "known_versions"
+    # The ensemble learns from what its members gave in earlier rounds.
+    needed = "true" if "ensemble" in run_ids else wanted
+    with stored_bounds(db, selection, needed, options) as floors:
+        yield Job(run_ids, settings["methods"], options, versions, selection, wanted, floors)
 
 
 def _warn_of_old_data(db: DuckDBPyConnection, selection: str, wanted: str) -> None:

@@ -1,7 +1,7 @@
 """Applies post-processing methods to an Ibis table."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import ibis
 
@@ -9,11 +9,13 @@ from postfc_sql._adjust.notes import warn_about
 from postfc_sql._adjust.steps import PREPARED, stacked, step_of, steps
 from postfc_sql._adjust.store import store_adjustments
 from postfc_sql._catalogue.methods import SETTINGS, Options, checked_methods
+from postfc_sql._catalogue.options import OWN
 from postfc_sql._database.quoting import macro_call
 from postfc_sql._errors import PostfcError, as_list
 from postfc_sql._ibis.backend import Connection, storing
-from postfc_sql._ibis.known import known_relations
+from postfc_sql._ibis.known import known_relations, own_bounds
 from postfc_sql._ibis.macros import Lazy, call_macro, require_forecasts, require_values, viewing
+from postfc_sql._store.bounds import BOUNDS, checked_signs, chosen_bounds
 
 Names = str | Sequence[str] | None
 
@@ -34,7 +36,7 @@ def update_predictions(
     half_life: float | None = None,
     pool_locations: bool = False,
     fit_scale: str = "natural",
-    floor: float | None = 0,
+    floor: float | Literal["own"] | None = "own",
     ceiling: float | None = None,
     margin_rule: str = "interpolated",
     lower_bound: float = 0,
@@ -66,8 +68,9 @@ def update_predictions(
         half_life: In CQR and QSA, a past forecast's weight halves every this many periods.
         pool_locations: CQR and QSA make one fit for all of a model's locations.
         fit_scale: CQR and QSA work on the natural, log or sqrt scale.
-        floor: The least value to return, or None for signed data.
-        ceiling: The greatest value that auto and blend return, such as 1 for proportions.
+        floor: The least value to return, or None for signed data. By default it is the target's
+            own, from the calendar. If that states none it is 0, unless the data looks signed.
+        ceiling: The greatest value to return, such as 1 for proportions. Default: the target's own.
         margin_rule: CQR takes the interpolated quantile of past scores, or the textbook rank.
         lower_bound, upper_bound: The limits of QSA's factors.
         penalty: Pulls the factors of the flexible QSA methods towards their mean.
@@ -75,7 +78,7 @@ def update_predictions(
         step: A fixed step for quantile_tracking and multiqt, in the data's units.
         versions: Observations by `as_of`. The default is the connection's own, if the table has its
             observations. Without any, `observed` is known once the reporting lag is over.
-        calendar: Each target's period and cut-offs. The default is the connection's own.
+        calendar: Each target's period, cut-offs and bounds. The default is the connection's own.
         final_observations: Learn from final observations even where versions are loaded.
     """
     given = dict(locals())
@@ -85,6 +88,7 @@ def update_predictions(
     if versions is not None and protocol == "paper":
         raise PostfcError("The protocol paper learns from final observations. Leave versions out.")
 
+    unfiltered = forecasts
     filters = {"model": models, "location": locations, "target": targets, "horizon": horizons}
     for column, values in filters.items():
         if values is not None:
@@ -95,16 +99,26 @@ def update_predictions(
 
     is_final = final_observations or protocol == "paper"
     known = known_relations(forecasts, versions, calendar, final_observations=is_final)
+    # Whether a target is signed does not depend on which of its forecasts are adjusted.
+    own = own_bounds(unfiltered, versions, calendar)
+    if targets is not None:
+        own = own.filter(own.target.isin(as_list(targets)))
 
     def prepared(name: str) -> str:
         return f"from {macro_call('_prepared', name, protocol, options['cv_init_training'])}"
 
-    with viewing(forecasts, needs_dates=True) as (db, name):
+    with viewing(forecasts, own, needs_dates=True) as (db, name, bounds):
         warn_about(db, prepared(name), names, options)
-    lazy = Lazy(forecasts, *known.values(), needs_dates=True)
+        floors = checked_signs(db, f"from {bounds}", options)
+    if options["floor"] == OWN:
+        # The table may have rounds of the other sign by the time that the result is used.
+        floors = [0, None]
+    lazy = Lazy(forecasts, own, *known.values(), needs_dates=True)
+    known_names = {name: lazy.named(table) for name, table in known.items()}
     queries = {
         PREPARED: prepared(lazy.named(forecasts)),
-        **steps(names, options, *map(lazy.named, known.values())),
+        BOUNDS: chosen_bounds(lazy.named(own), options),
+        **steps(names, options, floors=floors, **known_names),
         "_step_all": f"from {stacked([PREPARED, *map(step_of, names)])}",
     }
     result = lazy.table("from _unpack('_step_all')", queries)
@@ -124,8 +138,7 @@ def adjust(
     """Adjust the loaded forecasts, store and score the result, and return `method_comparison`.
 
     This is `postfc adjust`. It takes the options and filters of `update_predictions`, other than
-    `quantile_levels`, `versions` and `calendar`. `floor` and `ceiling` are by default each
-    target's own, as `target_calendar` has them, and signed data gets no floor.
+    `quantile_levels`, `versions` and `calendar`.
 
     Args:
         round: Adjust only this forecast date, or "latest". Earlier rounds serve as history.

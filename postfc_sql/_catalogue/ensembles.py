@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from postfc_sql._catalogue.options import (
+    OWN,
     Choice,
+    Floor,
     Name,
     Number,
     Option,
@@ -59,7 +61,7 @@ _STACKING = (
 )
 _BOUNDS = (
     Option(
-        "floor", 0, Number(), "auto: the least value to give. Default: the target's own.",
+        "floor", OWN, Floor(), "auto: the least value to give. Default: the target's own.",
         none="none",
     ),
     Option("ceiling", None, Number(), "auto: the greatest value. Default: the target's own."),

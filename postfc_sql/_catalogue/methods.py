@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from postfc_sql._catalogue.options import (
+    OWN,
     Choice,
+    Floor,
     Number,
     Option,
     Relation,
@@ -42,14 +44,11 @@ OPTIONS = (
         "CQR, QSA: the scale to work on.",
     ),
     Option(
-        "floor", 0, Number(),
+        "floor", OWN, Floor(),
         "The least value to give. Default: the target's own, or 0 unless it is signed.",
         none="none",
     ),
-    Option(
-        "ceiling", None, Number(),
-        "auto, blend: the greatest value to give. Default: the target's own, for every method.",
-    ),
+    Option("ceiling", None, Number(), "The greatest value to give. Default: the target's own."),
     Option(
         "margin_rule", "interpolated", Choice(("interpolated", "rank")),
         "CQR: how the margin is taken from past scores.",
@@ -66,12 +65,14 @@ OPTIONS = (
 )  # fmt: skip
 SETTINGS = {option.name: option for option in OPTIONS if not isinstance(option.rule, Relation)}
 OF_EVERY_METHOD = ("protocol", "cv_init_training")
-_REALTIME_ONLY = ("min_history", "window", "half_life", "refit_every", "floor")
+# Every method keeps to these. Its macro takes them as the relation `bounds`.
+BOUND_OPTIONS = ("floor", "ceiling")
+_REALTIME_ONLY = ("min_history", "window", "half_life", "refit_every", *BOUND_OPTIONS)
 
 
 @dataclass(frozen=True)
 class Method:
-    """A private macro that takes the prepared forecasts, the method's name, and `options`."""
+    """A private macro that takes the prepared forecasts, the method's name, and `arguments`."""
 
     macro: str
     # Ends the sentence "One row per quantile after ...", which describes the public macro.
@@ -82,6 +83,13 @@ class Method:
     pools_locations: bool = False
     # True if it reads the prepared forecasts a few columns at a time and holds no lists of them.
     is_lean: bool = False
+    # True if it works on roots unless the data is signed. Its last argument is then a floor that
+    # says which, and it runs once for each sign.
+    takes_roots: bool = False
+
+    @property
+    def arguments(self) -> list[str]:
+        return ["bounds", *(name for name in self.options if name not in BOUND_OPTIONS)]
 
 
 _KNOWN = ("versions", "calendar")
@@ -95,11 +103,12 @@ METHODS = {
         "_auto",
         "`auto`, the default method: it mixes each forecast with a reference forecast made from "
         "the observations, as far as the model's record justifies. Pass versions, so that it "
-        "knows past seasons, floor := null for signed data, and ceiling := 1 for proportions.",
+        "knows past seasons.",
         ("floor", "ceiling", *_KNOWN),
         ("realtime",),
         pools_locations=True,
         is_lean=True,
+        takes_roots=True,
     ),
     "blend": Method(
         "_blend",
@@ -109,6 +118,7 @@ METHODS = {
         ("realtime",),
         pools_locations=True,
         is_lean=True,
+        takes_roots=True,
     ),
     "cqr": Method(
         "_cqr",
@@ -169,7 +179,7 @@ class Options(dict[str, Any]):
                 f"got {n}. For the first half, pass 0.5."
             )
         for name in _REALTIME_ONLY if self["protocol"] == "paper" else ():
-            if self.changed.get(name) is not None:
+            if self.changed.get(name) is not None and (name, self[name]) != ("floor", 0):
                 raise PostfcError(
                     f"The protocol paper has no {name}. Leave it out, or use the protocol realtime."
                 )
@@ -181,7 +191,7 @@ class Options(dict[str, Any]):
 
 
 def options_of(method: str) -> tuple[str, ...]:
-    return METHODS[method].options if method in METHODS else COMBINATIONS[method]
+    return (*METHODS[method].options, *BOUND_OPTIONS) if method in METHODS else COMBINATIONS[method]
 
 
 def checked_methods(methods: str | Sequence[str], options: Options) -> list[str]:

@@ -4,10 +4,13 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, Protocol
+from typing import Any, Final, Protocol
 
 from postfc_sql._database.quoting import literal
 from postfc_sql._errors import PostfcError, as_list, require_known
+
+# The floor that stands for each target's own.
+OWN: Final = "own"
 
 
 class Rule(Protocol):
@@ -50,6 +53,17 @@ class Number:
         parts += [f"{value} {above} {self.least:g}"] * (self.least > -math.inf)
         parts += [f"{value} <= {self.most:g}"] * (self.most < math.inf)
         return " and ".join(parts)
+
+
+class Floor(Number):
+    """A number, or OWN."""
+
+    def checked(self, name: str, value: Any) -> Any:
+        return OWN if isinstance(value, str) and value == OWN else super().checked(name, value)
+
+    def condition(self, value: str) -> str:
+        is_number = f"isfinite(try_cast({value} as double)) is true"
+        return f"{value}::varchar = {literal(OWN)} or {is_number}"
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,8 @@ from postfc_sql._database.sql_files import shipped_folder
 _KEYWORDS = ("by", "window")
 # The forecast dates to return. The others are still learned from.
 _ROUNDS = Option("rounds", None, Relation())
-_BY_NAME = {option.name: option for option in (*OPTIONS, _ROUNDS)}
+_BOUNDS = Option("bounds", None, Relation())
+_BY_NAME = {option.name: option for option in (*OPTIONS, _ROUNDS, _BOUNDS)}
 _CHECKED = {o.name: o.rule for o in OPTIONS if isinstance(o.rule, Number | Choice)}
 
 _CHECK = """\
@@ -38,14 +39,38 @@ with _{name}_prepared as (
 {checks}
 ),
 
-_{name}_adjusted as (
-    from {macro}(
-{arguments}
-    )
-)
+_{name}_own_bounds as (from _round_bounds('_{name}_prepared', versions, calendar)),
+
+_{name}_bounds as (
+    from _chosen_bounds(coalesce(bounds, '_{name}_own_bounds'), floor, ceiling)
+),
+
+{steps}
 
 from _unpack('_{name}_adjusted');
 """
+_ONCE = """\
+_{name}_adjusted as (
+    from {macro}(
+        '_{name}_prepared', '{name}',
+{arguments}
+    )
+)"""
+_BY_SIGN = """\
+_{name}_unsigned as not materialized (from _of_sign('_{name}_prepared', '_{name}_bounds', 0)),
+_{name}_signed as not materialized (from _of_sign('_{name}_prepared', '_{name}_bounds', null)),
+
+_{name}_adjusted as (
+    from {macro}(
+        '_{name}_unsigned', '{name}',
+{arguments}, 0
+    )
+    union all
+    from {macro}(
+        '_{name}_signed', '{name}',
+{arguments}, null
+    )
+)"""
 _DISPATCHER = """\
 -- Text that passes this value as a named argument, in a call that query() will run.
 create or replace macro _named_argument(argument, value) as
@@ -62,6 +87,8 @@ if(list_contains(methods, 'ensemble'), null, rounds);
 -- goes to the methods that have it. The query is put together as text, so that methods which are
 -- not listed cost nothing and need no UDF. `rounds`, here and in each method's own macro, names a
 -- relation with the values of forecast_date to return. The others are still learned from.
+-- The floor and ceiling are each target's own, from round_bounds or from a relation like it that
+-- `bounds` names. A number outranks those, and floor := null means none.
 create or replace macro update_predictions(
 {parameters}
 ) as table
@@ -73,6 +100,8 @@ with _updated_prepared as (
 
 _updated_given as (from _unpack('_updated_prepared')),
 
+_updated_bounds as (from _round_bounds('_updated_prepared', versions, calendar)),
+
 _updated_originals as (from _in_rounds('_updated_given', _rounds_of_members(methods, rounds))),
 
 _updated_methods as (
@@ -80,6 +109,8 @@ _updated_methods as (
         list_transform(
             list_filter(list_distinct(methods), lambda m: m not in ('ensemble', 'ensemble_mean')),
             lambda m: ' union all from ' || m || '(''_updated_given'''
+            || _named_argument('floor', floor) || _named_argument('ceiling', ceiling)
+            || _named_argument('bounds', coalesce(bounds, '_updated_bounds'))
             || _named_argument('rounds', _rounds_of_members(methods, rounds)) || case
 {cases}
                 else error('There is no method ''' || m || '''. Choose from ' || array_to_string([
@@ -198,22 +229,24 @@ def _check(option: Option, rule: Number | Choice, prefix: str = "") -> str:
 
 
 def _method(name: str, method: Method) -> str:
-    options = [*OF_EVERY_METHOD, *method.options]
+    # Released arguments keep their places.
+    options = dict.fromkeys([*OF_EVERY_METHOD, *method.options, "rounds", "ceiling", "bounds"])
+    arguments = _listed([f"'_{name}_bounds'", *map(_written, method.arguments[1:])], 8)
+    steps = _BY_SIGN if method.takes_roots else _ONCE
     comment = f"One row per quantile after {method.description}"
     return _METHOD.format(
         name=name,
-        macro=method.macro,
         comment=textwrap.fill(comment, 100, initial_indent="-- ", subsequent_indent="-- "),
-        parameters=_listed(["forecasts", *map(_parameter, [*options, "rounds"])], 4),
+        parameters=_listed(["forecasts", *map(_parameter, options)], 4),
         checks=_checks(options),
-        arguments=_listed([f"'_{name}_prepared'", f"'{name}'", *map(_written, method.options)], 8),
+        steps=steps.format(name=name, macro=method.macro, arguments=arguments),
     )
 
 
 def _dispatcher() -> str:
     users: dict[tuple[str, ...], list[str]] = {}
     for name, method in METHODS.items():
-        users.setdefault((*OF_EVERY_METHOD, *method.options), []).append(name)
+        users.setdefault((*OF_EVERY_METHOD, *method.arguments[1:]), []).append(name)
     cases = (
         f"{'':16}when m in {literal(names)} then concat(\n{_named(options, 20)}\n{'':16})"
         for options, names in users.items()

@@ -60,8 +60,9 @@ def definitions() -> tuple[Definition, ...]:
 
 def portable_macros() -> list[Definition]:
     """Return the macros for a database that has none of postfc's tables."""
+    stored = re.compile(r":= '(_postfc\.\w+|main\.target_calendar)'")
     return [
-        replace(macro, sql=re.sub(r":= '_postfc\.\w+'", ":= null", macro.sql))
+        replace(macro, sql=stored.sub(":= null", macro.sql))
         for macro in definitions()
         if macro.kind == "macro"
     ]

@@ -1,7 +1,7 @@
 """The Ibis functions. Each checks its arguments and calls the macro of the same name."""
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import ibis
 
@@ -18,7 +18,7 @@ from postfc_sql._ensemble.members import (
 from postfc_sql._ensemble.store import store_ensemble
 from postfc_sql._errors import as_list, require_known, warn
 from postfc_sql._ibis.backend import Connection, connection_of, storing
-from postfc_sql._ibis.known import known_relations
+from postfc_sql._ibis.known import known_relations, own_bounds
 from postfc_sql._ibis.macros import (
     TASK_COLUMNS,
     call_macro,
@@ -29,6 +29,7 @@ from postfc_sql._ibis.macros import (
 from postfc_sql._scores.checks import require_type
 from postfc_sql._scores.other_types import spans_of
 from postfc_sql._scores.settings import SCALES, require_count
+from postfc_sql._store.bounds import checked_signs
 from postfc_sql._wording import some_of
 
 Names = str | Sequence[str] | None
@@ -126,7 +127,7 @@ def sample_ensemble(
 def auto_ensemble(
     forecasts: ibis.Table,
     *,
-    floor: float | None = 0,
+    floor: float | Literal["own"] | None = "own",
     ceiling: float | None = None,
     versions: ibis.Table | None = None,
     calendar: ibis.Table | None = None,
@@ -310,6 +311,10 @@ def _call_trained(
     options = options_of(method, given)
     require_forecasts(forecasts)
     known = known_relations(forecasts, versions, calendar, final_observations=final_observations)
+    if "floor" in options:
+        known["bounds"] = own = own_bounds(forecasts, versions, calendar)
+        with viewing(own, needs_dates=True) as (db, bounds):
+            checked_signs(db, f"from {bounds}", options)
     return _call(f"{method}_{result}", forecasts, options | known)
 
 

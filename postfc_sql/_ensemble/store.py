@@ -22,7 +22,7 @@ from postfc_sql._ensemble.pools import store_pool
 from postfc_sql._errors import PostfcError, warn
 from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
-from postfc_sql._store.bounds import bounded_groups
+from postfc_sql._store.bounds import BOUNDS, stored_bounds
 from postfc_sql._store.freshness import Freshness, Rounds, note_new_runs
 from postfc_sql._store.runs import Run, in_rounds, note_stand_ins, record_run, store_model
 from postfc_sql._store.selection import chosen_round
@@ -147,7 +147,7 @@ def _combine(
     db.execute(f"create or replace temp view {_WANTED} as from {_MEMBERS} where {wanted}")
     progress("Fitting weights" if method in TRAINED else "Weighing members", 1, 4)
     if method == "auto":
-        _combine_within_bounds(db, run, wanted)
+        _combine_within_bounds(db, run, options, wanted)
     else:
         _create(db, _WEIGHTS, _weights_call(db, run, options))
         progress("Combining", 2, 4)
@@ -159,23 +159,18 @@ def _combine(
     )
 
 
-def _combine_within_bounds(db: DuckDBPyConnection, run: Run, wanted: str) -> None:
-    """Make the tables of the ensemble auto, for each floor and ceiling that its targets have."""
-    given = {name: value for name, value in run.settings.items() if name in ("floor", "ceiling")}
-    for i, group in enumerate(bounded_groups(db, "true", wanted, given)):
-        db.execute(
-            statement(
-                "results.auto_ensemble",
-                members=Sql(f"from {_MEMBERS} where {group.targets}"),
-                floor=group.floor,
-                ceiling=group.ceiling,
-                versions=_versions(run),
-            )
-        )
-        for table in (_WEIGHTS, _COMBINED):
-            into = f"insert into {table}" if i else f"create or replace temp table {table} as"
-            db.execute(f"{into} from {table}_bounded where {wanted} and {group.rounds}")
-            db.execute(f"drop table {table}_bounded")
+def _combine_within_bounds(
+    db: DuckDBPyConnection, run: Run, options: Mapping[str, Any], wanted: str
+) -> None:
+    """Make the tables of the ensemble auto, for each sign that its rounds have."""
+    with stored_bounds(db, "true", wanted, options) as floors:
+        for i, floor in enumerate(floors):
+            given = {"members": Sql(_MEMBERS), "bounds": BOUNDS, "versions": _versions(run)}
+            db.execute(statement("results.auto_ensemble", floor=floor, **given))
+            for table in (_WEIGHTS, _COMBINED):
+                into = f"insert into {table}" if i else f"create or replace temp table {table} as"
+                db.execute(f"{into} from {table}_bounded where {wanted}")
+                db.execute(f"drop table {table}_bounded")
 
 
 def _versions(run: Run) -> str | None:

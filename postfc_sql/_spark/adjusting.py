@@ -8,6 +8,7 @@ import pyarrow as pa
 from postfc_sql._adjust.notes import warn_of_counts
 from postfc_sql._adjust.steps import PREPARED, stacked, step_of, steps
 from postfc_sql._catalogue.methods import Options, checked_methods, learns_within
+from postfc_sql._catalogue.options import OWN
 from postfc_sql._database.quoting import literal, macro_call
 from postfc_sql._errors import PostfcError, as_list, require_known
 from postfc_sql._spark.frames import COUNT, Frame, balanced_groups, cached, distinct
@@ -19,9 +20,10 @@ from postfc_sql._spark.relations import (
     observation_versions,
     packed_forecasts,
 )
+from postfc_sql._store.bounds import BOUNDS, checked_signs, chosen_bounds
 
 _CALENDAR_COLUMNS = ("target", "period_days", "cutoff_offset_days")
-_OPTIONAL_OF_CALENDAR = ("reporting_lag_days", "cutoffs")
+_OPTIONAL_OF_CALENDAR = ("reporting_lag_days", "cutoffs", "floor", "ceiling", "holds_rates")
 # Versions have no method, so the join leaves them out.
 _PREPARED_ROWS = (
     "select model, location, target, stratum, horizon, forecast_date, observed, levels, quantiles, "
@@ -50,6 +52,7 @@ def update_predictions(
                 "The protocol paper learns from final observations. Leave versions out."
             )
         versions = observation_versions(versions)
+    unfiltered = forecasts
     for column, values in filters.items():
         if values is not None:
             require_known(column, as_list(values), distinct(forecasts, column))
@@ -62,7 +65,10 @@ def update_predictions(
     with cached(packed_forecasts(forecasts)) as packed:
         tables["_task_design"] = _design(packed, options)
         _warn_about(packed, tables, names, options)
-        queries = {PREPARED: _PREPARED_ROWS}
+        tables["_task_bounds"] = _own_bounds(packed, unfiltered, versions, tables, options)
+        with local_database(**tables) as db:
+            floors = checked_signs(db, "from _task_bounds", options)
+        queries = {PREPARED: _PREPARED_ROWS, BOUNDS: chosen_bounds("_task_bounds", options)}
         if versions is not None:
             queries["_task_versions"] = (
                 f"select {', '.join(OBSERVATION_KEYS)}, as_of, observed, is_stand_in from {INPUT} "
@@ -73,6 +79,7 @@ def update_predictions(
             options,
             None if versions is None else "_task_versions",
             "targets" if calendar is None else "_task_calendar",
+            floors,
         )
         every = stacked([PREPARED, *map(step_of, names)])
         job = Job(queries, f"with _task_all as (from {every}) {output}", tables)
@@ -98,6 +105,44 @@ def _design(packed: Frame, options: Options) -> pa.Table:
             "select distinct * exclude (model, location, target, stratum, horizon, forecast_date, "
             f"observed, levels, quantiles) from {prepared}"
         ).to_arrow_table()
+
+
+def _own_bounds(
+    packed: Frame,
+    unfiltered: Frame,
+    versions: Frame | None,
+    tables: Mapping[str, pa.Table],
+    options: Options,
+) -> pa.Table:
+    """Return the `round_bounds` of the packed rounds. Each part counts its own negative values."""
+    calendar = "_task_calendar" if "_task_calendar" in tables else None
+    rounds = packed.counts(["target", "forecast_date"])
+    with local_database(_rounds=rounds, **tables) as db:
+        stated = db.execute(f"from {macro_call('_stated_bounds', calendar)}").to_arrow_table()
+    floored = {row["target"] for row in stated.to_pylist() if row["floor"] is not None}
+    to_count = set(rounds["target"].to_pylist()) - floored if options["floor"] == OWN else set()
+    methods = set(tables["_task_design"]["method"].to_pylist())
+
+    def counted(frame: Frame, *counts: str, **steps: str) -> pa.Table:
+        query = " union all by name ".join(f"from {call}" for call in counts)
+        job = Job(steps | {"_task_counts": query}, "from _task_counts", {"_stated": stated})
+        if not to_count:
+            return job.schema(frame.schema).empty_table()
+        return frame.where("target", list(to_count)).apply(job, ["location", "target"]).collect()
+
+    forecasts = unfiltered.where("method", list(methods))
+    medians = macro_call("_median_signs", "_task_packed", "_stated")
+    evidence = {"_task_packed": f"from {macro_call('_sign_evidence', INPUT, '_stated')}"}
+    if versions is None:
+        outcomes = macro_call("_observation_signs", "_task_packed", "_stated")
+        counts = [counted(forecasts, medians, outcomes, **evidence)]
+    else:
+        outcomes = macro_call("_observation_signs", INPUT, "_stated")
+        counts = [counted(forecasts, medians, **evidence), counted(versions, outcomes)]
+    bounds = macro_call("_counted_bounds", "_rounds", "_counts", "_stated", calendar)
+    every = pa.concat_tables(counts, promote_options="default")
+    with local_database(_rounds=rounds, _counts=every, _stated=stated, **tables) as db:
+        return db.execute(f"from {bounds}").to_arrow_table()
 
 
 def _warn_about(

@@ -24,7 +24,8 @@ _TYPES = (
     )
     | dict.fromkeys(["forecast_date", "target_end_date", "as_of"], pa.date32())
     | dict.fromkeys(["quantile_level", "predicted", "observed", "weight"], pa.float64())
-    | {"is_stand_in": pa.bool_()}
+    | dict.fromkeys(["floor", "ceiling"], pa.float64())
+    | dict.fromkeys(["is_stand_in", "holds_rates"], pa.bool_())
 )
 _DEFAULTS = {"method": "original", "stratum": ""}
 _ADVICE = {

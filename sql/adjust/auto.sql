@@ -28,7 +28,7 @@ left join query_table(task_references) using (series, forecast_date, target_end_
 
 -- One row per forecast of `wanted`, with its reference and its pool's record. `prepared` has those
 -- forecasts and their past.
-create or replace macro _auto_evidence(prepared, wanted, floor, ceiling, versions, targets) as table
+create or replace macro _auto_evidence(prepared, wanted, floor, bounds, versions, targets) as table
 with _evidence_span as (
     select min(forecast_date) as first_round, max(forecast_date) as last_round
     from query_table(prepared)
@@ -54,7 +54,7 @@ _evidence_keyed as (from _auto_keyed('_evidence_needed', versions, targets)),
 _evidence_reports as (from _auto_reports(prepared, floor, versions, targets)),
 
 _evidence_references as (
-    from _auto_references('_evidence_keyed', '_evidence_reports', floor, ceiling)
+    from _auto_references('_evidence_keyed', '_evidence_reports', floor, bounds)
 ),
 
 _evidence_past as (
@@ -137,12 +137,9 @@ select
 from _terms_weighed;
 
 -- One row per wanted forecast, packed, adjusted by `auto`.
-create or replace macro _auto(prepared, variant, floor, ceiling, versions, targets) as table
-with _auto_wanted as (
-    from _realtime_only(prepared, variant) where is_wanted and _is_above_floor(ceiling, floor)
-),
-
-_auto_judged as (from _auto_evidence(prepared, '_auto_wanted', floor, ceiling, versions, targets)),
+create or replace macro _auto(prepared, variant, bounds, versions, targets, floor) as table
+with _auto_wanted as (from _realtime_only(prepared, variant) where is_wanted),
+_auto_judged as (from _auto_evidence(prepared, '_auto_wanted', floor, bounds, versions, targets)),
 _auto_weighed as (from _auto_terms('_auto_judged', floor))
 
-from _reshaped('_auto_weighed', '_auto_wanted', variant, floor, ceiling);
+from _reshaped('_auto_weighed', '_auto_wanted', variant, floor, bounds);

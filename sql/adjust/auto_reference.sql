@@ -77,9 +77,11 @@ scale * exp(_auto_log_spread() + _auto_spread_in_growth() * trend);
 -- median and `scale` the usual change over so many steps, both on roots and NULL where there is none.
 -- `kind` says which forecasts share a record: -1 for those with a reference, 0 for other forecasts,
 -- and for nowcasts, whose period has been reported, how many steps back it lies.
-create or replace macro _auto_references(keyed, reports, floor, ceiling) as table
+create or replace macro _auto_references(keyed, reports, floor, bounds) as table
 with _references_tasks as (
-    select distinct panel, series, step_days, forecast_date, target_end_date from query_table(keyed)
+    select distinct panel, series, step_days, forecast_date, target_end_date, greatest_value
+    from query_table(keyed)
+    left join _listed_bounds(bounds) using (target, forecast_date)
 ),
 
 _references_rounds as (select distinct panel, forecast_date from _references_tasks),
@@ -113,7 +115,7 @@ select
     coalesce(last_year, 0) as last_year,
     if(has_reference, least(
         _auto_reference(latest, usual, peak, coalesce(trend, 0), coalesce(last_year, 0), steps),
-        _root(ceiling, floor)
+        _root(greatest_value, floor)
     ), null) as reference,
     if(has_reference, _auto_scale(change, latest, steps), null) as scale,
     case

@@ -11,10 +11,8 @@ create or replace macro _blend_own_spread(trust) as (1 - trust) * 1.2 + trust * 
 create or replace macro _blend_error_spread() as 0.6;
 
 -- One row per wanted forecast, packed, adjusted by `blend`. docs/methods.md states the formula.
-create or replace macro _blend(prepared, variant, floor, ceiling, versions, targets) as table
-with _blend_given as not materialized (
-    from _realtime_only(prepared, variant) where _is_above_floor(ceiling, floor)
-),
+create or replace macro _blend(prepared, variant, bounds, versions, targets, floor) as table
+with _blend_given as not materialized (from _realtime_only(prepared, variant)),
 
 _blend_needed as not materialized (from _blend_in_reach('_blend_given')),
 _blend_chosen as not materialized (from _blend_given where is_wanted),
@@ -79,4 +77,4 @@ _blend_terms as (
     left join _blend_learned using (pool, forecast_date)
 )
 
-from _reshaped('_blend_terms', '_blend_chosen', variant, floor, ceiling);
+from _reshaped('_blend_terms', '_blend_chosen', variant, floor, bounds);

@@ -100,7 +100,7 @@ from _margins_totals;
 
 -- One row per wanted forecast, packed, adjusted by the CQR method `variant`.
 create or replace macro _cqr(
-    prepared, variant, min_history, "window", half_life, pool_locations, fit_scale, floor,
+    prepared, variant, bounds, min_history, "window", half_life, pool_locations, fit_scale,
     versions, targets, margin_rule
 ) as table
 with _cqr_folds as (from _folds(prepared, pool_locations, "window", targets)),
@@ -185,5 +185,5 @@ _cqr_adjusted as (
 )
 
 from _method_result(
-    '_cqr_adjusted', variant, if(variant = 'cqr_multiplicative', 'ratio', 'margin'), floor
+    '_cqr_adjusted', variant, if(variant = 'cqr_multiplicative', 'ratio', 'margin'), bounds
 );

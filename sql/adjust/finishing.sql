@@ -14,15 +14,15 @@ create or replace macro _mirror(level) as round(1 - level, 6);
 create or replace macro _method_after(previous, applied) as
 if(previous = 'original', applied, previous || '+' || applied);
 
--- The values with the floor applied, which paper does not have.
-create or replace macro _floored(quantiles, protocol, lowest) as
-list_transform(
-    quantiles, lambda value: if(value < lowest, if(protocol = 'paper', value, lowest), value)::double
-);
-
--- The last step of every method: sort the values, then apply the floor.
-create or replace macro _finished(quantiles, protocol, lowest) as
-_floored(list_sort(quantiles), protocol, lowest);
+-- The values within the floor and the ceiling, which paper does not have. NULL is no bound.
+create or replace macro _bounded(quantiles, protocol, lowest, highest) as
+if(
+    protocol = 'paper',
+    quantiles,
+    list_transform(quantiles, lambda value: case
+        when value < lowest then lowest when value > highest then highest else value
+    end)
+)::double[];
 
 -- One row per quantile, with each forecast's values sorted so that none cross.
 create or replace macro sort_quantiles(forecasts) as table

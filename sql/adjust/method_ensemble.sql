@@ -118,14 +118,14 @@ with _weighed_forecasts as materialized (
 select
     model, 'ensemble' as method, location, target, stratum, horizon, forecast_date, target_end_date,
     protocol, split, observed, levels,
-    _finished(
-        list_transform(quantiles, lambda q, i: coalesce(
+    _bounded(
+        list_sort(list_transform(quantiles, lambda q, i: coalesce(
             list_sum(list_transform(range(n_members), lambda member:
                 fitted[(i - 1) * n_members + member + 1] * member_quantiles[member * n_levels + i]
             )),
             q
-        )),
-        protocol, members_floor
+        ))),
+        protocol, members_floor, null
     ) as quantiles
 from _weighed_forecasts
 join (select fit_series, fit_time, levels, fitted from query_table(fits))

@@ -6,7 +6,7 @@ median + factor * (predicted - median);
 -- One row per wanted forecast, packed, adjusted by the QSA method `variant`. The UDF gets one row
 -- per series and finds the factors of all its fits from one sort.
 create or replace macro _qsa(
-    prepared, variant, min_history, "window", half_life, pool_locations, fit_scale, floor,
+    prepared, variant, bounds, min_history, "window", half_life, pool_locations, fit_scale,
     versions, targets, lower_bound, upper_bound, penalty
 ) as table
 with _qsa_folds as (from _folds(prepared, pool_locations, "window", targets)),
@@ -87,4 +87,4 @@ _qsa_adjusted as (
     from _qsa_matched
 )
 
-from _method_result('_qsa_adjusted', variant, 'factor', floor);
+from _method_result('_qsa_adjusted', variant, 'factor', bounds);

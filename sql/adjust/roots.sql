@@ -53,25 +53,16 @@ end;
 -- x, kept between -bound and bound.
 create or replace macro _within(x, bound) as least(greatest(x, -bound), bound);
 
--- True, or an error if the ceiling leaves no room above the floor.
-create or replace macro _is_above_floor(ceiling, floor) as
-case
-    when ceiling <= floor then error(concat(
-        'ceiling (', ceiling, ') must be above floor (', floor, '). For proportions, pass 1 and 0.'
-    ))
-    else true
-end;
-
 -- One row per forecast of `terms`, as a method returns it. On the working scale its median moves from
 -- `centre` to `new_centre`, and its spread is `own_weight` of its own plus `t_weight` of Student's t.
 -- `packed` has every set of levels.
-create or replace macro _reshaped(terms, packed, variant, floor, ceiling) as table
+create or replace macro _reshaped(terms, packed, variant, floor, bounds) as table
 with _reshaped_issued as (
     select
         *,
         if(
             status in (_status('adjusted'), _status('no_history')),
-            list_transform(list_zip(quantiles, shape), lambda pair: least(ceiling, _unrooted(
+            list_transform(list_zip(quantiles, shape), lambda pair: least(greatest_value, _unrooted(
                 new_centre + own_weight * (_root(pair[1], floor) - centre) + t_weight * pair[2],
                 floor
             ))),
@@ -79,13 +70,14 @@ with _reshaped_issued as (
         ) as issued
     from query_table(terms)
     left join _t_shapes(packed) using (levels)
+    left join _listed_bounds(bounds) using (target, forecast_date)
 )
 
 select
     model, _method_after(method, variant) as method,
     location, target, stratum, horizon, forecast_date, target_end_date,
     protocol, split, observed, levels,
-    _finished(coalesce(issued, quantiles), protocol, floor) as quantiles,
+    _bounded(list_sort(coalesce(issued, quantiles)), protocol, least_value, greatest_value) as quantiles,
     'offset' as parameter,
     list_transform(
         list_zip(issued, _reshaped_issued.quantiles), lambda pair: pair[1] - pair[2]

@@ -1,6 +1,6 @@
 -- One row per wanted forecast, packed, adjusted by the tracker `variant`. The UDF gets one row per
 -- series and set of levels, and replays it from its first round. A NULL step follows the errors.
-create or replace macro _tracking(prepared, variant, step, floor, versions, targets) as table
+create or replace macro _tracking(prepared, variant, bounds, step, versions, targets) as table
 with _tracking_given as (
     select
         *,
@@ -76,4 +76,4 @@ _tracking_adjusted as (
     from _tracking_judged
 )
 
-from _method_result('_tracking_adjusted', variant, 'offset', floor);
+from _method_result('_tracking_adjusted', variant, 'offset', bounds);

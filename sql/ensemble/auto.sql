@@ -160,27 +160,41 @@ select
 from _weights_judged
 window same_round as (partition by target, forecast_date);
 
--- One row per task, packed: the weighted mean of the clipped members, adjusted by the method `auto`.
-create or replace macro _auto_ensemble(clipped, weights, floor, ceiling, versions, targets) as table
-with _auto_mean as (
+-- One row per task of the rounds that have the floor's sign, packed: the weighted mean of the clipped
+-- members, adjusted by the method `auto`.
+create or replace macro _auto_ensemble(clipped, weights, floor, bounds, versions, targets) as table
+with _auto_mean as not materialized (
     select
         'the ensemble' as model, 'original' as method, true as is_wanted,
         * replace ('realtime' as protocol)
     from _trained_ensemble(clipped, weights, 'mean')
-)
+),
+
+_auto_mean_of_sign as (from _of_sign('_auto_mean', bounds, floor))
 
 select
     location, target, stratum, horizon, forecast_date, target_end_date,
     protocol, split, observed, levels, quantiles
-from _auto('_auto_mean', 'auto', floor, ceiling, versions, targets);
+from _auto('_auto_mean_of_sign', 'auto', bounds, versions, targets, floor);
+
+-- The rows of _auto_ensemble, made from the members of the targets that have such rounds.
+create or replace macro _auto_ensemble_of_sign(members, floor, bounds, versions, targets) as table
+with _signed_members as not materialized (
+    from query_table(members) semi join _rounds_of_sign(bounds, floor) using (target)
+),
+
+_signed_clipped as (from _auto_clipped('_signed_members', floor)),
+_signed_weights as (from _auto_member_weights('_signed_clipped', floor, versions, targets))
+
+from _auto_ensemble('_signed_clipped', '_signed_weights', floor, bounds, versions, targets);
 
 -- One row per quantile of a new model: the mean of the teams' models, each kept near their median and
 -- weighted by its record, then adjusted by the method `auto`. The hub's own ensembles and baseline
--- are left out unless `models` names them. Pass floor := null for signed data.
+-- are left out unless `models` names them. floor, ceiling and bounds are as in update_predictions.
 create or replace macro auto_ensemble(
-    forecasts, floor := 0, ceiling := null, versions := null, calendar := 'targets',
+    forecasts, floor := 'own', ceiling := null, versions := null, calendar := 'targets',
     name := 'ensemble-auto', models := null, exclude_models := null, member_method := 'original',
-    quantile_levels := null, min_members := 1, runs := 'runs'
+    quantile_levels := null, min_members := 1, runs := 'runs', bounds := null
 ) as table
 with _combined_teams as not materialized (
     from _without_hub_models(forecasts, models)
@@ -195,11 +209,13 @@ _combined_members as (
 ),
 
 _combined_realtime as not materialized (from _realtime_only('_combined_members', 'auto')),
-_combined_clipped as (from _auto_clipped('_combined_realtime', floor)),
-_combined_weights as (from _auto_member_weights('_combined_clipped', floor, versions, calendar)),
+_combined_own_bounds as (from round_bounds(forecasts, versions, calendar)),
+_combined_bounds as (from _chosen_bounds(coalesce(bounds, '_combined_own_bounds'), floor, ceiling)),
 
 _combined_tasks as (
-    from _auto_ensemble('_combined_clipped', '_combined_weights', floor, ceiling, versions, calendar)
+    from _auto_ensemble_of_sign('_combined_realtime', 0, '_combined_bounds', versions, calendar)
+    union all
+    from _auto_ensemble_of_sign('_combined_realtime', null, '_combined_bounds', versions, calendar)
 )
 
 from _as_model('_combined_tasks', name);

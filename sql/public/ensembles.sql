@@ -57,7 +57,7 @@ end;
 -- True, or an error if floor is not a finite number.
 create or replace macro _valid_ensemble_floor(floor) as
 case
-    when not (isfinite(floor::double)) then error(concat(
+    when not (floor::varchar = 'own' or isfinite(try_cast(floor as double)) is true) then error(concat(
         'floor must be a finite number, got ', floor, '.'
     ))
     else true

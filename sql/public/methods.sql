@@ -57,7 +57,7 @@ end;
 -- True, or an error if floor is not a finite number.
 create or replace macro _valid_floor(floor) as
 case
-    when not (isfinite(floor::double)) then error(concat(
+    when not (floor::varchar = 'own' or isfinite(try_cast(floor as double)) is true) then error(concat(
         'floor must be a finite number, got ', floor, '.'
     ))
     else true
@@ -131,10 +131,10 @@ end;
 
 -- One row per quantile after `auto`, the default method: it mixes each forecast with a reference
 -- forecast made from the observations, as far as the model's record justifies. Pass versions, so
--- that it knows past seasons, floor := null for signed data, and ceiling := 1 for proportions.
+-- that it knows past seasons.
 create or replace macro auto(
-    forecasts, protocol := 'realtime', cv_init_training := null, floor := 0, ceiling := null,
-    versions := null, calendar := 'targets', rounds := null
+    forecasts, protocol := 'realtime', cv_init_training := null, floor := 'own', ceiling := null,
+    versions := null, calendar := 'targets', rounds := null, bounds := null
 ) as table
 with _auto_prepared as (
     from _prepared(forecasts, protocol, cv_init_training, rounds)
@@ -143,9 +143,24 @@ with _auto_prepared as (
         _valid_floor(floor) and _valid_ceiling(ceiling)
 ),
 
+_auto_own_bounds as (from _round_bounds('_auto_prepared', versions, calendar)),
+
+_auto_bounds as (
+    from _chosen_bounds(coalesce(bounds, '_auto_own_bounds'), floor, ceiling)
+),
+
+_auto_unsigned as not materialized (from _of_sign('_auto_prepared', '_auto_bounds', 0)),
+_auto_signed as not materialized (from _of_sign('_auto_prepared', '_auto_bounds', null)),
+
 _auto_adjusted as (
     from _auto(
-        '_auto_prepared', 'auto', floor, ceiling, versions, calendar
+        '_auto_unsigned', 'auto',
+        '_auto_bounds', versions, calendar, 0
+    )
+    union all
+    from _auto(
+        '_auto_signed', 'auto',
+        '_auto_bounds', versions, calendar, null
     )
 )
 
@@ -154,8 +169,8 @@ from _unpack('_auto_adjusted');
 -- One row per quantile after `blend`: it moves each forecast towards the recent observations, and
 -- blends its spread with the size of the model's recent errors.
 create or replace macro blend(
-    forecasts, protocol := 'realtime', cv_init_training := null, floor := 0, ceiling := null,
-    versions := null, calendar := 'targets', rounds := null
+    forecasts, protocol := 'realtime', cv_init_training := null, floor := 'own', ceiling := null,
+    versions := null, calendar := 'targets', rounds := null, bounds := null
 ) as table
 with _blend_prepared as (
     from _prepared(forecasts, protocol, cv_init_training, rounds)
@@ -164,9 +179,24 @@ with _blend_prepared as (
         _valid_floor(floor) and _valid_ceiling(ceiling)
 ),
 
+_blend_own_bounds as (from _round_bounds('_blend_prepared', versions, calendar)),
+
+_blend_bounds as (
+    from _chosen_bounds(coalesce(bounds, '_blend_own_bounds'), floor, ceiling)
+),
+
+_blend_unsigned as not materialized (from _of_sign('_blend_prepared', '_blend_bounds', 0)),
+_blend_signed as not materialized (from _of_sign('_blend_prepared', '_blend_bounds', null)),
+
 _blend_adjusted as (
     from _blend(
-        '_blend_prepared', 'blend', floor, ceiling, versions, calendar
+        '_blend_unsigned', 'blend',
+        '_blend_bounds', versions, calendar, 0
+    )
+    union all
+    from _blend(
+        '_blend_signed', 'blend',
+        '_blend_bounds', versions, calendar, null
     )
 )
 
@@ -176,8 +206,9 @@ from _unpack('_blend_adjusted');
 -- outwards by one margin, a quantile of how far past observations fell outside it.
 create or replace macro cqr(
     forecasts, protocol := 'realtime', cv_init_training := null, min_history := 4, "window" := null,
-    half_life := null, pool_locations := false, fit_scale := 'natural', floor := 0,
-    versions := null, calendar := 'targets', margin_rule := 'interpolated', rounds := null
+    half_life := null, pool_locations := false, fit_scale := 'natural', floor := 'own',
+    versions := null, calendar := 'targets', margin_rule := 'interpolated', rounds := null,
+    ceiling := null, bounds := null
 ) as table
 with _cqr_prepared as (
     from _prepared(forecasts, protocol, cv_init_training, rounds)
@@ -185,12 +216,20 @@ with _cqr_prepared as (
         _valid_protocol(protocol) and _valid_cv_init_training(cv_init_training) and
         _valid_min_history(min_history) and _valid_window("window") and _valid_half_life(half_life)
         and _valid_fit_scale(fit_scale) and _valid_floor(floor) and _valid_margin_rule(margin_rule)
+        and _valid_ceiling(ceiling)
+),
+
+_cqr_own_bounds as (from _round_bounds('_cqr_prepared', versions, calendar)),
+
+_cqr_bounds as (
+    from _chosen_bounds(coalesce(bounds, '_cqr_own_bounds'), floor, ceiling)
 ),
 
 _cqr_adjusted as (
     from _cqr(
-        '_cqr_prepared', 'cqr', min_history, "window", half_life, pool_locations, fit_scale, floor,
-        versions, calendar, margin_rule
+        '_cqr_prepared', 'cqr',
+        '_cqr_bounds', min_history, "window", half_life, pool_locations, fit_scale, versions,
+        calendar, margin_rule
     )
 )
 
@@ -199,8 +238,9 @@ from _unpack('_cqr_adjusted');
 -- One row per quantile after conformalized quantile regression with a margin for each end.
 create or replace macro cqr_asymmetric(
     forecasts, protocol := 'realtime', cv_init_training := null, min_history := 4, "window" := null,
-    half_life := null, pool_locations := false, fit_scale := 'natural', floor := 0,
-    versions := null, calendar := 'targets', margin_rule := 'interpolated', rounds := null
+    half_life := null, pool_locations := false, fit_scale := 'natural', floor := 'own',
+    versions := null, calendar := 'targets', margin_rule := 'interpolated', rounds := null,
+    ceiling := null, bounds := null
 ) as table
 with _cqr_asymmetric_prepared as (
     from _prepared(forecasts, protocol, cv_init_training, rounds)
@@ -208,12 +248,20 @@ with _cqr_asymmetric_prepared as (
         _valid_protocol(protocol) and _valid_cv_init_training(cv_init_training) and
         _valid_min_history(min_history) and _valid_window("window") and _valid_half_life(half_life)
         and _valid_fit_scale(fit_scale) and _valid_floor(floor) and _valid_margin_rule(margin_rule)
+        and _valid_ceiling(ceiling)
+),
+
+_cqr_asymmetric_own_bounds as (from _round_bounds('_cqr_asymmetric_prepared', versions, calendar)),
+
+_cqr_asymmetric_bounds as (
+    from _chosen_bounds(coalesce(bounds, '_cqr_asymmetric_own_bounds'), floor, ceiling)
 ),
 
 _cqr_asymmetric_adjusted as (
     from _cqr(
-        '_cqr_asymmetric_prepared', 'cqr_asymmetric', min_history, "window", half_life,
-        pool_locations, fit_scale, floor, versions, calendar, margin_rule
+        '_cqr_asymmetric_prepared', 'cqr_asymmetric',
+        '_cqr_asymmetric_bounds', min_history, "window", half_life, pool_locations, fit_scale,
+        versions, calendar, margin_rule
     )
 )
 
@@ -222,8 +270,9 @@ from _unpack('_cqr_asymmetric_adjusted');
 -- One row per quantile after conformalized quantile regression that multiplies each end by a ratio.
 create or replace macro cqr_multiplicative(
     forecasts, protocol := 'realtime', cv_init_training := null, min_history := 4, "window" := null,
-    half_life := null, pool_locations := false, fit_scale := 'natural', floor := 0,
-    versions := null, calendar := 'targets', margin_rule := 'interpolated', rounds := null
+    half_life := null, pool_locations := false, fit_scale := 'natural', floor := 'own',
+    versions := null, calendar := 'targets', margin_rule := 'interpolated', rounds := null,
+    ceiling := null, bounds := null
 ) as table
 with _cqr_multiplicative_prepared as (
     from _prepared(forecasts, protocol, cv_init_training, rounds)
@@ -231,12 +280,20 @@ with _cqr_multiplicative_prepared as (
         _valid_protocol(protocol) and _valid_cv_init_training(cv_init_training) and
         _valid_min_history(min_history) and _valid_window("window") and _valid_half_life(half_life)
         and _valid_fit_scale(fit_scale) and _valid_floor(floor) and _valid_margin_rule(margin_rule)
+        and _valid_ceiling(ceiling)
+),
+
+_cqr_multiplicative_own_bounds as (from _round_bounds('_cqr_multiplicative_prepared', versions, calendar)),
+
+_cqr_multiplicative_bounds as (
+    from _chosen_bounds(coalesce(bounds, '_cqr_multiplicative_own_bounds'), floor, ceiling)
 ),
 
 _cqr_multiplicative_adjusted as (
     from _cqr(
-        '_cqr_multiplicative_prepared', 'cqr_multiplicative', min_history, "window", half_life,
-        pool_locations, fit_scale, floor, versions, calendar, margin_rule
+        '_cqr_multiplicative_prepared', 'cqr_multiplicative',
+        '_cqr_multiplicative_bounds', min_history, "window", half_life, pool_locations, fit_scale,
+        versions, calendar, margin_rule
     )
 )
 
@@ -246,9 +303,9 @@ from _unpack('_cqr_multiplicative_adjusted');
 -- the one factor that minimises the series' past WIS. Needs the Python UDFs.
 create or replace macro qsa_uniform(
     forecasts, protocol := 'realtime', cv_init_training := null, min_history := 4, "window" := null,
-    half_life := null, pool_locations := false, fit_scale := 'natural', floor := 0,
+    half_life := null, pool_locations := false, fit_scale := 'natural', floor := 'own',
     versions := null, calendar := 'targets', lower_bound := 0, upper_bound := 5, penalty := 0,
-    rounds := null
+    rounds := null, ceiling := null, bounds := null
 ) as table
 with _qsa_uniform_prepared as (
     from _prepared(forecasts, protocol, cv_init_training, rounds)
@@ -256,13 +313,21 @@ with _qsa_uniform_prepared as (
         _valid_protocol(protocol) and _valid_cv_init_training(cv_init_training) and
         _valid_min_history(min_history) and _valid_window("window") and _valid_half_life(half_life)
         and _valid_fit_scale(fit_scale) and _valid_floor(floor) and _valid_lower_bound(lower_bound)
-        and _valid_upper_bound(upper_bound, lower_bound) and _valid_penalty(penalty)
+        and _valid_upper_bound(upper_bound, lower_bound) and _valid_penalty(penalty) and
+        _valid_ceiling(ceiling)
+),
+
+_qsa_uniform_own_bounds as (from _round_bounds('_qsa_uniform_prepared', versions, calendar)),
+
+_qsa_uniform_bounds as (
+    from _chosen_bounds(coalesce(bounds, '_qsa_uniform_own_bounds'), floor, ceiling)
 ),
 
 _qsa_uniform_adjusted as (
     from _qsa(
-        '_qsa_uniform_prepared', 'qsa_uniform', min_history, "window", half_life, pool_locations,
-        fit_scale, floor, versions, calendar, lower_bound, upper_bound, penalty
+        '_qsa_uniform_prepared', 'qsa_uniform',
+        '_qsa_uniform_bounds', min_history, "window", half_life, pool_locations, fit_scale,
+        versions, calendar, lower_bound, upper_bound, penalty
     )
 )
 
@@ -272,9 +337,9 @@ from _unpack('_qsa_uniform_adjusted');
 -- Python UDFs.
 create or replace macro qsa_flexible_symmetric(
     forecasts, protocol := 'realtime', cv_init_training := null, min_history := 4, "window" := null,
-    half_life := null, pool_locations := false, fit_scale := 'natural', floor := 0,
+    half_life := null, pool_locations := false, fit_scale := 'natural', floor := 'own',
     versions := null, calendar := 'targets', lower_bound := 0, upper_bound := 5, penalty := 0,
-    rounds := null
+    rounds := null, ceiling := null, bounds := null
 ) as table
 with _qsa_flexible_symmetric_prepared as (
     from _prepared(forecasts, protocol, cv_init_training, rounds)
@@ -282,14 +347,21 @@ with _qsa_flexible_symmetric_prepared as (
         _valid_protocol(protocol) and _valid_cv_init_training(cv_init_training) and
         _valid_min_history(min_history) and _valid_window("window") and _valid_half_life(half_life)
         and _valid_fit_scale(fit_scale) and _valid_floor(floor) and _valid_lower_bound(lower_bound)
-        and _valid_upper_bound(upper_bound, lower_bound) and _valid_penalty(penalty)
+        and _valid_upper_bound(upper_bound, lower_bound) and _valid_penalty(penalty) and
+        _valid_ceiling(ceiling)
+),
+
+_qsa_flexible_symmetric_own_bounds as (from _round_bounds('_qsa_flexible_symmetric_prepared', versions, calendar)),
+
+_qsa_flexible_symmetric_bounds as (
+    from _chosen_bounds(coalesce(bounds, '_qsa_flexible_symmetric_own_bounds'), floor, ceiling)
 ),
 
 _qsa_flexible_symmetric_adjusted as (
     from _qsa(
-        '_qsa_flexible_symmetric_prepared', 'qsa_flexible_symmetric', min_history, "window",
-        half_life, pool_locations, fit_scale, floor, versions, calendar, lower_bound, upper_bound,
-        penalty
+        '_qsa_flexible_symmetric_prepared', 'qsa_flexible_symmetric',
+        '_qsa_flexible_symmetric_bounds', min_history, "window", half_life, pool_locations,
+        fit_scale, versions, calendar, lower_bound, upper_bound, penalty
     )
 )
 
@@ -299,9 +371,9 @@ from _unpack('_qsa_flexible_symmetric_adjusted');
 -- Python UDFs.
 create or replace macro qsa_flexible(
     forecasts, protocol := 'realtime', cv_init_training := null, min_history := 4, "window" := null,
-    half_life := null, pool_locations := false, fit_scale := 'natural', floor := 0,
+    half_life := null, pool_locations := false, fit_scale := 'natural', floor := 'own',
     versions := null, calendar := 'targets', lower_bound := 0, upper_bound := 5, penalty := 0,
-    rounds := null
+    rounds := null, ceiling := null, bounds := null
 ) as table
 with _qsa_flexible_prepared as (
     from _prepared(forecasts, protocol, cv_init_training, rounds)
@@ -309,13 +381,21 @@ with _qsa_flexible_prepared as (
         _valid_protocol(protocol) and _valid_cv_init_training(cv_init_training) and
         _valid_min_history(min_history) and _valid_window("window") and _valid_half_life(half_life)
         and _valid_fit_scale(fit_scale) and _valid_floor(floor) and _valid_lower_bound(lower_bound)
-        and _valid_upper_bound(upper_bound, lower_bound) and _valid_penalty(penalty)
+        and _valid_upper_bound(upper_bound, lower_bound) and _valid_penalty(penalty) and
+        _valid_ceiling(ceiling)
+),
+
+_qsa_flexible_own_bounds as (from _round_bounds('_qsa_flexible_prepared', versions, calendar)),
+
+_qsa_flexible_bounds as (
+    from _chosen_bounds(coalesce(bounds, '_qsa_flexible_own_bounds'), floor, ceiling)
 ),
 
 _qsa_flexible_adjusted as (
     from _qsa(
-        '_qsa_flexible_prepared', 'qsa_flexible', min_history, "window", half_life, pool_locations,
-        fit_scale, floor, versions, calendar, lower_bound, upper_bound, penalty
+        '_qsa_flexible_prepared', 'qsa_flexible',
+        '_qsa_flexible_bounds', min_history, "window", half_life, pool_locations, fit_scale,
+        versions, calendar, lower_bound, upper_bound, penalty
     )
 )
 
@@ -325,19 +405,26 @@ from _unpack('_qsa_flexible_adjusted');
 -- narrows a little after a hit, so that its long-run coverage is the nominal one. Needs the Python
 -- UDFs.
 create or replace macro quantile_tracking(
-    forecasts, protocol := 'realtime', cv_init_training := null, step := null, floor := 0,
-    versions := null, calendar := 'targets', rounds := null
+    forecasts, protocol := 'realtime', cv_init_training := null, step := null, floor := 'own',
+    versions := null, calendar := 'targets', rounds := null, ceiling := null, bounds := null
 ) as table
 with _quantile_tracking_prepared as (
     from _prepared(forecasts, protocol, cv_init_training, rounds)
     where
         _valid_protocol(protocol) and _valid_cv_init_training(cv_init_training) and
-        _valid_step(step) and _valid_floor(floor)
+        _valid_step(step) and _valid_floor(floor) and _valid_ceiling(ceiling)
+),
+
+_quantile_tracking_own_bounds as (from _round_bounds('_quantile_tracking_prepared', versions, calendar)),
+
+_quantile_tracking_bounds as (
+    from _chosen_bounds(coalesce(bounds, '_quantile_tracking_own_bounds'), floor, ceiling)
 ),
 
 _quantile_tracking_adjusted as (
     from _tracking(
-        '_quantile_tracking_prepared', 'quantile_tracking', step, floor, versions, calendar
+        '_quantile_tracking_prepared', 'quantile_tracking',
+        '_quantile_tracking_bounds', step, versions, calendar
     )
 )
 
@@ -347,19 +434,26 @@ from _unpack('_quantile_tracking_adjusted');
 -- moves a step towards each outcome, and the shifted quantiles are projected so that none cross.
 -- Needs the Python UDFs.
 create or replace macro multiqt(
-    forecasts, protocol := 'realtime', cv_init_training := null, step := null, floor := 0,
-    versions := null, calendar := 'targets', rounds := null
+    forecasts, protocol := 'realtime', cv_init_training := null, step := null, floor := 'own',
+    versions := null, calendar := 'targets', rounds := null, ceiling := null, bounds := null
 ) as table
 with _multiqt_prepared as (
     from _prepared(forecasts, protocol, cv_init_training, rounds)
     where
         _valid_protocol(protocol) and _valid_cv_init_training(cv_init_training) and
-        _valid_step(step) and _valid_floor(floor)
+        _valid_step(step) and _valid_floor(floor) and _valid_ceiling(ceiling)
+),
+
+_multiqt_own_bounds as (from _round_bounds('_multiqt_prepared', versions, calendar)),
+
+_multiqt_bounds as (
+    from _chosen_bounds(coalesce(bounds, '_multiqt_own_bounds'), floor, ceiling)
 ),
 
 _multiqt_adjusted as (
     from _tracking(
-        '_multiqt_prepared', 'multiqt', step, floor, versions, calendar
+        '_multiqt_prepared', 'multiqt',
+        '_multiqt_bounds', step, versions, calendar
     )
 )
 
@@ -380,12 +474,14 @@ if(list_contains(methods, 'ensemble'), null, rounds);
 -- goes to the methods that have it. The query is put together as text, so that methods which are
 -- not listed cost nothing and need no UDF. `rounds`, here and in each method's own macro, names a
 -- relation with the values of forecast_date to return. The others are still learned from.
+-- The floor and ceiling are each target's own, from round_bounds or from a relation like it that
+-- `bounds` names. A number outranks those, and floor := null means none.
 create or replace macro update_predictions(
     forecasts, methods := ['auto'], protocol := 'realtime', cv_init_training := null,
     min_history := 4, "window" := null, half_life := null, pool_locations := false,
-    fit_scale := 'natural', floor := 0, ceiling := null, margin_rule := 'interpolated',
+    fit_scale := 'natural', floor := 'own', ceiling := null, margin_rule := 'interpolated',
     lower_bound := 0, upper_bound := 5, penalty := 0, refit_every := 8, step := null,
-    versions := null, calendar := 'targets', rounds := null
+    versions := null, calendar := 'targets', rounds := null, bounds := null
 ) as table
 with _updated_prepared as (
     from _prepared(forecasts, protocol, cv_init_training)
@@ -400,6 +496,8 @@ with _updated_prepared as (
 
 _updated_given as (from _unpack('_updated_prepared')),
 
+_updated_bounds as (from _round_bounds('_updated_prepared', versions, calendar)),
+
 _updated_originals as (from _in_rounds('_updated_given', _rounds_of_members(methods, rounds))),
 
 _updated_methods as (
@@ -407,11 +505,12 @@ _updated_methods as (
         list_transform(
             list_filter(list_distinct(methods), lambda m: m not in ('ensemble', 'ensemble_mean')),
             lambda m: ' union all from ' || m || '(''_updated_given'''
+            || _named_argument('floor', floor) || _named_argument('ceiling', ceiling)
+            || _named_argument('bounds', coalesce(bounds, '_updated_bounds'))
             || _named_argument('rounds', _rounds_of_members(methods, rounds)) || case
                 when m in ['auto', 'blend'] then concat(
                     _named_argument('protocol', protocol),
                     _named_argument('cv_init_training', cv_init_training),
-                    _named_argument('floor', floor), _named_argument('ceiling', ceiling),
                     _named_argument('versions', versions), _named_argument('calendar', calendar)
                 )
                 when m in ['cqr', 'cqr_asymmetric', 'cqr_multiplicative'] then concat(
@@ -420,8 +519,8 @@ _updated_methods as (
                     _named_argument('min_history', min_history),
                     _named_argument('window', "window"), _named_argument('half_life', half_life),
                     _named_argument('pool_locations', pool_locations),
-                    _named_argument('fit_scale', fit_scale), _named_argument('floor', floor),
-                    _named_argument('versions', versions), _named_argument('calendar', calendar),
+                    _named_argument('fit_scale', fit_scale), _named_argument('versions', versions),
+                    _named_argument('calendar', calendar),
                     _named_argument('margin_rule', margin_rule)
                 )
                 when m in ['qsa_uniform', 'qsa_flexible_symmetric', 'qsa_flexible'] then concat(
@@ -430,16 +529,16 @@ _updated_methods as (
                     _named_argument('min_history', min_history),
                     _named_argument('window', "window"), _named_argument('half_life', half_life),
                     _named_argument('pool_locations', pool_locations),
-                    _named_argument('fit_scale', fit_scale), _named_argument('floor', floor),
-                    _named_argument('versions', versions), _named_argument('calendar', calendar),
+                    _named_argument('fit_scale', fit_scale), _named_argument('versions', versions),
+                    _named_argument('calendar', calendar),
                     _named_argument('lower_bound', lower_bound),
                     _named_argument('upper_bound', upper_bound), _named_argument('penalty', penalty)
                 )
                 when m in ['quantile_tracking', 'multiqt'] then concat(
                     _named_argument('protocol', protocol),
                     _named_argument('cv_init_training', cv_init_training),
-                    _named_argument('step', step), _named_argument('floor', floor),
-                    _named_argument('versions', versions), _named_argument('calendar', calendar)
+                    _named_argument('step', step), _named_argument('versions', versions),
+                    _named_argument('calendar', calendar)
                 )
                 else error('There is no method ''' || m || '''. Choose from ' || array_to_string([
                     'auto', 'blend', 'cqr', 'cqr_asymmetric', 'cqr_multiplicative', 'qsa_uniform',

@@ -5,7 +5,8 @@ select
     target, period_days, cutoff_offset_days,
     coalesce(reporting_lag_days, 1) as reporting_lag_days,
     cutoffs, floor, ceiling,
-    coalesce(is_whole, false) as is_whole
+    coalesce(is_whole, false) as is_whole,
+    exists (from _postfc.scaled_populations) as holds_rates
 from main.targets
 left join _postfc.target_facts using (target);
 

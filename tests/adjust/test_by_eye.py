@@ -72,8 +72,10 @@ def test_unpaired_levels_and_missing_medians_pass_through_with_a_warning(shared_
 
 def test_signed_data(shared_con):
     forecasts = series(shared_con, [-3] * 5, {0.25: -1.0, 0.5: 0.0, 0.75: 1.0})
+    with pytest.warns(pf.PostfcWarning, match="they get no floor"):
+        assert newest(pf.update_predictions(forecasts, "cqr"), "cqr") == [-3, 0, 3]
     with pytest.warns(pf.PostfcWarning, match="looks signed"):
-        assert newest(pf.update_predictions(forecasts, "cqr"), "cqr") == [0, 0, 3]
+        assert newest(pf.update_predictions(forecasts, "cqr", floor=0), "cqr") == [0, 0, 3]
     assert newest(pf.update_predictions(forecasts, "cqr", floor=None), "cqr") == [-3, 0, 3]
 
 

@@ -148,9 +148,9 @@ def details(con, method, forecasts, *, wanted="true", versions=None, step=None):
     """The packed row that is stored for each forecast where `wanted` holds, by key."""
     names = _context(con, forecasts, versions, 0).values()
     call = (
-        macro_call(f"_{method}", "given", method, 0, None, *names)
+        macro_call(f"_{method}", "given", method, None, *names, 0)
         if method in ("auto", "blend")
-        else macro_call("_tracking", "given", method, step, 0, *names)
+        else macro_call("_tracking", "given", method, None, step, *names)
     )
     found = con.con.sql(f"""
         with given as (
