@@ -1,6 +1,13 @@
--- One round can be luck and two a coincidence. More are not asked for, since the test then calls a
--- short record's rivals close.
+-- One round can be luck, and two a coincidence.
 create or replace macro _fewest_rounds_on_record() as 3;
+
+-- The rounds that make a record: the fewest that the permutation test can ever judge. Where even the
+-- longest record is hardly that long, three quarters of it will do, and its rivals come out close.
+create or replace macro _rounds_for_record(most_rounds) as
+greatest(
+    _fewest_rounds_on_record(),
+    least(_fewest_blocks() * _fewest_rounds_per_block(), ceil(0.75 * most_rounds)::bigint)
+);
 
 -- Twice the leader's score is not close, whatever the test says. The test weighs how steady a gap is
 -- and not how large, so it cannot see a gap that one ruinous round made.
@@ -36,14 +43,22 @@ _leaders_counts as (
 ),
 
 -- With under half the forecasts of the busiest, a model may have met only the easy tasks.
-_leaders_records as (
+_leaders_shares as (
     select
         *,
         n_forecasts / max(n_forecasts) over (partition by comparison) as share_of_busiest,
-        coalesce(share_of_busiest >= 0.5 and n_rounds >= _fewest_rounds_on_record(), false)
-            as has_record
+        share_of_busiest >= 0.5 as is_busy
     from _leaders_skills
     left join _leaders_counts using (comparison, model)
+),
+
+_leaders_records as (
+    select
+        *,
+        _rounds_for_record(max(n_rounds) filter (is_busy) over (partition by comparison))
+            as rounds_needed,
+        coalesce(is_busy and n_rounds >= rounds_needed, false) as has_record
+    from _leaders_shares
 ),
 
 _leaders_best as (
@@ -78,7 +93,7 @@ _leaders_tests as (
 )
 
 select
-    unnest(comparison), model, n_forecasts, n_rounds, share_of_busiest, has_record,
+    unnest(comparison), model, n_forecasts, n_rounds, share_of_busiest, rounds_needed, has_record,
     coalesce(model = leader, false) as is_leader,
     case
         when not has_record or leader is null or model = leader then false

@@ -38,20 +38,30 @@ def verdicts(con, wis, kept="true"):
     return {row["model"]: " ".join(flags[f] for f in flags if row[f]) for row in found}
 
 
-def only(values, rounds):
-    return np.where(np.isin(np.arange(len(values)), rounds), values, np.nan)
-
-
 def test_a_steady_gap_separates_and_an_unsteady_one_does_not(shared_con):
     wis = {"a": ONES, "steady": 1.01 * ONES, "unsteady": UP_AND_DOWN, ("steady", "cqr"): ONES / 2}
     expected = {"a": "record leader", "steady": "record", "unsteady": "record close"}
     assert verdicts(shared_con, wis) == expected
 
 
-@pytest.mark.parametrize(("n_rounds", "expected"), [(14, ""), (15, "record leader")])
-def test_a_record_takes_half_the_forecasts_of_the_busiest(shared_con, n_rounds, expected):
-    found = verdicts(shared_con, {"busy": ONES, "brief": ONES[:n_rounds] / 3})
-    assert found == {"brief": expected, "busy": "record" if expected else "record leader"}
+@pytest.mark.parametrize(
+    ("n_rounds", "own_rounds", "own_locations", "has_record"),
+    [
+        (30, 30, 2, True),
+        (30, 29, 2, False),
+        (30, 18, 4, True),
+        (30, 17, 4, False),
+        (8, 6, 4, True),
+        (8, 5, 4, False),
+    ],
+)
+def test_a_record_takes_half_the_forecasts_and_enough_rounds(
+    shared_con, n_rounds, own_rounds, own_locations, has_record
+):
+    wis = {"busy": np.full((n_rounds, 4), 3), "best": np.ones((own_rounds, own_locations))}
+    expected = ("record leader", "record") if has_record else ("", "record leader")
+    found = verdicts(shared_con, wis)
+    assert (found["best"], found["busy"]) == expected
 
 
 @pytest.mark.parametrize(
@@ -73,7 +83,7 @@ def test_a_model_without_a_rival_leads_nobody(shared_con):
 
 
 def test_a_rival_that_never_met_the_leader_is_close(shared_con):
-    wis = {"a": only(ONES, range(15)), "b": only(2 * ONES, range(15, 30)), "both": 3 * ONES}
+    wis = {"a": np.c_[ONES], "b": np.c_[np.nan * ONES, 2 * ONES], "both": np.full((30, 2), 3)}
     assert verdicts(shared_con, wis) == {
         "a": "record leader",
         "b": "record close",
