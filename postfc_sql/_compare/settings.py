@@ -49,14 +49,15 @@ class Comparison:
     def check(self, db: DuckDBPyConnection, scores: str, options: Mapping[str, Any]) -> None:
         """Check what depends on the relation named `scores`. This may run queries."""
         is_permuted = options.get("test") == "permutation"
-        if self.baseline is not None or is_permuted:
+        could_draws_be_too_few = is_permuted and (
+            options["block_length"] == 1 or self._check_blocks(db, scores, options["block_length"])
+        )
+        if self.baseline is not None or could_draws_be_too_few:
             groups = self._groups(db, scores)
             if self.baseline is not None:
                 self._check_baseline(groups)
-            if is_permuted:
+            if could_draws_be_too_few:
                 self._check_resolution(groups, options["n_permutations"])
-        if is_permuted and options["block_length"] != 1:
-            self._check_blocks(db, scores, options["block_length"])
 
     def _check_baseline(self, groups: _Groups) -> None:
         """Refuse a baseline that has no scores, and warn of the groups that lack it."""
@@ -82,8 +83,8 @@ class Comparison:
                 f"{self.compare}s."
             )
 
-    def _check_blocks(self, db: DuckDBPyConnection, scores: str, block_length: int | None) -> None:
-        """Warn of the pairs that have too few blocks to be significant, whatever their scores."""
+    def _check_blocks(self, db: DuckDBPyConnection, scores: str, block_length: int | None) -> bool:
+        """Warn of pairs with too few blocks to be significant, and return if any has enough."""
         query = statement(
             "significance.resolution",
             scores=scores,
@@ -107,6 +108,7 @@ class Comparison:
                 f"scores, in {n_short_adjusted} of {n_pairs} pairs. Choose two {self.compare}s "
                 "beforehand, and test only those."
             )
+        return n_short_adjusted < n_pairs
 
     def _groups(self, db: DuckDBPyConnection, scores: str) -> _Groups:
         """Return each group's description and its competitors."""

@@ -83,6 +83,8 @@ def test_default_blocks_follow_the_rounds_and_their_overlap(shared_con, leads, l
         (18, "ab", []),
         (18, "abc", ["for adj_pval to fall below 0.05, whatever the scores, in 3 of 3 pairs"]),
         (37, "abc", []),
+        # Too many pairs for the draws too, but more draws would not help.
+        (18, [*"ab", *map(str, range(31))], ["for adj_pval to fall below 0.05"]),
     ],
 )
 def test_a_warning_comes_just_when_no_scores_could_be_significant(
