@@ -1,4 +1,5 @@
--- The rounds in a block: as chosen, else the cube root of their number, rounded up.
+-- The rounds in a block: as chosen, else the cube root of their number, rounded up. The 1e-9 keeps
+-- the root of a perfect cube, such as 27, from being rounded up for its floating-point error.
 create or replace macro _block_length(n_rounds, chosen) as
 coalesce(chosen, ceil(cbrt(n_rounds) - 1e-9))::bigint;
 
@@ -37,7 +38,7 @@ select
     list_transform(range(n_rounds), lambda place: coalesce(times_drawn[place], 0)::double) as weights
 from _weights_places;
 
--- A list with a value for each of n places, and 0 where `places` has none.
+-- A list of length n, with each of `amounts` at its index in `places` (from 0), and 0 elsewhere.
 create or replace macro _spread_over(n, places, amounts) as
 list_transform(range(n), lambda place: coalesce(amounts[list_position(places, place)], 0)::double);
 
@@ -74,20 +75,27 @@ from _resampled_pairs
 join _resample_weights('_resampled_rounds', n_resamples, block_length, seed) using (n_rounds)
 where list_dot_product(is_present, weights) > 0;
 
--- Student's t quantile over the normal quantile z, from the first terms of its series in 1 / degrees.
+-- The standard normal quantile at p, by Tukey's lambda approximation, which has these two constants.
+create or replace macro _approximate_z(p) as 4.91 * (p ** 0.14 - (1 - p) ** 0.14);
+
+-- The ratio of Student's t quantile to the normal quantile z: the first three terms of its
+-- Cornish-Fisher series in 1 / degrees.
 create or replace macro _t_over_z(z, degrees) as
 1 + (z ** 2 + 1) / (4 * degrees) + (5 * z ** 4 + 16 * z ** 2 + 3) / (96 * degrees ** 2);
 
--- How much to widen a percentile interval, which from few blocks is too narrow twice over: the
--- resamples vary less than new samples would, and their spread is itself an estimate. Overlapping
--- blocks give it half as many degrees of freedom again. z is Tukey's lambda approximation.
+-- The degrees of freedom of a variance estimated from blocks. Blocks that may overlap give 1.5 times
+-- the n - 1 of separate ones.
+create or replace macro _block_degrees(n_blocks) as 1.5 * (n_blocks - 1);
+
+-- The factor that widens a percentile interval from few blocks. The square root is Bessel's
+-- correction of the resamples' variance, and Student's t allows for that variance being an estimate.
 create or replace macro _widening(n_blocks, confidence) as
-sqrt(n_blocks / (n_blocks - 1)) * _t_over_z(
-    4.91 * ((0.5 + confidence / 2) ** 0.14 - (0.5 - confidence / 2) ** 0.14), 1.5 * (n_blocks - 1)
-);
+sqrt(n_blocks / (n_blocks - 1))
+    * _t_over_z(_approximate_z(0.5 + confidence / 2), _block_degrees(n_blocks));
 
 -- The lower (side -1) or upper (side 1) end of an interval for a ratio, from its resampled values.
--- NULL with under two blocks.
+-- Their percentile is moved away from their median by _widening, on the log scale. NULL with under
+-- two blocks.
 create or replace macro _interval_end(ratio, n_blocks, confidence, side) as
 case
     when max(n_blocks) < 2 then null

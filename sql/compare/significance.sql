@@ -108,7 +108,7 @@ from _block_differences(pair_rounds, block_length);
 create or replace macro _wilcoxon_test(entries) as table
 with _wilcoxon_lineups as (from _lineups(entries)),
 
--- There is a row per task and pair, so integers stand in for the names.
+-- The join below makes a row per task and pair, so it runs on integer ids instead of names.
 _wilcoxon_names as (
     select *, row_number() over (order by comparison, competitor)::integer as id
     from (select distinct comparison, competitor from _wilcoxon_lineups)
@@ -120,6 +120,7 @@ _wilcoxon_values as materialized (
     join _wilcoxon_names using (comparison, competitor)
 ),
 
+-- One row per pair and size of difference. Equal sizes are tied, and zeros are not ranked.
 _wilcoxon_ties as (
     select
         own.id,
@@ -163,6 +164,7 @@ create or replace macro _holm(pvalues) as table
 with _holm_steps as (
     select
         *,
+        -- Each p-value is multiplied by the number that are at least as large.
         pval * count(*) over (partition by comparison order by pval desc) as stepped
     from query_table(pvalues)
     where pval is not null
