@@ -53,6 +53,7 @@ def charts(con):
             pf.plot_relative_skill(con.table("leaderboard"), **only).properties(width=300),
             pf.plot_wis(scores, **only).properties(width=300),
         ),
+        "ranks": pf.plot_ranks(scores, **only),
         "comparisons": pf.plot_together(pf.plot_pairwise(scores, **only), pf.plot_eval(changes)),
     }
 

@@ -21,6 +21,7 @@ from ._charts.intervals import plot_intervals as plot_intervals
 from ._charts.intervals import plot_intervals_grid as plot_intervals_grid
 from ._charts.members import plot_availability as plot_availability
 from ._charts.members import plot_weights as plot_weights
+from ._charts.ranks import plot_ranks as plot_ranks
 from ._charts.scores import plot_pairwise as plot_pairwise
 from ._charts.scores import plot_relative_skill as plot_relative_skill
 from ._charts.scores import plot_wis as plot_wis
@@ -30,6 +31,7 @@ from ._compare.methods import relative_change as relative_change
 from ._compare.pairwise import bootstrap_relative_skill as bootstrap_relative_skill
 from ._compare.pairwise import pairwise_comparisons as pairwise_comparisons
 from ._compare.pairwise import relative_skill as relative_skill
+from ._compare.pairwise import standardised_ranks as standardised_ranks
 from ._compare.pairwise import standings as standings
 from ._compare.selecting import complete_forecasts as complete_forecasts
 from ._compare.selecting import drop_exclusions as drop_exclusions

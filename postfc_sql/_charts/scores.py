@@ -50,7 +50,7 @@ def plot_wis(
         shares: Draw each part as a share of the WIS.
         only: Filters, such as `target="inc case"`.
     """
-    table, is_summary = _prepared(scores, "n_forecasts", only)
+    table, is_summary = prepared(scores, "n_forecasts", only)
     require_columns(table, ["wis", *rankings.WIS_PARTS], "score table")
     require_known("column", [by], table.columns)
     keys = without(key_columns(table) if is_summary else ["target", "method"], by)
@@ -105,7 +105,7 @@ def plot_relative_skill(
         compare, baseline: As in `relative_skill`. A table of skills is drawn as it was scaled.
         only: Filters. On scores, `model=` also chooses whom the models are compared with.
     """
-    table, is_summary = _prepared(scores, "relative_skill", only)
+    table, is_summary = prepared(scores, "relative_skill", only)
     compare = _competitors(table, compare)
     if is_summary:
         if baseline is not None:
@@ -125,7 +125,7 @@ def plot_relative_skill(
         has_bounds = "skill_lower" in dots[0]
         panels.notes += ["Lines are bootstrap intervals."] * has_bounds
         chart = rankings.skill_dots(legend, title_of(compare), has_bounds=has_bounds)
-        dots = [dot | {"row_order": dot["skill"]} for dot in _with_sparseness(dots)]
+        dots = [dot | {"row_order": dot["skill"]} for dot in with_sparseness(dots)]
         if any(dot["is_sparse"] for dot in dots):
             panels.notes.append(
                 f"A hollow dot has under half the forecasts of the busiest {compare}."
@@ -163,7 +163,7 @@ def plot_pairwise(
         only: Filters, such as `target="inc case"`.
     """
     require_known("kind of chart", [kind], ["ratio", *_P_VALUES])
-    table, is_summary = _prepared(scores, "compare_against", only)
+    table, is_summary = prepared(scores, "compare_against", only)
     compare = _competitors(table, compare)
     keys = key_columns(table) if is_summary else ["target", "method"]
     panels = _panels(table, without(keys, compare, "compare_against"))
@@ -204,7 +204,7 @@ def plot_pairwise(
     return heat_map(panels, cells, title, shading, tips, down=compare, across="compare_against")
 
 
-def _prepared(
+def prepared(
     table: ibis.Table, summary_column: str, only: Mapping[str, object]
 ) -> tuple[ibis.Table, bool]:
     """Return the filtered table, scored if need be, and whether it is already the summary."""
@@ -282,7 +282,7 @@ def _skills(
     return skills, f"WIS relative to {as_text(name)} (below 1 is better)"
 
 
-def _with_sparseness(rows: list[Row]) -> list[Row]:
+def with_sparseness(rows: list[Row]) -> list[Row]:
     most = {row["panel"]: row["n_forecasts"] for row in sorted(rows, key=itemgetter("n_forecasts"))}
     return [row | {"is_sparse": 2 * row["n_forecasts"] < most[row["panel"]]} for row in rows]
 

@@ -1,4 +1,4 @@
-"""Pairwise ratios and relative skill, with their tests and intervals."""
+"""Pairwise ratios, relative skill and ranks, with their tests and intervals."""
 
 import ibis
 
@@ -54,6 +54,21 @@ def standings(
         originals = scores.filter(scores.method == "original").select("model").distinct()
         require_known("model with scores named", [baseline], originals.to_pyarrow()[0].to_pylist())
     return call_macro("standings", scores, groups, baseline, metric)
+
+
+def standardised_ranks(scores: ibis.Table, *, metric: str = "wis") -> ibis.Table:
+    """Return each score with its `rank` among the `n_models` of its task, and `standardised_rank`.
+
+    That runs from 1 for the best model to 0 for the worst (Cramer et al. 2022), and is NULL for a
+    forecast with no rival. Ties share their mean rank. The rivals are the other models' original
+    forecasts, so keep those in `scores` to rank adjusted ones. NULL scores are left out.
+
+    Args:
+        scores: The scores of any output type.
+        metric: The score to rank by. Lower must be better.
+    """
+    _require_metric(scores, metric)
+    return call_macro("standardised_ranks", scores, metric)
 
 
 def pairwise_comparisons(
@@ -123,11 +138,15 @@ def bootstrap_relative_skill(
 def _compared(
     macro: str, scores: ibis.Table, comparison: Comparison, **options: object
 ) -> ibis.Table:
-    require_scores(scores, KEY_COLUMNS)
+    _require_metric(scores, comparison.metric)
     grouping(scores, comparison.by)
-    numbers = [name for name, kind in scores.schema().items() if kind.is_numeric()]
-    require_known("score", [comparison.metric], numbers)
     with viewing(scores) as (db, name):
         comparison.check(db, name, options)
     lazy = Lazy(scores)
     return lazy.table(comparison.call(macro, lazy.named(scores), **options))
+
+
+def _require_metric(scores: ibis.Table, metric: str) -> None:
+    require_scores(scores, KEY_COLUMNS)
+    numbers = [name for name, kind in scores.schema().items() if kind.is_numeric()]
+    require_known("score", [metric], numbers)

@@ -19,6 +19,7 @@ SOURCES = {
     "plot_wis": "leaderboard",
     "plot_relative_skill": "leaderboard",
     "plot_pairwise": "pairwise",
+    "plot_ranks": "scores",
     "plot_coverage": "coverage",
     "plot_pit": "predictions",
     "plot_reliability": "predictions",
@@ -35,6 +36,8 @@ def test_every_public_chart_is_listed_here():
 @pytest.mark.parametrize("plot", SOURCES)
 def test_a_chart_is_valid_has_tooltips_and_keeps_names_as_text(hub, plot):
     source = hub.table(SOURCES[plot])
+    if plot == "plot_ranks":
+        source = pf.standardised_ranks(source)
     source = source.filter(source.method == "cqr").mutate(method=ibis.literal(HOSTILE))
     if "target" in source.columns:
         source = source.mutate(target=ibis.literal(HOSTILE))

@@ -102,6 +102,7 @@ FUNCTIONS = {
             "relative_skill",
             "pairwise_comparisons",
             "bootstrap_relative_skill",
+            "standardised_ranks",
             "eligibility",
             "eligible_scores",
         ]
