@@ -19,7 +19,7 @@ METHODS = np.array(["original", "other"])
 # The rounds, the autocorrelation and the horizons of each row of the table.
 CASES = [
     (30, 0, 1), (30, 0.5, 1), (30, 0, 4), (30, 0.5, 4),
-    (12, 0.5, 1), (20, 0.5, 1), (20, 0.5, 4), (60, 0.5, 4),
+    (12, 0.5, 1), (20, 0.5, 1), (20, 0.5, 4), (60, 0.5, 1),
 ]  # fmt: skip
 
 

@@ -9,7 +9,7 @@ from tests.builders import rows
 from tests.compare.scores import score_table
 
 LEADERS = """
-with sums as (from _sums_against_originals('judged', ['stratum', 'forecast_date']) where {kept}),
+with sums as (from _sums_against_originals('judged', ['stratum', 'forecast_date'])),
 ratios as (select *, null as baseline from _ratios_against_originals('sums', ['stratum'])),
 spans as (
     select stratum, model, _span_days(forecast_date, target_end_date) as span_days
@@ -22,17 +22,17 @@ ONES = np.ones(30)
 UP_AND_DOWN = np.repeat([1.3, 0.8] * 3, 5)
 
 
-def leaders(con, scores, kept="true"):
+def leaders(con, scores):
     con.con.register("judged", scores.to_pyarrow())
     try:
-        return con.con.sql(LEADERS.format(kept=kept)).to_arrow_table().to_pylist()
+        return con.con.sql(LEADERS).to_arrow_table().to_pylist()
     finally:
         con.con.unregister("judged")
 
 
-def verdicts(con, wis, kept="true"):
+def verdicts(con, wis):
     """The flags that hold for each model, as text."""
-    found = leaders(con, score_table(con, wis), kept)
+    found = leaders(con, score_table(con, wis).mutate(is_absurd=_.wis > 1e20))
     flags = {"has_record": "record", "is_leader": "leader", "is_close": "close"}
     assert all(row[flag] is not None for row in found for flag in flags)
     return {row["model"]: " ".join(flags[f] for f in flags if row[f]) for row in found}
@@ -100,12 +100,12 @@ def test_a_rival_that_beats_the_leader_on_their_shared_tasks_is_close(shared_con
     assert (b["ratio_to_leader"], b["pval"]) == pytest.approx((0.9, 2 / 64))
 
 
-@pytest.mark.parametrize(("score", "expected"), [(5, "record close"), (1e30, "record")])
+@pytest.mark.parametrize(
+    ("score", "expected"), [(5, "record close"), (1e9, "record"), (1e30, "record")]
+)
 def test_one_ruinous_round_is_not_close(shared_con, score, expected):
     wis = {"a": ONES, "wild": np.r_[score, UP_AND_DOWN[1:]]}
-    # As with an absurd forecast, the round is missing where the wild model is the yardstick.
-    kept = "against_sum < 1e30 or model = 'wild'"
-    assert verdicts(shared_con, wis, kept) == {"a": "record leader", "wild": expected}
+    assert verdicts(shared_con, wis) == {"a": "record leader", "wild": expected}
 
 
 @pytest.mark.filterwarnings("ignore:Too few")

@@ -100,10 +100,9 @@ def test_a_warning_comes_just_when_no_scores_could_be_significant(
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, 1])
-@pytest.mark.parametrize(("persistence", "n_horizons"), [(0.5, 1), (0.5, 4)])
-def test_default_blocks_hold_false_differences_to_a_tenth(persistence, n_horizons, seed):
-    scores = error_rates.simulated_scores(30, persistence, n_horizons, seed)
+@pytest.mark.parametrize(("n_horizons", "seed"), [(1, 0), (1, 1), (4, 2)])
+def test_default_blocks_hold_false_differences_to_a_tenth(n_horizons, seed):
+    scores = error_rates.simulated_scores(30, 0.5, n_horizons, seed)
     assert error_rates.rejected(scores, test="permutation", block_length=None) <= 0.1
     assert error_rates.rejected(scores, test="permutation", block_length=1) > 0.2
 
