@@ -16,11 +16,12 @@
     {{ return(answer['sql']) }}
 {% endmacro %}
 
-{# The schema in which the plugin has stored the macros. #}
+{# The schema in which the plugin has stored the macros. A postfc database always has them in main. #}
 {% macro macro_schema() %}
     {% set found = run_query(
         "select schema_name from duckdb_functions() where function_name = '_postfc_installed' "
-        ~ "and database_name = current_database()"
+        ~ "and database_name = current_database() and not exists (from duckdb_tables() "
+        ~ "where database_name = current_database() and table_name = 'postfc_metadata')"
     ) if execute else [] %}
     {{ return(adapter.quote(found[0][0]) if found else 'main') }}
 {% endmacro %}
@@ -36,9 +37,21 @@
     calendar := {{ postfc_sql.text(ref('postfc_sql', 'stg_postfc__targets')) }}
 {%- endmacro %}
 
+{# The CTE `bounds`: the floor and ceiling of each target and round of the CTE `forecasts`. #}
+{% macro bounds_of(forecasts) -%}
+bounds as materialized (
+    from {{ postfc_sql.macro_schema() }}.round_bounds('{{ forecasts }}', {{ postfc_sql.known_when() }})
+)
+{%- endmacro %}
+
+{# The CTE `bounds` as a digest for each round. #}
+{% macro bound_digests() -%}
+(select forecast_date, sum(hash(target, floor, ceiling)) as of_bounds from bounds group by all)
+{%- endmacro %}
+
 {# Stops the build if the SQL list `names` has a model that `forecasts` lacks. #}
 {% macro require_models(names, forecasts, var_name) %}
-    {% if execute and names and flags.WHICH in ('build', 'run') %}
+    {% if execute and names and flags.WHICH in ('build', 'run') and not flags.EMPTY %}
         {% for row in run_query(
             'select unnest(' ~ names ~ '::varchar[]) except select model from ' ~ forecasts
         ) %}

@@ -139,6 +139,11 @@ models:
         description: Days from a period's end to its first report, where no version dates it. NULL is 1.
       - name: cutoffs
         description: The rounds that closed on another day than usual, as {round=cut-off, ...}.
+      - name: floor
+        description: The least value to give, or -inf for none. NULL is 0, unless the data looks signed.
+      - {name: ceiling, description: "The greatest value to give. NULL is none."}
+      - name: holds_rates
+        description: True if the values are rates, while the floor and ceiling are those of counts.
     data_tests:
       - postfc_sql.unique_key:
           name: stg_postfc__targets_unique_key

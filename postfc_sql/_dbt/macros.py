@@ -7,14 +7,15 @@ from duckdb import DuckDBPyConnection
 from postfc_sql._database.guest import INSTALLED
 from postfc_sql._database.install import transaction
 from postfc_sql._database.quoting import identifier, literal
-from postfc_sql._database.sql_files import Definition, fingerprint, portable_macros
+from postfc_sql._database.sql_files import Definition, definitions, fingerprint, portable_macros
 from postfc_sql._errors import PostfcError
 
 
-def install_macros(db: DuckDBPyConnection, schema: str = "main") -> None:
+def install_macros(db: DuckDBPyConnection, schema: str = "main", *, is_ours: bool = False) -> None:
     """Create or update the macros in the schema, unless that would replace one of the user's own.
 
-    Those that were stored in another schema are dropped.
+    Those that were stored in another schema are dropped. In a postfc database, which `is_ours`,
+    they read its stored calendar as those in `main` do.
     """
     if not isinstance(schema, str) or not re.fullmatch("[a-z_][a-z0-9_]*", schema):
         raise PostfcError(
@@ -36,7 +37,9 @@ def install_macros(db: DuckDBPyConnection, schema: str = "main") -> None:
         if name == INSTALLED
     }
     installed, ours = earlier.pop(schema, (None, []))
-    macros = _reachable_macros()
+    macros = _reachable(
+        [d for d in definitions() if d.kind == "macro"] if is_ours else portable_macros()
+    )
     names = [macro.name for macro in macros]
     if installed == fingerprint() and present.issuperset(names):
         return
@@ -69,11 +72,11 @@ def _qualified(sql: str, names: list[str], schema: str) -> str:
     return re.sub(r"(?<![\w.])\w+(?=\()", lambda call: prefix * (call[0] in names) + call[0], sql)
 
 
-def _reachable_macros() -> list[Definition]:
+def _reachable(macros: list[Definition]) -> list[Definition]:
     """Return the public macros and what they call. The rest serve postfc's own tables."""
     kept, called = [], set()
     # Callers come after what they call, so one pass backwards finds them all.
-    for macro in reversed(portable_macros()):
+    for macro in reversed(macros):
         if macro.name in called or not macro.name.startswith("_"):
             kept.append(macro)
             called.update(re.findall(r"(\w+)\(", macro.sql))

@@ -48,25 +48,26 @@ class Plugin(BasePlugin):
         # own without notice. So one of ours registers them, and removes them once dbt's is gone.
         file = _local_file(conn)
         is_ours = _has(conn, "duckdb_tables()", "table_name", "postfc_metadata")
-        if file and is_ours and not self._config:
+        is_shared = file is not None and is_ours and not self._config
+        if is_shared:
             # A session shares the UDFs with `postfc_sql.connect` in this process.
             owner = held.enter_context(Session(file)).db
         else:
             owner = held.enter_context(duckdb.connect(file, config=self._config)) if file else conn
             if is_ours:
                 prepare(conn, str(file))
-            else:
-                install_macros(conn, self._schema)
-            if _has(conn, "duckdb_functions()", "function_name", _CHECK):
-                return
+        if not is_ours or self._schema != "main":
+            install_macros(conn, self._schema, is_ours=is_ours)
+        if _has(conn, "duckdb_functions()", "function_name", _CHECK):
+            return
+        if not is_shared:
             register_udfs(owner)
             if file:
                 held.callback(remove_udfs, owner)
-        if not _has(conn, "duckdb_functions()", "function_name", _CHECK):
-            create: Any = owner.create_function
-            create(_CHECK, checked_var)
-            if file:
-                held.callback(_remove_check, owner)
+        create: Any = owner.create_function
+        create(_CHECK, checked_var)
+        if file:
+            held.callback(_remove_check, owner)
 
 
 def _local_file(conn: DuckDBPyConnection) -> Path | None:

@@ -67,6 +67,7 @@ def _ensemble(entry: object) -> dict[str, Any]:
         "options": _literals(({"method": method} if method in AVERAGES else {}) | chosen),
         "weights": None if weights is None else _weights(weights),
         "named_models": literal([*named, *(weights or [])]),
+        "has_bounds": "floor" in options,
         "is_trained": method in TRAINED,
         "final_observations": final,
     }

@@ -11,14 +11,19 @@ chosen as not materialized (
     {%- if settings.models %} where list_contains({{ settings.models }}, model){% endif %}
 ),
 
+{{ postfc_sql.bounds_of('originals') }},
+
 digests as (
     select
         forecast_date,
         {% if settings.is_paper -%}
         -- Under paper, every round learns from all of them.
-        (select sum(hash(originals)) from originals) as
-        {%- endif %} digest
+        (select sum(hash(originals)) from originals)
+        {%- else -%}
+        hash(digest, of_bounds)
+        {%- endif %} as digest
     from {{ postfc }}.round_digests('originals', {{ known_when }})
+    join {{ postfc_sql.bound_digests() }} using (forecast_date)
 ),
 
 {{ postfc_sql.changed_rounds(settings) }},
@@ -43,7 +48,7 @@ labelled as not materialized (
 made as (
     select * from {{ postfc }}.update_predictions(
         'chosen', {{ postfc_sql.named_arguments(settings.options) }} {{ known_when }},
-        rounds := 'changed'
+        rounds := 'changed', bounds := 'bounds'
     )
     {%- if settings.models %}
     union all by name
@@ -76,7 +81,7 @@ select made.*, round_digest from made join changed using (forecast_date)
 {%- if postfc_sql.has_digests() %}
 union all by name select * from relabelled
 {%- endif %}
-{%- if settings.models %}
+{%- if settings.models and not flags.EMPTY %}
 union all by name
 select error(concat(
     'In the var postfc_adjust: There is no model ''', model, '''. Check its spelling.'

@@ -14,6 +14,8 @@ outcomes as (
     group by forecast_date
 ),
 
+{{ postfc_sql.bounds_of('submitted') }},
+
 digests as (
     select forecast_date, hash(versioned.digest, outcomes {{- ', final.digest' if is_final }}) as digest
     from {{ postfc }}.round_digests('submitted', {{ postfc_sql.known_when() }}) as versioned
@@ -39,6 +41,7 @@ ensemble_{{ loop.index }} as (
         {{ postfc_sql.named_arguments(ensemble.options) }}
         {% if ensemble.weights %}weights := 'weights_{{ loop.index }}',{% endif %}
         {% if ensemble.is_trained %}{{ postfc_sql.known_when(ensemble.final_observations) }},{% endif %}
+        {% if ensemble.has_bounds %}bounds := 'bounds',{% endif %}
         runs := {{ postfc_sql.text(runs) }}
     )
 ),
