@@ -15,8 +15,8 @@ def listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def some_of(names: Iterable[str]) -> str:
-    ordered = sorted(names)
+def some_of(names: Iterable[str], *, keep_order: bool = False) -> str:
+    ordered = list(names) if keep_order else sorted(names)
     more = len(ordered) - _MOST_NAMES_SHOWN
     return ", ".join(ordered[:_MOST_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
 

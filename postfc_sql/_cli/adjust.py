@@ -95,6 +95,7 @@ def compared(
     """Return `method_comparison` for what was just adjusted: by target, if for the eye."""
     from postfc_sql._database.quoting import Sql, among, literal
     from postfc_sql._database.statements import statement
+    from postfc_sql._scores.ranking import STORED, warn_of_absurd_sums
     from postfc_sql._store.runs import stored_runs
     from postfc_sql._store.selection import FILTERS, selection_of
 
@@ -120,4 +121,6 @@ def compared(
     """).to_arrow_table()
     if not set(names) & set(comparison["method"].to_pylist()):
         note("None of the adjusted forecasts has an observation yet, so they have no scores.")
+    else:
+        warn_of_absurd_sums(database, f"(from {STORED} where {selection_of(settings)})")
     return comparison

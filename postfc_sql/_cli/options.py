@@ -14,6 +14,7 @@ class Format(StrEnum):
     table = "table"
     csv = "csv"
     json = "json"
+    markdown = "markdown"
 
 
 Database = Annotated[Path, typer.Option("--db", metavar="FILE", help="The database file.")]

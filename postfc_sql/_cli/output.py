@@ -4,6 +4,7 @@ import csv
 import decimal
 import json
 import math
+import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# An underscore inside a word starts no emphasis, and model names are full of them.
+_MARKUP = re.compile(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])")
 Rows = Iterable[Sequence[object]]
 
 
@@ -25,14 +28,19 @@ def note(message: str) -> None:
 
 
 def show(result: "pa.Table | pa.RecordBatchReader", output_format: Format = Format.table) -> None:
-    """Print a result. Tables round for the eye; CSV and JSON keep every digit."""
+    """Print a result. Tables and Markdown round for the eye; CSV and JSON keep every digit."""
     batches = result.to_batches() if hasattr(result, "to_batches") else result
     rows = (
         row
         for batch in batches
         for row in zip(*(column.to_pylist() for column in batch.columns), strict=True)
     )
-    printers = {Format.table: _print_table, Format.csv: _print_csv, Format.json: _print_json}
+    printers = {
+        Format.table: _print_table,
+        Format.csv: _print_csv,
+        Format.json: _print_json,
+        Format.markdown: _print_markdown,
+    }
     printers[output_format](result.schema.names, rows)
 
 
@@ -72,14 +80,28 @@ def _print_table(names: Sequence[str], rows: Rows) -> None:
     values = list(rows)
     lines = [list(names), *([_rounded(value) for value in row] for row in values)]
     widths = [max(len(line[i]) for line in lines) for i in range(len(names))]
-    is_number = [
-        any(isinstance(row[i], int | float | decimal.Decimal) for row in values)
-        for i in range(len(names))
-    ]
+    is_number = _number_columns(len(names), values)
     lines.insert(1, ["-" * width for width in widths])
     for line in lines:
         cells = zip(line, widths, is_number, strict=True)
         print("  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in cells).rstrip())
+
+
+def _print_markdown(names: Sequence[str], rows: Rows) -> None:
+    values = list(rows)
+    lines = [
+        [_MARKUP.sub(r"\\\g<0>", _rounded(value)) for value in row] for row in (names, *values)
+    ]
+    lines.insert(1, ["--:" if right else "---" for right in _number_columns(len(names), values)])
+    for line in lines:
+        print(f"| {' | '.join(line)} |")
+
+
+def _number_columns(n_columns: int, rows: Sequence[Sequence[object]]) -> list[bool]:
+    return [
+        any(isinstance(row[i], int | float | decimal.Decimal) for row in rows)
+        for i in range(n_columns)
+    ]
 
 
 def _rounded(value: object) -> str:

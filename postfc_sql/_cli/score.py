@@ -3,7 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
-from postfc_sql._cli.options import Database, Format, OutputFormat, comma_list
+from postfc_sql._cli.options import Database, Format, OutputFormat, comma_list, comma_numbers
 from postfc_sql._cli.output import note
 from postfc_sql._cli.resources import reading, writing
 from postfc_sql._cli.selection import option, show_scores, with_selection
@@ -11,6 +11,8 @@ from postfc_sql._cli.selection import option, show_scores, with_selection
 
 class Table(StrEnum):
     summary = "summary"
+    paper = "paper"
+    ranks = "ranks"
     forecasts = "forecasts"
     intervals = "intervals"
     levels = "levels"
@@ -27,7 +29,11 @@ def score(
     selection: Any,
     db: Database,
     by: Annotated[
-        str, option("A,B", "Columns to group by, such as horizon. Methods are always kept apart.")
+        str,
+        option(
+            "A,B",
+            "Columns to group by, such as horizon, season, trend or a task id.",
+        ),
     ] = "model,target",
     baseline: Annotated[
         str | None,
@@ -45,11 +51,15 @@ def score(
         Table,
         typer.Option(
             "--show",
-            help="Mean scores; a row per forecast, interval or level; coverage by level; the PIT "
+            help="Mean scores; the table for a paper; standardised ranks; "
+            "a row per forecast, interval or level; coverage by level; the PIT "
             "histogram; MAE and MASE; forecast counts; the decomposition of the pinball loss; or "
             "the reliability of categories.",
         ),
     ] = Table.summary,
+    intervals: Annotated[
+        str | None, option("80,95", "The central intervals to give the coverage of, in percent.")
+    ] = None,
     n_bins: Annotated[
         int | None,
         typer.Option(min=1, help="Equal bins. Default: a break at every level, or else 10."),
@@ -65,9 +75,10 @@ def score(
 
     if save_baseline and baseline is None:
         raise typer.BadParameter("name the model with --baseline", param_hint="--save-baseline")
+    percents = comma_numbers(intervals, float, "--intervals")
     with (writing if save_baseline else reading)(db) as database:
         query = score_query(
-            database, selection, table, comma_list(by) or [], baseline, n_bins, metric
+            database, selection, table, comma_list(by) or [], baseline, n_bins, metric, percents
         )
         if save_baseline and baseline:
             set_baseline(database, baseline)

@@ -8,10 +8,17 @@ from duckdb import DuckDBPyConnection
 from postfc_sql._compare.settings import Comparison, change_options
 from postfc_sql._database.quoting import macro_call
 from postfc_sql._errors import PostfcError, warn
-from postfc_sql._scores.ranking import chosen_baseline, chosen_metric, warn_of_ranking
+from postfc_sql._scores.query import Query
+from postfc_sql._scores.ranking import (
+    chosen_baselines,
+    chosen_metric,
+    shared_baseline,
+    warn_of_absurd_sums,
+    warn_of_ranking,
+)
 from postfc_sql._scores.selection import PACKED, SCORES, Selection
 from postfc_sql._scores.settings import share_options
-from postfc_sql._scores.tables import LEVEL_COLUMNS, Query
+from postfc_sql._scores.tables import LEVEL_COLUMNS
 
 
 def ranking_query(
@@ -42,8 +49,9 @@ def ranking_query(
     selection.define(db, comparison.by)
     metric = chosen_metric(db, selection, comparison.metric)
     if is_of_models := comparison.compare == "model":
-        baseline = chosen_baseline(db, baseline, metric)
+        baseline = shared_baseline(chosen_baselines(db, baseline, metric))
         warn_of_ranking(db, selection, metric)
+    warn_of_absurd_sums(db, SCORES)
     comparison = replace(comparison, metric=metric, baseline=baseline)
     comparison.check(db, SCORES, options)
     return Query(comparison.call(macro, SCORES, **options), baseline if is_of_models else None)
@@ -72,6 +80,8 @@ def change_query(
         raise PostfcError(
             "No scored forecast in the selection is adjusted. Run `postfc adjust` first."
         )
+    if "model" not in by:
+        warn_of_absurd_sums(db, SCORES)
     if is_per_level:
         arguments = by, split, summaries["margins"], summaries["averages"]
         return Query(f"from {macro_call('_eval_methods', PACKED, *arguments, selection.scale)}")

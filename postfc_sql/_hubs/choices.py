@@ -10,7 +10,7 @@ from numbers import Integral, Real
 from pathlib import PurePosixPath
 from typing import Any, Self
 
-from postfc_sql._errors import PostfcError, as_list, require_known
+from postfc_sql._errors import PostfcError, as_date, as_list, require_known
 from postfc_sql._hubs.description import EVERY, Choices, Description
 from postfc_sql._tables.dates import is_date
 from postfc_sql._tables.names import ALIASES, normal_name
@@ -178,6 +178,23 @@ def _ranges(value: Any) -> dict[str, Any]:
     return {key: _OF_RANGES[key](item) for key, item in value.items()}
 
 
+def _evaluation(name: Any, choices: Any) -> tuple[str, dict[str, Any]]:
+    if not isinstance(choices, Mapping):
+        raise PostfcError(f"Put {name} under a name of your own, as in [evaluations.paper].")
+    checked = {}
+    for key, value in choices.items():
+        require_known("choice of an evaluation named", [key], _OF_EVALUATIONS)
+        try:
+            checked[key] = _OF_EVALUATIONS[key](value)
+        except PostfcError as error:
+            raise PostfcError(f"In {name}, at {key}: {error}") from error
+    return str(name), checked
+
+
+def _each(check: Callable[[Any], Any]) -> Callable[[Any], list[Any]]:
+    return lambda values: [check(value) for value in as_list(values)]
+
+
 def _limits(value: Any) -> list[float] | dict[str, list[float]]:
     if not isinstance(value, Mapping):
         return _rising(value)
@@ -210,6 +227,18 @@ _OF_RANGES: dict[str, Callable[[Any], Any]] = {
     "least_change": _number,
     "first_round": _date,
 }
+_OF_EVALUATIONS: dict[str, Callable[[Any], Any]] = {
+    **dict.fromkeys(
+        ("models", "methods", "locations", "exclude_locations", "targets"), _each(_text)
+    ),
+    **dict.fromkeys(("from", "to", "truth_as_of"), lambda day: as_date("It", day).isoformat()),
+    **dict.fromkeys(("output_type", "scale", "split"), _text),
+    **dict.fromkeys(("count_median_twice", "keep_excluded"), _yes_or_no),
+    **dict.fromkeys(("min_location_share", "min_round_share", "min_task_share"), _number),
+    "horizons": _each(partial(_of_type, int, "a horizon")),
+    "quantile_levels": _each(_number),
+    "log_score_cap": _number,
+}
 BY_TARGET: dict[str, Callable[[Any], Any]] = {
     "period": _period,
     "horizon_offset": partial(_days, "horizon offset"),
@@ -219,7 +248,7 @@ BY_TARGET: dict[str, Callable[[Any], Any]] = {
     "ceiling": _bound,
     "whole": _yes_or_no,
     "categories": _categories,
-    "runs_across": lambda names: [_text(name) for name in as_list(names)],
+    "runs_across": _each(_text),
     "peak_of": _text,
     "ranges": _ranges,
 }
@@ -235,6 +264,7 @@ _BY_KEY: dict[str, Callable[[Any, Any], tuple[str, Any]]] = {
     "wide": lambda column, target: (normal_name(column), _text(target)),
     "aliases": lambda written, code: (str(written), _text(code)),
     "cutoffs": lambda round_, cutoff: (_date(round_), _date(cutoff)),
+    "evaluations": _evaluation,
 }
 _SINGLE: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(PATTERNS, _patterns),
@@ -247,7 +277,7 @@ _SINGLE: dict[str, Callable[[Any], Any]] = {
     "decimal": partial(_one_of, "decimal mark", [".", ","]),
     "encoding": _encoding,
     "baseline": _text,
-    "unranked_horizons": lambda numbers: [_of_type(int, "a horizon", n) for n in as_list(numbers)],
+    "unranked_horizons": _OF_EVALUATIONS["horizons"],
 }
 SETTINGS = (*_SINGLE, *BY_TARGET, *_BY_KEY)
 # These are remembered for the folder or file that they were given for, and the rest for all.

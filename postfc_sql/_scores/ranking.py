@@ -1,14 +1,20 @@
-"""The score and the baseline that a selection is ranked by, and what would mislead in the ranks."""
+"""Ranks a selection: by which score, against which baseline, and what would mislead in that."""
+
+from collections.abc import Mapping
 
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._catalogue.output_types import MAIN_SCORES
-from postfc_sql._database.quoting import Sql, among
+from postfc_sql._database.quoting import Sql, among, literal
 from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, require_known, warn
-from postfc_sql._scores.selection import SCORES, Selection, count_of
+from postfc_sql._scores.notices import count_of
+from postfc_sql._scores.query import Query
+from postfc_sql._scores.selection import SCORES, Selection
+from postfc_sql._scores.verdicts import verdicts
+from postfc_sql._wording import some_of
 
-STORED = "(from _postfc.scores where not is_excluded)"
+STORED = "(from _mark_absurd('_postfc.scores', '_postfc.absurd_quantiles') where not is_excluded)"
 _MOST_NAMED = 3
 
 
@@ -27,18 +33,55 @@ def chosen_metric(
     return named
 
 
-def chosen_baseline(db: DuckDBPyConnection, named: str | None, metric: str) -> str | None:
-    """Return the named model, which must have this score, or else the targets' own baseline."""
-    scored = f"(select distinct target, model from {SCORES} where {metric} is not null)"
-    if named is not None:
-        models = [model for _, model in db.execute(scored).fetchall()]
-        require_known("model with scores named", [named], models)
-        return named
-    found = db.execute(
-        f"select distinct baseline from _postfc.baselines join {scored} using (target) "
-        "where model = baseline"
+def chosen_baselines(db: DuckDBPyConnection, named: str | None, metric: str) -> dict[str, str]:
+    """Return each target's baseline, if it has this score: the named model, or the stored one."""
+    scored = db.execute(
+        f"select distinct target, model from {SCORES} where {metric} is not null"
     ).fetchall()
-    return str(found[0][0]) if len(found) == 1 else None
+    if named is not None:
+        require_known("model with scores named", [named], [model for _, model in scored])
+        return {target: named for target, _ in scored}
+    return dict(sorted(set(db.execute("from _postfc.baselines").fetchall()) & set(scored)))
+
+
+def shared_baseline(baselines: Mapping[str, str]) -> str | None:
+    """Return the baseline for a comparison that can have only one."""
+    if len(set(baselines.values())) > 1:
+        warn(
+            "The targets have different baselines, so these skills are not scaled. Choose one "
+            "with --baseline, or one target with --targets."
+        )
+        return None
+    return next(iter(baselines.values()), None)
+
+
+def rank(
+    db: DuckDBPyConnection, selection: Selection, groups: list[str], named: str | None, metric: str
+) -> Query:
+    """Rank the defined selection into a table with a row per group, model and method."""
+    baselines = chosen_baselines(db, named, metric)
+    if "target" in groups and baselines:
+        baseline = f"map({literal(list(baselines))}, {literal(list(baselines.values()))})[target]"
+    else:
+        _warn_of_unequal_targets(db, groups)
+        shared = shared_baseline(baselines)
+        baseline, baselines = literal(shared), baselines if shared else {}
+    warn_of_ranking(db, selection, metric)
+    db.execute(
+        statement("scores.rank", by=[*groups, "scale"], metric=metric, baseline=Sql(baseline))
+    )
+    names = " or ".join(dict.fromkeys(baselines.values()))
+    if names and count_of(db, "_ranks where scaled_relative_skill is null"):
+        warn(
+            f"The baseline {names!r} has no scores, or perfect ones, in some groups. "
+            "Their scaled relative skill is NULL."
+        )
+    if absurd := _absurd_models(db, SCORES):
+        warn(
+            f"Forecasts that are absurd in size count for their own model, but as missing when "
+            f"the others are ranked: {absurd}."
+        )
+    return Query("_ranks", names or None, verdicts(db, groups))
 
 
 def warn_of_ranking(db: DuckDBPyConnection, selection: Selection, metric: str) -> None:
@@ -63,6 +106,22 @@ def warn_of_ranking(db: DuckDBPyConnection, selection: Selection, metric: str) -
     warn_of_decisive(db, SCORES, metric)
 
 
+def warn_of_absurd_sums(db: DuckDBPyConnection, scores: str) -> None:
+    """For figures that add up all models' scores, or that keep to scoringutils' definition."""
+    if absurd := _absurd_models(db, scores):
+        warn(
+            f"Forecasts that are absurd in size decide these figures: {absurd}. "
+            "`postfc score` keeps them from every other model's skill and change."
+        )
+
+
+def _absurd_models(db: DuckDBPyConnection, scores: str) -> str:
+    found = db.execute(
+        f"select model, count(*) from {scores} where is_absurd group by all order by 2 desc, 1"
+    ).fetchall()
+    return some_of([f"{n:,} by {model}" for model, n in found], keep_order=True)
+
+
 def warn_of_decisive(db: DuckDBPyConnection, scores: str, metric: str = "wis") -> None:
     found = db.execute(
         statement("scores.decisive", scores=Sql(scores), metric=Sql(metric))
@@ -79,9 +138,9 @@ def warn_of_decisive(db: DuckDBPyConnection, scores: str, metric: str = "wis") -
         warn(f"One forecast decides the rank of {len(found) - _MOST_NAMED} more models too.")
 
 
-def warn_of_unequal_targets(db: DuckDBPyConnection, scores: str) -> None:
-    sets = f"select distinct list_sort(list(distinct target)) from {scores} group by model"
-    if len(db.execute(sets).fetchall()) > 1:
+def _warn_of_unequal_targets(db: DuckDBPyConnection, groups: list[str]) -> None:
+    sets = f"select distinct list_sort(list(distinct target)) from {SCORES} group by model"
+    if "target" not in groups and len(db.execute(sets).fetchall()) > 1:
         warn(
             "The models were scored on different targets, so their mean scores cannot be compared. "
             "Rank them by relative_skill, or add target to --by."

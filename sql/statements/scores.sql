@@ -66,15 +66,55 @@ from _mark_exclusions('keyed', '_chosen_rules') where is_excluded;
 select * exclude (is_stale), false as is_excluded, is_stale
 from drop_exclusions('_chosen_stored', '_chosen_rules');
 
+-- One row per central interval that a forecast has both bounds of, in percent: the commonest first.
+-- name: intervals
+select _interval_range(level) as percent
+from (select *, unnest(levels) as level from (select levels, count(*) as n from $packed group by levels))
+where level < 0.5 and list_contains(levels, _mirror(level))
+group by percent
+order by sum(n) desc, percent desc;
+
+-- Makes _ranks, with a row per group, model and method, and the sums by round that it comes from.
+-- name: rank
+create or replace temp table _ranked_rounds as
+from _sums_against_originals('_chosen_scores', _grouping($by, ['forecast_date']), $metric);
+create or replace temp table _ranks as
+with ratios as (
+    select *, $baseline::varchar as baseline from _ratios_against_originals('_ranked_rounds', $by)
+),
+scored as not materialized (
+    select struct_pack(*columns($by)) as comparison, * from _chosen_scores where columns([$metric]) is not null
+),
+tasks as (
+    select comparison, count(distinct (location, target, stratum, horizon, forecast_date)) as n_tasks
+    from scored where method = 'original' group by comparison
+),
+records as (
+    select
+        comparison, model, method, count(*) / any_value(n_tasks) as task_share,
+        _span_days(forecast_date, target_end_date) as span_days
+    from scored join tasks using (comparison)
+    group by comparison, model, method
+)
+from (select struct_pack(*columns($by)) as comparison, * from _standings('ratios', $by))
+join records using (comparison, model, method);
+
+-- One row per group and model of _ranks, best first: whether it leads, or is close to the leader.
+-- name: leaders
+select comparison, model, has_record, is_leader, is_close
+from (select struct_pack(*columns($by)) as comparison, * from _leaders('_ranked_rounds', '_ranks', $by))
+join (from _ranks where method = 'original') using (comparison, model)
+order by comparison, relative_skill, model;
+
 -- One row per model and target of which one forecast makes over half of the summed score, and scores
--- over ten times as much as the other models do on that task.
+-- over ten times as much as the other models do on that task. Absurd ones are told of elsewhere.
 -- name: decisive
 with originals as not materialized (from $scores where method = 'original' and isfinite($metric)),
 worst as (
     select
         model, target, max($metric) as largest, largest / sum($metric) as share,
         arg_max((location, stratum, coalesce(horizon, 0), forecast_date), $metric) as task
-    from originals group by model, target having share > 0.5 and count(*) > 1
+    from originals group by model, target having share > 0.5 and count(*) > 1 and not bool_or(is_absurd)
 )
 select worst.model, target, share, location, forecast_date, horizon
 from worst join originals using (target)

@@ -45,7 +45,8 @@ def cells(lines, width):
         except ValueError:
             return text
 
-    return [[rounded(text) for text in row[:width]] for row in csv.reader(lines)]
+    # Equal skills may swap places in their last digit.
+    return sorted([rounded(text) for text in row[:width]] for row in csv.reader(lines))
 
 
 @pytest.mark.slow

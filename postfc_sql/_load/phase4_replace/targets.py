@@ -11,6 +11,7 @@ from postfc_sql._hubs.choices import BY_TARGET
 from postfc_sql._hubs.description import DATA, DEFAULT, EVERY, FLAG, Description
 from postfc_sql._load.phase2_read.staging import Staging, of_sources, replace_rows
 from postfc_sql._load.read_and_check import Prepared
+from postfc_sql._scores.evaluations import selection_from
 
 
 def store_targets(load: Prepared) -> bool:
@@ -73,6 +74,7 @@ def store_targets(load: Prepared) -> bool:
     _put(staging, facts, reporting_lag_days=whole, horizon_shift=whole, **types)
     has_changed |= replace_rows(staging.db, "_postfc.target_facts", "from _staged_new")
     _store_baseline(staging, description)
+    _check_evaluations(description)
     return has_changed
 
 
@@ -169,3 +171,11 @@ def _store_baseline(staging: Staging, description: Description) -> None:
         if baseline in models:
             row = f"('hub_baseline', {literal(baseline)})"
             staging.db.execute(f"insert into postfc_metadata values {row}")
+
+
+def _check_evaluations(description: Description) -> None:
+    for name, choices in description.chosen("evaluations").items():
+        try:
+            selection_from(choices)
+        except PostfcError as error:
+            raise PostfcError(f"postfc.toml, under evaluations.{name}: {error}") from error

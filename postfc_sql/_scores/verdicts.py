@@ -1,0 +1,52 @@
+"""Says which model is best, where the evidence allows it."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+from duckdb import DuckDBPyConnection
+
+from postfc_sql._database.statements import statement
+from postfc_sql._scores.notices import count_of
+from postfc_sql._scores.query import quoted
+from postfc_sql._wording import some_of
+
+# With more, as by location, the sentences would bury the table.
+_MOST_GROUPS = 6
+
+
+def verdicts(db: DuckDBPyConnection, groups: Sequence[str]) -> list[str]:
+    """Return a sentence or two for each group of the ranking that was last made."""
+    by = [*groups, "scale"]
+    if count_of(db, f"(select distinct {', '.join(quoted(by))} from _ranks)") > _MOST_GROUPS:
+        return []
+    rows = db.execute(statement("scores.leaders", by=by)).to_arrow_table().to_pylist()
+    return [
+        "".join(f"{name} {value}, " for name, value in group.items() if name != "scale")
+        .removeprefix("target ")
+        .removesuffix(", ")
+        + ": " * bool(groups)
+        + _verdict(list(models))
+        for group, models in groupby(rows, lambda row: row["comparison"])
+    ]
+
+
+def _verdict(ranked: list[dict[str, Any]]) -> str:
+    leader = next((row for row in ranked if row["is_leader"]), None)
+    if leader is None:
+        return "No model is named best. That takes a rival, and a record of three rounds or more."
+    n_rivals = sum(row["has_record"] for row in ranked) - 1
+    close = [row["model"] for row in ranked if row["is_close"]]
+    above = [row["model"] for row in ranked[: ranked.index(leader)] if not row["has_record"]]
+    if not n_rivals:
+        text = f"No model is named best, since only {leader['model']} has a real record."
+    else:
+        text = f"{leader['model']} ranks first of the {n_rivals + 1} models with a real record"
+        text += (
+            f", but the evidence cannot separate it from {some_of(close, keep_order=True)}."
+            if close
+            else "."
+        )
+    if above:
+        text += f" Above it, with too short a record to judge: {some_of(above, keep_order=True)}."
+    return text
