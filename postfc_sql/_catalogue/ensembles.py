@@ -73,26 +73,30 @@ class Ensemble:
     # The public macro.
     macro: str
     options: tuple[Option, ...]
-    # How members are combined: their `mean`, their `median`, or the `mixture` of them.
+    # The statement in sql/statements/ensembles.sql that makes it from stored members.
+    steps: str
+    # How it averages its members: by their `mean` or their `median`.
     average: str
-    # The private macro that learns weights from earlier rounds.
-    weights_macro: str = ""
+    # Whether it learns weights from earlier rounds.
+    is_trained: bool = False
+    # Whether it leaves out the hub's own ensembles and baseline.
+    is_of_teams: bool = False
 
 
 ENSEMBLES = {
-    "median": Ensemble("simple_ensemble", _GIVEN_WEIGHTS, "median"),
-    "mean": Ensemble("simple_ensemble", _GIVEN_WEIGHTS, "mean"),
-    "linear_pool": Ensemble("linear_pool", _GIVEN_WEIGHTS, "mixture"),
+    "median": Ensemble("simple_ensemble", _GIVEN_WEIGHTS, "average", "median"),
+    "mean": Ensemble("simple_ensemble", _GIVEN_WEIGHTS, "average", "mean"),
+    "linear_pool": Ensemble("linear_pool", _GIVEN_WEIGHTS, "linear_pool", "mean"),
     "top_skill": Ensemble(
-        "top_skill_ensemble", (*_TOP_SKILL, *_TRAINING), "median", "_top_skill_weights"
+        "top_skill_ensemble", (*_TOP_SKILL, *_TRAINING), "top_skill", "median", is_trained=True
     ),
     "stacking": Ensemble(
-        "stacking_ensemble", (*_STACKING, *_TRAINING), "mean", "_stacking_weights"
+        "stacking_ensemble", (*_STACKING, *_TRAINING), "stacking", "mean", is_trained=True
     ),
-    "auto": Ensemble("auto_ensemble", _BOUNDS, "mean", "_auto_member_weights"),
+    "auto": Ensemble("auto_ensemble", _BOUNDS, "auto", "mean", is_trained=True, is_of_teams=True),
 }
 AVERAGES = ("mean", "median")
-TRAINED = tuple(name for name, ensemble in ENSEMBLES.items() if ensemble.weights_macro)
+TRAINED = tuple(name for name, ensemble in ENSEMBLES.items() if ensemble.is_trained)
 OPTIONS = tuple(
     dict.fromkeys([*MEMBER_OPTIONS, *(o for e in ENSEMBLES.values() for o in e.options)])
 )

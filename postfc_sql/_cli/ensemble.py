@@ -126,6 +126,6 @@ def _summary(database: "DuckDBPyConnection", name: str, output_type: str) -> tup
         "select count(*), count(distinct forecast_date) from _postfc.every_forecast "
         f"where model = {literal(name)} and output_type = {literal(output_type)}"
     ).fetchall()
-    file = "summaries" if output_type == "quantile" else "pools"
+    file = "summaries" if output_type == "quantile" else "ensembles"
     members = database.execute(statement(f"{file}.member_weights", ensemble=name)).to_arrow_table()
     return f"Stored the model {name}. Forecasts: {n_forecasts:,}. Rounds: {n_rounds:,}.", members

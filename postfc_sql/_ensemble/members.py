@@ -77,14 +77,16 @@ def require_free_name(db: DuckDBPyConnection, name: str) -> None:
         )
 
 
-def check_members(db: DuckDBPyConnection, relation: str, options: Mapping[str, Any]) -> None:
-    """Refuse names that `relation`, long or packed, lacks."""
+def check_members(
+    db: DuckDBPyConnection, relation: str, options: Mapping[str, Any], others: Iterable[str] = ()
+) -> None:
+    """Refuse names that `relation`, long or packed, lacks. `others` may still be excluded."""
     present = db.execute(f"select distinct model, method from {relation}").fetchall()
     if not present:
         return
     member_method = options["member_method"]
     require_known("method", [member_method], {method for _, method in present})
-    require_known("model", options["exclude_models"] or [], {model for model, _ in present})
+    require_known("model", options["exclude_models"] or [], {*others, *(m for m, _ in present)})
     with_method = {model for model, method in present if method == member_method}
     kind = "model" if member_method == "original" else f"{member_method} forecast by"
     require_known(kind, options["models"] or [], with_method)

@@ -1,223 +1,159 @@
-"""Combines the stored models, and stores the ensemble as a model with its weights."""
+"""Checks, records and stores an ensemble of the stored models, and makes it again."""
 
-from collections.abc import Mapping
+import datetime
+from collections.abc import Collection
 from typing import Any
 
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._catalogue.ensembles import ENSEMBLES, OPTIONS, TRAINED, options_of
 from postfc_sql._catalogue.options import by_stored_names
-from postfc_sql._database.quoting import Sql, among, literal, macro_call, select_rows
+from postfc_sql._catalogue.output_types import POOLED
+from postfc_sql._database.quoting import Sql, among, literal
 from postfc_sql._database.statements import statement
 from postfc_sql._ensemble.members import (
-    candidates_query,
     check_members,
     require_free_name,
     require_teams,
-    warn_of_left_out,
     weight_rows,
     with_hub_baseline,
 )
-from postfc_sql._ensemble.pools import store_pool
-from postfc_sql._errors import PostfcError, warn
+from postfc_sql._ensemble.steps import choose_candidates, make_rounds
+from postfc_sql._errors import PostfcError, require_known, warn
 from postfc_sql._progress import Progress, silent
+from postfc_sql._scores.settings import require_count
 from postfc_sql._scores.store import refresh_scores
-from postfc_sql._store.bounds import BOUNDS, stored_bounds
 from postfc_sql._store.freshness import Freshness, Rounds, note_new_runs
-from postfc_sql._store.runs import Run, in_rounds, note_stand_ins, record_run, store_model
+from postfc_sql._store.runs import (
+    Run,
+    drop_unused_runs,
+    in_rounds,
+    note_stand_ins,
+    record_run,
+    stored_runs,
+)
 from postfc_sql._store.selection import chosen_round
 from postfc_sql._wording import some_of
 
-_GIVEN, _CANDIDATES, _MEMBERS = "_step_given", "_step_candidates", "_step_all_members"
-_WANTED, _WEIGHTS, _COMBINED = "_step_wanted_members", "_step_weights", "_step_combined"
-
 
 def store_ensemble(
-    db: DuckDBPyConnection,
-    *,
-    progress: Progress = silent,
-    method: str | None = None,
-    round: object = None,
-    final_observations: bool = False,
-    output_type: str = "quantile",
-    **given: Any,
+    db: DuckDBPyConnection, *, progress: Progress = silent, round: object = None, **given: Any
 ) -> str:
     """Store and score the ensemble, in place of an earlier one of its name. Return that name."""
-    if given.get("weights") is not None:
-        given["weights"] = weight_rows(given["weights"])
-    method = method or ("median" if output_type == "quantile" else "linear_pool")
-    if "n_samples" in given and output_type != "sample":
-        raise PostfcError("n_samples is for the output type sample. Leave it out.")
-    if final_observations and method in ENSEMBLES and method not in TRAINED:
-        raise PostfcError(f"{method} learns from no observations. Leave final_observations out.")
-    if output_type != "quantile":
-        return store_pool(db, output_type, method, round, given)
-    if method == "auto":
-        given = with_hub_baseline(db, given)
-    given = by_stored_names(OPTIONS, given)
-    options = options_of(method, given)
-    name = options["name"]
+    settings = _checked_settings(db, **given)
+    options = choose_candidates(db, settings)
+    name, kind = str(options["name"]), settings.get("output_type", "quantile")
     require_free_name(db, name)
-    if db.execute("from _postfc.forecasts limit 1").fetchone() is None:
-        raise PostfcError("There are no forecasts to combine. Load some first.")
-    settings = {"method": method} | {option: options[option] for option in given}
-    options = _with_candidates(db, method, options, is_checked=True)
-    of_members = f"forecast_date in (select forecast_date from {_CANDIDATES})"
-    day = None if round is None else chosen_round(db, of_members, round)
-    scope = {"round": day, "final_observations": final_observations}
-    run = record_run(db, "ensemble", name, settings | {k: v for k, v in scope.items() if v})
-
-    days = [day] if day else None
-    wanted = among("forecast_date", days)
-    db.execute(f"delete from _postfc.forecasts where model = {literal(name)} and {wanted}")
-    db.execute(f"delete from _postfc.model_weights where ensemble = {literal(name)} and {wanted}")
-    _combine(db, run, options, wanted, progress)
-    if db.execute(f"from {_WANTED} limit 1").fetchone() is None:
+    if not db.execute("from _step_held limit 1").fetchone():
+        raise PostfcError(f"There are no {kind} forecasts to combine. Load some first.")
+    every = db.execute("select distinct model from _postfc.every_forecast").fetchall()
+    check_members(db, "_step_held", options, [model for (model,) in every])
+    require_teams(db, "_step_held", "from _step_candidates")
+    days = None if round is None else [chosen_round(db, "true", round, "_step_candidates")]
+    run = record_run(db, "ensemble", name, settings | ({"round": days[0]} if days else {}))
+    make_rounds(db, run, among("forecast_date", days), progress)
+    if not db.execute(f"from _postfc.every_forecast where run_id = {run.run_id}").fetchone():
         raise PostfcError(
-            f"No task has {options['min_members']} or more members with the required levels and a "
-            "weight. Lower min_members, or check quantile_levels and weights."
+            f"No task has {options['min_members']} or more members with a valid forecast and a "
+            "weight. Lower min_members, or check models, quantile_levels and weights."
         )
+    (_warn_of_pool if run.is_pool else _warn_of_quantiles)(db, run)
     note_stand_ins(db, run)
-    _warn_of_stale_members(db, name)
-    _warn_if_never_fitted(db, method, name)
-    _drop_steps(db)
-    note_new_runs(db, [run])
-    progress("Scoring", 3, 4)
-    refresh_scores(db, ["original"], models=[name], forecast_dates=days)
+    if run.is_pool:
+        drop_unused_runs(db)
+    else:
+        db.execute(statement("ensembles.drop_steps"))
+        note_new_runs(db, [run])
+        progress("Scoring", 2, 3)
+        refresh_scores(db, ["original"], models=[name], forecast_dates=days)
     return name
 
 
 def remake_ensemble(
     db: DuckDBPyConnection, freshness: Freshness, run: Run, rounds: Rounds, progress: Progress
 ) -> None:
-    """Make these rounds of the run, whose earlier rows have been deleted."""
-    given = {o.name: run.settings[o.name] for o in OPTIONS if o.name in run.settings}
-    options = options_of(run.settings["method"], given)
-    named = {*(options["models"] or ()), *(row["model"] for row in options.get("weights") or ())}
+    weighted = (row["model"] for row in run.settings.get("weights") or ())
     present = db.execute("select distinct model from _postfc.forecasts").fetchall()
-    if absent := named - {model for (model,) in present}:
+    if absent := {*(run.settings.get("models") or ()), *weighted} - {m for (m,) in present}:
         warn(f"{run.name} is now made without {some_of(absent)}, which is no longer loaded.")
-    options = _with_candidates(db, run.settings["method"], options, is_checked=False)
-    _combine(db, run, options, in_rounds(rounds, literal(run.name)), progress)
-    _drop_steps(db)
+    make_rounds(db, run, Sql(in_rounds(rounds, literal(run.name))), progress)
+    db.execute(statement("ensembles.drop_steps"))
 
 
-def _create(db: DuckDBPyConnection, table: str, call: str) -> None:
-    db.execute(f"create or replace temp table {table} as from {call}")
+def pool_again(db: DuckDBPyConnection, days: Collection[datetime.date]) -> None:
+    """Make these rounds of every stored pool again. A later run replaces an earlier one's."""
+    pools = [run for run in stored_runs(db) if run.is_pool]
+    for run in pools:
+        if own := sorted(day for day in days if run.day in (None, day)):
+            make_rounds(db, run, among("forecast_date", own))
+    if pools:
+        drop_unused_runs(db)
 
 
-def _with_candidates(
-    db: DuckDBPyConnection, method: str, options: dict[str, Any], *, is_checked: bool
+def _checked_settings(
+    db: DuckDBPyConnection,
+    method: str | None = None,
+    output_type: str = "quantile",
+    n_samples: int | None = None,
+    final_observations: bool = False,
+    **given: Any,
 ) -> dict[str, Any]:
-    """Create a view of the forecasts that may be members. Return the options as SQL takes them."""
-    if options.get("weights"):
-        db.execute(f"create or replace temp view {_GIVEN} as {select_rows(options['weights'])}")
-        options = options | {"weights": _GIVEN}
-    if is_checked:
-        check_members(db, "_postfc.predictions", options)
-    candidates = candidates_query("_postfc.predictions", options, is_auto=method == "auto")
-    if is_checked and method == "auto":
-        require_teams(db, "_postfc.predictions", candidates)
-    db.execute(f"create or replace temp view {_CANDIDATES} as {candidates}")
-    if db.execute(
-        f"from {_CANDIDATES} where protocol = 'paper' and method != 'original'"
-    ).fetchone():
+    """Return what `runs` keeps: the method, and whatever else was asked for."""
+    require_known("output type of an ensemble", [output_type], ["quantile", *POOLED])
+    is_pool = output_type != "quantile"
+    method = method or ("linear_pool" if is_pool else "median")
+    if is_pool and method not in ("mean", "linear_pool"):
         raise PostfcError(
-            f"{options['member_method']} was stored under the protocol paper, which looks ahead, "
-            "and an ensemble of it would pass for a real-time model. Adjust under realtime first."
+            f"{output_type} forecasts are mixed, by the method linear_pool or mean, which are the "
+            f"same for them. {method} is for quantiles: medians of a pmf need not sum to 1."
         )
-    return options
+    if given.get("weights") is not None:
+        given["weights"] = weight_rows(given["weights"])
+    given = by_stored_names(OPTIONS, given)
+    options = options_of(method, given)
+    if is_pool and (options["quantile_levels"] or options["member_method"] != "original"):
+        raise PostfcError("quantile_levels and member_method are for quantiles. Leave them out.")
+    if n_samples is not None:
+        require_count("n_samples", n_samples)
+        if output_type != "sample":
+            raise PostfcError("n_samples is for the output type sample. Leave it out.")
+    if final_observations and method not in TRAINED:
+        raise PostfcError(f"{method} learns from no observations. Leave final_observations out.")
+    scope = {"output_type": is_pool and output_type, "n_samples": n_samples}
+    scope["final_observations"] = final_observations
+    settings = {"method": method} | {option: options[option] for option in given}
+    settings |= {name: value for name, value in scope.items() if value}
+    return with_hub_baseline(db, settings) if ENSEMBLES[method].is_of_teams else settings
 
 
-def _combine(
-    db: DuckDBPyConnection, run: Run, options: Mapping[str, Any], wanted: str, progress: Progress
-) -> None:
-    """Store the ensemble and its weights for the rounds that the condition `wanted` picks."""
-    method = run.settings["method"]
-    progress("Choosing members", 0, 4)
-    warn_of_left_out(db, f"from {_CANDIDATES} where {wanted}", options)
-    # Only a trained ensemble reads the other rounds.
-    needed = "true" if method in TRAINED else wanted
-    arguments = map(options.get, ("weights", "quantile_levels", "min_members"))
-    db.execute(
-        f"create or replace temp table {_MEMBERS} as "
-        f"with _needed as not materialized (from {_CANDIDATES} where {needed}) "
-        f"from {macro_call('_weighted_members', '_needed', *arguments)}"
-    )
-    db.execute(f"create or replace temp view {_WANTED} as from {_MEMBERS} where {wanted}")
-    progress("Fitting weights" if method in TRAINED else "Weighing members", 1, 4)
-    if method == "auto":
-        _combine_within_bounds(db, run, options, wanted)
-    else:
-        _create(db, _WEIGHTS, _weights_call(db, run, options))
-        progress("Combining", 2, 4)
-        _create(db, _COMBINED, _combining_call(method, options))
-    store_model(db, run, _COMBINED)
-    db.execute(
-        f"insert into _postfc.model_weights by name select {literal(run.name)} as ensemble, *, "
-        f"{run.run_id} as run_id from {_WEIGHTS} order by target, forecast_date, model"
-    )
-
-
-def _combine_within_bounds(
-    db: DuckDBPyConnection, run: Run, options: Mapping[str, Any], wanted: str
-) -> None:
-    """Make the tables of the ensemble auto, for each sign that its rounds have."""
-    with stored_bounds(db, "true", wanted, options) as floors:
-        for i, floor in enumerate(floors):
-            given = {"members": Sql(_MEMBERS), "bounds": BOUNDS, "versions": _versions(run)}
-            db.execute(statement("results.auto_ensemble", floor=floor, **given))
-            for table in (_WEIGHTS, _COMBINED):
-                into = f"insert into {table}" if i else f"create or replace temp table {table} as"
-                db.execute(f"{into} from {table}_bounded where {wanted}")
-                db.execute(f"drop table {table}_bounded")
-
-
-def _versions(run: Run) -> str | None:
-    return None if run.settings.get("final_observations") else "known_versions"
-
-
-def _drop_steps(db: DuckDBPyConnection) -> None:
-    db.execute("; ".join(f"drop table {step}" for step in (_WEIGHTS, _COMBINED, _MEMBERS)))
-    db.execute("; ".join(f"drop view if exists {v}" for v in (_GIVEN, _CANDIDATES, _WANTED)))
-
-
-def _weights_call(db: DuckDBPyConnection, run: Run, options: Mapping[str, Any]) -> str:
-    ensemble = ENSEMBLES[run.settings["method"]]
-    if not ensemble.weights_macro:
-        return macro_call("_given_weights", _WANTED, options["weights"])
-    days = db.execute(f"select distinct forecast_date from {_WANTED}").fetchall()
-    fitted = macro_call(
-        ensemble.weights_macro,
-        _MEMBERS,
-        *(options[option.name] for option in ensemble.options),
-        days[0][0] if len(days) == 1 else None,
-        _versions(run),
-        "targets",
-    )
-    return f"{fitted} semi join {_WANTED} using (target, forecast_date)"
-
-
-def _combining_call(method: str, options: Mapping[str, Any]) -> str:
-    average = ENSEMBLES[method].average
-    if method in TRAINED:
-        return macro_call("_trained_ensemble", _WANTED, _WEIGHTS, average)
-    if average == "mixture":
-        return macro_call("_linear_pool", _WANTED)
-    return macro_call("_simple_ensemble", _WANTED, average, options["weights"] is not None)
-
-
-def _warn_of_stale_members(db: DuckDBPyConnection, name: str) -> None:
-    if stale := db.execute(f"select distinct model from {_MEMBERS} where is_stale").fetchall():
+def _warn_of_quantiles(db: DuckDBPyConnection, run: Run) -> None:
+    stale = db.execute("select distinct model from _step_all_members where is_stale").fetchall()
+    if stale:
         warn(
-            f"{name} is stale, because the forecasts by {some_of(model for (model,) in stale)} "
+            f"{run.name} is stale, because the forecasts by {some_of(m for (m,) in stale)} "
             "that it combines are. Run `postfc refresh` to make them all again."
         )
-
-
-def _warn_if_never_fitted(db: DuckDBPyConnection, method: str, name: str) -> None:
-    if method in TRAINED and db.execute(f"from {_WEIGHTS} where is_fitted").fetchone() is None:
+    ensemble = ENSEMBLES[run.settings["method"]]
+    fitted = f"from _postfc.model_weights where run_id = {run.run_id} and is_fitted"
+    if ensemble.is_trained and not db.execute(fitted).fetchone():
+        can_lower = any(option.name == "min_history" for option in ensemble.options)
         warn(
-            f"{name} has equal weights throughout: no member had enough known outcomes to learn "
-            f"from. Load observations{', or lower min_history' * (method != 'auto')}."
+            f"{run.name} has equal weights throughout: no member had enough known outcomes to "
+            f"learn from. Load observations{', or lower min_history' * can_lower}."
         )
+
+
+def _warn_of_pool(db: DuckDBPyConnection, run: Run) -> None:
+    for reason, left_out, n in db.execute(statement("ensembles.left_out")).fetchall():
+        warn(f"Left out of the ensemble {reason}: {n:,} of the forecasts by {some_of(left_out)}.")
+    if run.output_type != "sample":
+        return
+    n_samples = run.settings.get("n_samples")
+    query = statement("ensembles.n_drawn", run_id=run.run_id)
+    [(fewest, most, hub_least, hub_most, has_repeats)] = db.execute(query).fetchall()
+    if fewest < (n_samples or hub_most or 0):
+        warn(f"Some rounds have only {fewest:,} samples, as a member would otherwise run out.")
+    if has_repeats:
+        warn(f"Some draws are repeated, as a member has too few for the hub's {hub_least:,}.")
+    if n_samples and (n_samples < (hub_least or 0) or most > (hub_most or most)):
+        warn(f"The hub does not take {n_samples:,} samples. Leave out n_samples to submit these.")

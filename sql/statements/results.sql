@@ -58,21 +58,6 @@ select
     (select sum(hash(target, horizon_shift)) from _postfc.target_facts
      where horizon_shift != 0);
 
--- Makes the weights and the tasks of the ensemble auto, in the rounds that have the floor's sign.
--- name: auto_ensemble
-create or replace temp table _step_clipped as
-with _step_bounded as not materialized (
-    from $members semi join _rounds_of_sign($bounds, $floor) using (target)
-)
-from _auto_clipped('_step_bounded', $floor);
-create or replace temp table _step_weights_bounded as
-from _auto_member_weights('_step_clipped', $floor, $versions, 'targets');
-create or replace temp table _step_combined_bounded as
-from _auto_ensemble('_step_clipped', '_step_weights_bounded', $floor, $bounds, $versions, 'targets');
-delete from _step_weights_bounded
-where (target, forecast_date) not in (select (target, forecast_date) from _rounds_of_sign($bounds, $floor));
-drop table _step_clipped;
-
 -- Stores a classifier's forecasts, and their tasks with their outcomes in place of earlier ones.
 -- name: store_classes
 insert into _postfc.other_forecasts by name
