@@ -45,7 +45,8 @@ def standings(
     """Return each model and method's relative skill against all models' original forecasts.
 
     This is how `leaderboard` and `postfc score` rank, so an adjusted model is on the same scale as
-    the rest. The arguments are those of `relative_skill`, which it equals for original forecasts.
+    the rest. The arguments are those of `relative_skill`, which it equals for original forecasts,
+    except that a forecast that the database knows as absurd counts for its own model only.
     """
     require_scores(scores, [*KEY_COLUMNS, metric])
     groups = [name for name in as_list(by) if name not in ("model", "method")]

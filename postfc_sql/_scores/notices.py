@@ -22,11 +22,11 @@ def warn_of_excluded(db: DuckDBPyConnection, excluded: str) -> None:
         from ({excluded}) left join unranked using (target, horizon)
     """).fetchall()
     if horizons:
-        named = ",".join(sorted(horizons, key=int))
+        horizons.sort(key=int)
         warn(
-            f"Horizon {named} is left out, as already reported at the cut-off or by the setting "
-            f"unranked_horizons. --horizons {named} ranks it apart, and unranked_horizons = [] in "
-            "postfc.toml restores it."
+            f"Left out horizon {' and '.join(horizons)}, as already reported at the cut-off or set "
+            f"in unranked_horizons. For a ranking apart, use --horizons {','.join(horizons)}. "
+            "To rank every horizon, set unranked_horizons = [] in postfc.toml."
         )
     if n_others:
         warn(f"Scored forecasts left out by exclusions: {n_others:,}. --keep-excluded keeps them.")

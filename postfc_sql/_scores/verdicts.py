@@ -34,7 +34,7 @@ def verdicts(db: DuckDBPyConnection, groups: Sequence[str]) -> list[str]:
 def _verdict(ranked: list[dict[str, Any]]) -> str:
     leader = next((row for row in ranked if row["is_leader"]), None)
     if leader is None:
-        return "No model is named best. That takes a rival, and a record of three rounds or more."
+        return "No model is named best. That takes a rival, and a record of at least three rounds."
     n_rivals = sum(row["has_record"] for row in ranked) - 1
     close = [row["model"] for row in ranked if row["is_close"]]
     above = [row["model"] for row in ranked[: ranked.index(leader)] if not row["has_record"]]

@@ -41,7 +41,11 @@ def test_europe_by_model(europe, reference_data):
     wanted = expected(reference_data / "europe-2021" / "expected_by_model.csv")
     found = europe.table("leaderboard").mutate(n_observed=_.n_forecasts + _.n_unscored)
     keys = ["model", "target"]
-    assert_matches(found, wanted, keys, wanted[0].keys() - keys)
+    assert_matches(found, wanted, keys, wanted[0].keys() - {*keys, *SKILLS})
+    # One forecast of deaths is absurd, and only scoringutils lets it count for the other models.
+    cases = [row for row in wanted if row["target"] == "inc case"]
+    assert_matches(found.filter(_.target == "inc case"), cases, keys, SKILLS)
+    assert found.n_absurd.sum().execute() == 1
     skills = pf.relative_skill(europe.table("scores"), by="target", baseline=BASELINE)
     assert_matches(skills, wanted, keys, ["n_forecasts", *SKILLS])
 
@@ -49,7 +53,9 @@ def test_europe_by_model(europe, reference_data):
 def test_europe_pairwise(europe, reference_data):
     wanted = expected(reference_data / "europe-2021" / "expected_pairwise.csv")
     keys = ["target", "model", "compare_against"]
-    assert_matches(europe.table("pairwise"), wanted, keys, ["mean_scores_ratio"])
+    cases = [row for row in wanted if row["target"] == "inc case"]
+    stored_pairs = europe.table("pairwise").filter(_.target == "inc case")
+    assert_matches(stored_pairs, cases, keys, ["mean_scores_ratio"])
     tested = pf.pairwise_comparisons(europe.table("scores"), by="target", test="wilcoxon")
     assert_matches(tested, wanted, keys, ["mean_scores_ratio"])
     # Rounding in WIS makes and breaks ties, which moves R's own p-values by up to 7%.

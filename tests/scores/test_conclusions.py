@@ -19,16 +19,16 @@ def wild(model, worst):
 
 
 def test_an_absurd_forecast_ruins_its_own_model_and_no_other(small):
-    small.load(FIELD, wild("wild", 1e30))
-    assert "count in no other model's rank" in small.said
+    assert "count in no other model's rank" in small.load(FIELD, wild("wild", 1e30))
     expected = {"a": 0.5, "baseline": 1, "b": 2}
     for skills in (small.view(), small.column("score")):
         assert skills.pop("wild") > 1e6
         assert skills == approx(expected)
     assert "as missing when the others are ranked: 1 by wild." in small.said
     assert small.view("n_absurd") == {"a": 0, "baseline": 0, "b": 0, "wild": 1}
-    assert small.view("n_forecasts", "skill_breakdown")["wild"] == 8
-    assert small.view(relation="skill_breakdown")["b"] == approx(2)
+    first_season = "skill_breakdown where season = '2023-24'"
+    assert small.view("n_forecasts", first_season)["wild"] == 4
+    assert small.view(relation=first_season)["b"] == approx(2)
     assert small.column("score --scale sqrt")["b"] == approx(
         (14**0.5 - 10**0.5) / (12**0.5 - 10**0.5)
     )
@@ -99,19 +99,17 @@ NOWCASTS = [
 
 
 def test_a_horizon_that_was_reported_is_ranked_apart(small):
-    small.load(NOWCASTS)
-    assert "Rankings of flu leave out horizon -1, as already reported" in small.said
+    assert "Rankings of flu leave out horizon -1, as already reported" in small.load(NOWCASTS)
     assert small.view()["a"] == small.column("compare --show skill")["a"] == approx(0.5)
     assert small.column("score")["a"] == approx(0.5)
-    assert "Horizon -1 is left out" in small.said
+    assert "Left out horizon -1, as already" in small.said
     assert "by exclusions" not in small.said
     assert small.column("score --horizons -1", "wis") == {"a": 20, "baseline": 0}
     assert small.column("score --horizons -1,0,1 --scale log", "n_forecasts")["a"] == 24
     assert small.column("score --by horizon", "wis", key="horizon") == {-1: 10, 0: 1.5, 1: 1.5}
     assert len(small.rows("score --show forecasts")) == 48
 
-    small.load(NOWCASTS, config="unranked_horizons = []")
-    assert "leave out" not in small.said
+    assert "leave out" not in small.load(NOWCASTS, config="unranked_horizons = []")
     assert small.view()["a"] == approx(22 / 4)
     small.load(NOWCASTS, config="unranked_horizons = [0]")
     assert small.view()["a"] == approx(21 / 2)
@@ -167,6 +165,6 @@ def test_the_log_scale_takes_an_offset_and_says_when_it_needs_one(small):
         small.run(f"score --scale {scale}", code=1)
         assert "a number above 0" in small.said
 
-    small.load(sent("a", 1), observed=seen(lambda n: (n % 3 == 0 and 1) or 0))
+    small.load(sent("a", 1), observed=seen(lambda n: int(n % 3 == 0)))
     small.run("score --scale log")
     assert "offset" not in small.said

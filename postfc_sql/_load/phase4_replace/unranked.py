@@ -12,7 +12,7 @@ def store_unranked(load: Prepared) -> list[Finding]:
     staging.make("unranked", statement("load_lists.unranked_horizons", chosen=chosen))
     replace_rows(staging.db, "exclusions", statement("load_lists.exclusions_with_unranked"))
     found = staging.rows(
-        "select target, string_agg(horizon, ', ' order by horizon) from _staged_unranked "
+        "select target, string_agg(horizon, ' and ' order by horizon) from _staged_unranked "
         "where reason = _unranked_as_reported() group by target order by target"
     )
     detail = (
