@@ -38,7 +38,7 @@ def with_limits(command: Callable[..., None]) -> Callable[..., None]:
     return with_parameters(limited, command, [*parameters_of(command), *added])
 
 
-def parameters_of(command: Callable[..., None]) -> list[inspect.Parameter]:
+def parameters_of(command: Callable[..., object]) -> list[inspect.Parameter]:
     parameters = inspect.signature(command, eval_str=True).parameters.values()
     return [p.replace(kind=p.KEYWORD_ONLY) for p in parameters if p.kind != p.VAR_KEYWORD]
 

@@ -28,7 +28,7 @@ def stored_evaluation(db: DuckDBPyConnection, name: str) -> dict[str, Any]:
 
 
 def selection_from(choices: Mapping[str, Any], **overriding: Any) -> Selection:
-    fields = {
+    fields: dict[str, Any] = {
         _FIELDS.get(key, key): as_date(key, value) if key in _DATES else value
         for key, value in choices.items()
     }

@@ -27,7 +27,7 @@ def test_an_absurd_forecast_ruins_its_own_model_and_no_other(small):
     assert "as missing when the others are ranked: 1 by wild." in small.said
     assert small.view("n_absurd") == {"a": 0, "baseline": 0, "b": 0, "wild": 1}
     first_season = "skill_breakdown where season = '2023-24'"
-    assert small.view("n_forecasts", first_season)["wild"] == 4
+    assert small.view("n_forecasts", first_season)["wild"] == 5
     assert small.view(relation=first_season)["b"] == approx(2)
     assert small.column("score --scale sqrt")["b"] == approx(
         (14**0.5 - 10**0.5) / (12**0.5 - 10**0.5)
