@@ -29,7 +29,7 @@ def plot_ranks(scores: ibis.Table, **only: object) -> Chart:
         scores: Scores or forecasts, to rank by WIS, or the result of `standardised_ranks`.
         only: Filters. `model` and `method` choose whom to draw, and leave their rivals in.
     """
-    who = {key: only.pop(key) for key in ("model", "method") if key in only}
+    who: dict[str, object] = {key: only.pop(key) for key in ("model", "method") if key in only}
     table, is_ranked = prepared(scores, "standardised_rank", only)
     shown = filtered(table, who)
     panels = Panels(shown, ["target", "method"], MOST_LARGE_PANELS, if_empty=NO_SCORES)
