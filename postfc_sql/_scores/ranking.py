@@ -71,7 +71,7 @@ def rank(
         statement("scores.rank", by=[*groups, "scale"], metric=metric, baseline=Sql(baseline))
     )
     names = " or ".join(dict.fromkeys(baselines.values()))
-    if names and count_of(db, "_ranks where scaled_relative_skill is null"):
+    if count_of(db, "_ranks where baseline is not null and scaled_relative_skill is null"):
         warn(
             f"The baseline {names!r} has no scores, or perfect ones, in some groups. "
             "Their scaled relative skill is NULL."

@@ -15,6 +15,7 @@ from postfc_sql._scores.ranking import chosen_metric, rank
 from postfc_sql._scores.selection import PACKED, SCORES, Selection
 
 _STORED_INTERVALS = (50, 90, 95)
+_OF_SUMMARIES, _OF_PAPERS = (50, 90), (50, 95)
 _MOST_ADDED_INTERVALS = 2
 
 
@@ -29,7 +30,7 @@ def summary(
     """Return the mean scores, with models ranked and methods set against the originals."""
     selection.with_originals().define(db, keys)
     metric = chosen_metric(db, selection, metric)
-    added = [] if intervals else _stand_in_intervals(db, selection, (50, 90))
+    added = [] if intervals else _stand_in_intervals(db, selection, _OF_SUMMARIES)
     source = _means(db, selection, keys, intervals or added)
     if not selection.kind.means and "model" not in keys:
         return Query(keys_first(f"(select * exclude (protocol) from {source})", keys))
@@ -70,42 +71,44 @@ def paper(
         raise PostfcError("--show paper ranks models, so --by must name model.")
     shown = selection.methods or ["original"]
     selection = replace(selection, methods=shown).with_originals()
-    scales = ["natural"]
-    if "scale" in selection.kind.options:
-        scales.append("log" if selection.scale == "natural" else selection.scale)
     selection.define(db, keys)
     metric = chosen_metric(db, selection, metric)
     ranking = rank(db, selection, _groups(keys), baseline, metric)
-    skill = "scaled_relative_skill" if ranking.baseline else "relative_skill"
-    names = {s: f"relative_{metric}_{s.split('+')[0]}".removesuffix("_natural") for s in scales}
-    source = "_paper_means"
-    # The chosen scale is first, since its views are made, and the table is sorted by it.
-    for scale in sorted(scales, key=lambda scale: scale != selection.scale):
-        ranks = ranking
-        if scale != selection.scale:
-            with muted():
-                replace(selection, scale=scale).define(db, keys)
-                ranks = rank(db, selection, _groups(keys), baseline, metric)
-            warn_of_offset(db, SCORES, scale)
-        db.execute(f"create or replace temp table _paper_{names[scale]} as from {ranks.sql}")
-        taken = f"{skill} as {names[scale]}" + ", task_share" * (scale == "natural")
-        source = joined(source, f"_paper_{names[scale]}", keys, taken)
-        if scale == "natural":
-            if "wis" in selection.kind.ranked and not intervals:
-                held = [n for n in (50, 95) if _has_interval(db, n)]
-                intervals = [*held, *_stand_in_intervals(db, selection, (50, 95))]
-            means = _means(db, selection, keys, intervals or [])
-            db.execute(f"create or replace temp table _paper_means as from {means}")
+    if count_of(db, "_ranks where baseline is null"):
+        warn("Where a target has no baseline, its relative skills are not scaled to one.")
+    if "wis" in selection.kind.ranked and not intervals:
+        held = [n for n in _OF_PAPERS if _has_interval(db, SCORES, n)]
+        intervals = [*held, *_stand_in_intervals(db, selection, _OF_PAPERS)]
+
+    def kept(scale: str) -> str:
+        """Keep the skills and means of the scale that was last ranked, under the skills' name."""
+        name = f"relative_{metric}_{scale.split('+')[0]}".removesuffix("_natural")
+        skill = f"if(baseline is null, relative_skill, scaled_relative_skill) as {name}"
+        means = _means(db, selection, keys, (intervals or []) if scale == "natural" else [])
+        rows = joined(means, ranking.sql, keys, f"{skill}, task_share")
+        db.execute(f"create or replace temp table _paper_{name} as from {rows}")
+        return name
+
+    skills = [kept(selection.scale)]
+    order = [*quoted(_groups(keys)), *skills, "model", "method"]
+    source = f"_paper_relative_{metric}"
+    if "scale" in selection.kind.options:
+        other = "log" if selection.scale == "natural" else "natural"
+        with muted():
+            replace(selection, scale=other).define(db, keys)
+            rank(db, selection, _groups(keys), baseline, metric)
+        warn_of_offset(db, SCORES, other)
+        skills = sorted([*skills, kept(other)])
+        source = joined(source, f"_paper_{skills[1]}", keys, skills[1])
     errors = [name for name in ("ae_median", "ae_point") if name in selection.kind.ranked]
     columns = [
         *quoted([key for key in keys if key != "method" or shown != ["original"]]),
-        *names.values(),
+        *skills,
         *dict.fromkeys([metric, *errors]),
         *map(_coverage, intervals or []),
         "n_forecasts",
         "task_share",
     ]
-    order = [*quoted(_groups(keys)), names[selection.scale], "model", "method"]
     return ranking._replace(
         sql=f"select {', '.join(columns)} from {source} where {among('method', shown)} "
         f"order by {', '.join(order)}"
@@ -120,8 +123,8 @@ def _coverage(percent: float) -> str:
     return identifier(f"interval_coverage_{percent:g}")
 
 
-def _has_interval(db: DuckDBPyConnection, percent: float) -> bool:
-    return bool(count_of(db, f"(from {SCORES} where {_coverage(percent)} is not null limit 1)"))
+def _has_interval(db: DuckDBPyConnection, scores: str, percent: float) -> bool:
+    return bool(count_of(db, f"(from {scores} where {_coverage(percent)} is not null limit 1)"))
 
 
 def _packed(selection: Selection) -> Sql:
@@ -132,7 +135,7 @@ def _stand_in_intervals(
     db: DuckDBPyConnection, selection: Selection, usual: Sequence[float]
 ) -> list[float]:
     """Return intervals that the forecasts do have, in place of the usual ones that none has."""
-    if "wis" not in selection.kind.ranked or all(_has_interval(db, n) for n in usual):
+    if "wis" not in selection.kind.ranked or all(_has_interval(db, SCORES, n) for n in usual):
         return []
     found = db.execute(statement("scores.intervals", packed=_packed(selection))).fetchall()
     return sorted([n for (n,) in found if n not in usual][:_MOST_ADDED_INTERVALS])
@@ -153,7 +156,7 @@ def _means(
         scores = joined(SCORES, covered, KEYS, ", ".join(map(_coverage, new)))
     db.execute(f"create or replace temp view _summarised as from {scores}")
     for n in intervals:
-        if not count_of(db, f"(from _summarised where {_coverage(n)} is not null limit 1)"):
+        if not _has_interval(db, "_summarised", n):
             levels = f"{50 - n / 2:g}% and {50 + n / 2:g}%"
             warn(f"No scored forecast has both levels of the {n:g}% interval, {levels}.")
     return macro_call("summarise_scores", "_summarised", keys)

@@ -22,13 +22,18 @@ def verdicts(db: DuckDBPyConnection, groups: Sequence[str]) -> list[str]:
         return []
     rows = db.execute(statement("scores.leaders", by=by)).to_arrow_table().to_pylist()
     return [
-        "".join(f"{name} {value}, " for name, value in group.items() if name != "scale")
-        .removeprefix("target ")
-        .removesuffix(", ")
-        + ": " * bool(groups)
-        + _verdict(list(models))
+        _heading(group) + _verdict(list(models))
         for group, models in groupby(rows, lambda row: row["comparison"])
     ]
+
+
+def _heading(group: dict[str, Any]) -> str:
+    parts = [
+        value if name == "target" else f"no {name}" if value is None else f"{name} {value}"
+        for name, value in group.items()
+        if name != "scale"
+    ]
+    return f"{', '.join(parts)}: " if parts else ""
 
 
 def _verdict(ranked: list[dict[str, Any]]) -> str:

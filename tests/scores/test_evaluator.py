@@ -121,6 +121,15 @@ def test_the_table_for_a_paper(small):
     assert lines[3].startswith("| x_baseline | 1.000 |")
 
 
+def test_the_papers_table_is_unscaled_without_a_baseline(small):
+    small.load(sent("a", 11), sent("b", 14))
+    assert small.column("score --show paper --scale log+2", "relative_wis") == {"a": 0.5, "b": 2}
+    assert "has no baseline" in small.said
+    found = small.column("score --show paper --scale log+2 --baseline b", "relative_wis_log")
+    assert found == approx({"a": math.log(13 / 12) / math.log(16 / 12), "b": 1})
+    assert "has no baseline" not in small.said
+
+
 def test_standardised_ranks(small):
     small.load(sent("a", 11), sent("b", 12), sent("c", lambda n, h: 10 if n < 2 else 13))
     assert small.column("score --show ranks", "mean_rank") == {"a": 0.875, "b": 0.375, "c": 0.25}
