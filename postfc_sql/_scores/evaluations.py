@@ -16,7 +16,12 @@ _DATES = ("from", "to", "truth_as_of")
 def stored_evaluation(db: DuckDBPyConnection, name: str) -> dict[str, Any]:
     """Return the choices of that name, spelled as in the file."""
     row = db.execute("select content from _postfc.load_settings where setting = 'facts'").fetchone()
-    stored = json.loads(row[0]).get("evaluations", {}) if row else {}
+    return evaluation_among(row and row[0], name)
+
+
+def evaluation_among(facts: str | None, name: str) -> dict[str, Any]:
+    """Return the choices of that name, from the JSON in which a load keeps its facts."""
+    stored = json.loads(facts).get("evaluations", {}) if facts else {}
     try:
         require_known("evaluation", [name], stored)
     except PostfcError as error:

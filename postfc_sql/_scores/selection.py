@@ -160,7 +160,7 @@ class Selection:
             )
             if self.keep_excluded:
                 return "from _chosen_stored"
-            if not self._keeps_unranked:
+            if not self.keeps_unranked:
                 return "from _chosen_stored where not is_excluded"
             return statement("scores.with_unranked")
         call = macro_call(kind.macro, packed, **{o: getattr(self, o) for o in kind.options})
@@ -173,21 +173,31 @@ class Selection:
         return "from _rescored"
 
     @property
-    def _keeps_unranked(self) -> bool:
+    def keeps_unranked(self) -> bool:
         return self.keep_unranked or self.horizons is not None
 
+    @property
+    def named_values(self) -> dict[str, Sequence[object]]:
+        """The only values that are chosen, of each column that has such a filter."""
+        columns = "model", "method", "location", "target", "horizon"
+        return {c: values for c in columns if (values := getattr(self, f"{c}s")) is not None}
+
     def condition(self, db: DuckDBPyConnection, relation: str) -> str:
-        """Return the filters as SQL, having checked that the relation has what they name."""
-        conditions: list[str] = []
-        for column in ("model", "method", "location", "target", "horizon"):
-            if (values := getattr(self, f"{column}s")) is not None:
-                stored = db.execute(f"select distinct {column} from {relation}").fetchall()
-                require_known(column, values, [value for (value,) in stored])
-            conditions.append(among(column, values))
+        """Return `filters`, having checked that the relation has what they name."""
+        for column, values in self.named_values.items():
+            stored = db.execute(f"select distinct {column} from {relation}").fetchall()
+            require_known(column, values, [value for (value,) in stored])
         if self.exclude_locations:
             # Another output type may have the location, and the same choices serve them all.
             stored = db.execute("select distinct location from _postfc.every_forecast").fetchall()
             require_known("location", self.exclude_locations, [value for (value,) in stored])
+        return self.filters
+
+    @property
+    def filters(self) -> str:
+        """The condition in SQL that the chosen forecasts meet."""
+        conditions: list[str] = [among(*named) for named in self.named_values.items()]
+        if self.exclude_locations:
             conditions.append(f"not {among('location', self.exclude_locations)}")
         if self.first_round:
             conditions.append(f"forecast_date >= {literal(self.first_round)}")
@@ -200,7 +210,7 @@ class Selection:
     def _packed(self, db: DuckDBPyConnection, chosen: str) -> str:
         """Return the name of a view of the forecasts, before eligibility."""
         steps = [f"from {self.kind.forecasts} where {chosen}"]
-        rules = "exclusions" + " where not _is_unranked(reason)" * self._keeps_unranked
+        rules = "exclusions" + " where not _is_unranked(reason)" * self.keeps_unranked
         db.execute(f"create or replace temp view _chosen_rules as from {rules}")
         if not self.keep_excluded and count_of(db, "_chosen_rules"):
             steps.append("from drop_exclusions('_chosen_step_0', '_chosen_rules')")
@@ -210,7 +220,7 @@ class Selection:
         if self.truth_as_of:
             previous = f"_chosen_step_{len(steps) - 1}"
             steps.append(
-                f"from {macro_call('_observed_on', previous, 'known_versions', self.truth_as_of)}"
+                f"from {macro_call('observed_on', previous, 'known_versions', self.truth_as_of)}"
             )
         if self.quantile_levels:
             previous = f"_chosen_step_{len(steps) - 1}"

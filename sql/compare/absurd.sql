@@ -75,3 +75,20 @@ left join (
     and scored.location is not distinct from wild.location
     and scored.target is not distinct from wild.target
     and scored.horizon is not distinct from wild.horizon;
+
+-- One row per original quantile forecast that is absurd in size, for `standings` to take as `absurd`.
+-- Without `observations`, it is judged against the forecasts' own. Models that `runs` names as
+-- ensembles or backtests do not count towards what is usual.
+create or replace macro absurd_forecasts(forecasts, observations := null, runs := 'runs') as table
+with _wild_sizes as (
+    select
+        model, location, target, stratum, horizon, forecast_date, target_end_date,
+        _forecast_size([arg_min(predicted, quantile_level), arg_max(predicted, quantile_level)]) as size,
+        model not in (from _made_by(runs)) as is_loaded
+    from query_table(forecasts)
+    where method = 'original' and predicted is not null
+    group by model, location, target, stratum, horizon, forecast_date, target_end_date
+)
+
+select 'wis' as main_score, * exclude (is_loaded)
+from _absurd('_wild_sizes', coalesce(observations, forecasts));

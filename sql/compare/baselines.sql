@@ -20,3 +20,20 @@ select target, first(model order by preference, n_forecasts desc, model) as base
 from _baselines_ranked
 where preference is not null
 group by target;
+
+-- One row per ensemble or backtest among the runs, and none without them.
+create or replace macro _made_by(runs) as table
+with _made_none as (select '' as name, '' as command where false)
+
+select distinct name as model from query_table(coalesce(runs, '_made_none')) where command != 'adjust';
+
+-- One row per target that has a `baseline`, by the rule of the view leaderboard: `saved`, else `of_hub`,
+-- else a model that is named like one, and that `runs` does not name as an ensemble or a backtest.
+create or replace macro default_baselines(forecasts, saved := null, of_hub := null, runs := 'runs') as table
+with _default_counts as (
+    select target, model, count(*) as n_forecasts, model not in (from _made_by(runs)) as is_loaded
+    from (select distinct model, location, target, stratum, horizon, forecast_date from query_table(forecasts))
+    group by target, model
+)
+
+from _baselines('_default_counts', saved, of_hub);

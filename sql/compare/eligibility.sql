@@ -21,13 +21,26 @@ select
 from query_table(relation) as candidate;
 
 -- The rows of forecasts or scores that no rule of `exclusions` matches. A rule has model, location,
--- target, forecast_date and target_end_date, and its NULL keys match every value.
-create or replace macro drop_exclusions(relation, exclusions := 'exclusions') as table
+-- target, forecast_date and target_end_date, and its NULL keys match every value. keep_unranked
+-- keeps the horizons that are only left out of the main ranking, to rank them apart.
+create or replace macro drop_exclusions(relation, exclusions := 'exclusions', keep_unranked := false) as table
 with _dropping_rows as (
     select columns(lambda name: name != 'is_excluded') from query_table(relation)
+),
+
+_dropping_none as (
+    select
+        null::varchar as model, null::varchar as location, null::varchar as target,
+        null::date as forecast_date, null::date as target_end_date, null::varchar as reason
+    where false
+),
+
+_dropping_rules as (
+    from (from query_table(coalesce(exclusions, '_dropping_none')) union all by name from _dropping_none)
+    where not (keep_unranked and _is_unranked(reason))
 )
 
-select * exclude (is_excluded) from _mark_exclusions('_dropping_rows', exclusions)
+select * exclude (is_excluded) from _mark_exclusions('_dropping_rows', '_dropping_rules')
 where not is_excluded;
 
 -- One row per packed forecast that has every one of these levels, cut down to them.

@@ -111,9 +111,9 @@ _known_rounds as (
 
 select * from _known_rounds where usable_from < usable_until;
 
--- The same forecasts, long or packed, with `observed` as it stood on the day. It is NULL for a period
--- that had not been reported.
-create or replace macro _observed_on(forecasts, versions, day) as table
+-- The same forecasts, with `observed` as it stood on the day by the dated `versions`, such as
+-- known_versions. It is NULL for a period that had not been reported.
+create or replace macro observed_on(forecasts, versions, day) as table
 select forecast.* replace (stood.observed as observed)
 from query_table(forecasts) as forecast
 left join (from _version_spans(versions) where _stood_at(day::date, as_of, replaced_on)) as stood
