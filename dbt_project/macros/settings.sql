@@ -1,6 +1,10 @@
 {# A var after the plugin has checked it, with its values as SQL. While dbt parses there is no
    connection, and the result is empty. #}
 {% macro checked_var(name, default) %}
+    {{ return(postfc_sql.checked(name, var(name, default))) }}
+{% endmacro %}
+
+{% macro checked(name, given) %}
     {% if not execute %}{{ return({}) }}{% endif %}
     {% if not run_query("from duckdb_functions() where function_name = '_postfc_checked_var'") %}
         {{ exceptions.raise_compiler_error(
@@ -8,7 +12,7 @@
             ~ "plugins: [{module: postfc_sql.dbt}]"
         ) }}
     {% endif %}
-    {% set value = postfc_sql.text(tojson(var(name, default))) %}
+    {% set value = postfc_sql.text(tojson(given)) %}
     {% set answer = fromjson(
         run_query("select _postfc_checked_var('" ~ name ~ "', " ~ value ~ ")")[0][0]
     ) %}
@@ -49,14 +53,14 @@ bounds as materialized (
 (select forecast_date, sum(hash(target, floor, ceiling)) as of_bounds from bounds group by all)
 {%- endmacro %}
 
-{# Stops the build if the SQL list `names` has a model that `forecasts` lacks. #}
-{% macro require_models(names, forecasts, var_name) %}
+{# Stops the build if the SQL list `names` has a value that the column of `relation` lacks. #}
+{% macro require_values(column, names, relation, var_name) %}
     {% if execute and names and flags.WHICH in ('build', 'run') and not flags.EMPTY %}
         {% for row in run_query(
-            'select unnest(' ~ names ~ '::varchar[]) except select model from ' ~ forecasts
+            'select unnest(' ~ names ~ '::varchar[]) except select ' ~ column ~ '::varchar from ' ~ relation
         ) %}
             {{ exceptions.raise_compiler_error(
-                'In the var ' ~ var_name ~ ": There is no model '" ~ row[0] ~ "'. Check its spelling."
+                'In the var ' ~ var_name ~ ': There is no ' ~ column ~ " '" ~ row[0] ~ "'. Check its spelling."
             ) }}
         {% endfor %}
     {% endif %}

@@ -19,7 +19,7 @@ anchors:
   - &observed {name: observed, description: "The final observation. NULL until it is known."}
   - &protocol {name: protocol, description: "realtime, or paper, which looks ahead."}
   - &split {name: split, description: "training or validation, by target date."}
-  - &scale {name: scale, description: "The scale of the scores, from the var postfc_scale."}
+  - &scale {name: scale, description: "The scale of the scores, from the var postfc_scale or postfc_evaluation."}
   - &n_forecasts {name: n_forecasts, description: "How many forecasts stand behind the row."}
   - &n_history {name: n_history, description: "How many past forecasts the fit may learn from."}
   - &wis {name: wis, description: "The weighted interval score, or its mean. Lower is better."}
@@ -55,7 +55,7 @@ anchors:
       is better.
   - &scaled_relative_skill
     name: scaled_relative_skill
-    description: relative_skill over that of the var postfc_baseline. NULL without it.
+    description: relative_skill over that of the target's baseline. NULL without one.
   - &problem {name: problem, description: "Why a score is NULL, if one is."}
   - &is_excluded
     name: is_excluded
@@ -159,6 +159,7 @@ models:
       - *target
       - *forecast_date
       - *target_end_date
+      - {name: reason, description: "Why the forecasts are left out."}
 
   - name: int_postfc__known_versions
     description: >-
@@ -365,6 +366,16 @@ models:
           arguments:
             columns: [target, model, method]
 
+  - name: postfc_baselines
+    description: >-
+      One row per target that has a baseline. That is the var postfc_baseline, else the database's
+      saved one, else the hub's, else a loaded model that is named like one.
+    columns:
+      - *target
+      - &baseline
+        name: baseline
+        description: The model whose original forecasts scale the target's skills.
+
   - name: postfc_leaderboard
     description: >-
       One row per target, model and method, with its mean scores and its skill against every model's
@@ -392,6 +403,13 @@ models:
           better.
       - *scaled_relative_skill
       - {name: n_rivals, description: "How many other models share a task with this one."}
+      - *baseline
+      - name: task_share
+        description: n_forecasts as a share of the target's tasks that any model has a score for.
+      - name: n_absurd
+        description: >-
+          How many of its forecasts are absurd in size. They count in its own skill, and in no other
+          model's.
 
   - name: postfc_coverage
     description: >-

@@ -10,7 +10,7 @@ unit_tests:
   - name: postfc_scores_split_wis_into_its_parts
     description: With the 50% interval [7, 13], the median 10 and the observation 16, WIS is (1.5 + 3 + 3) / 1.5.
     model: postfc_scores
-    overrides: {vars: {postfc_scale: natural}, macros: {is_incremental: false}}
+    overrides: {vars: {postfc_scale: natural, postfc_evaluation: null}, macros: {is_incremental: false}}
     given:
       - input: ref('postfc_adjusted_forecasts')
         rows:
@@ -25,6 +25,7 @@ unit_tests:
 
   - name: postfc_coverage_counts_a_bound_as_inside
     model: postfc_coverage
+    overrides: {vars: {postfc_evaluation: null}}
     given:
       - input: ref('postfc_adjusted_forecasts')
         rows:
@@ -40,7 +41,7 @@ unit_tests:
 
   - name: postfc_pairwise_uses_shared_tasks_only
     model: postfc_pairwise
-    overrides: {vars: {postfc_baseline: b}}
+    overrides: {vars: {postfc_baseline: b, postfc_evaluation: null}}
     given:
       - input: ref('postfc_scores')
         rows:
@@ -56,6 +57,7 @@ unit_tests:
 
   - name: postfc_method_comparison_leaves_exclusions_out
     model: postfc_method_comparison
+    overrides: {vars: {postfc_evaluation: null}}
     given:
       - input: ref('postfc_scores')
         rows:

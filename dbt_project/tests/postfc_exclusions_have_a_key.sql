@@ -1,2 +1,2 @@
 -- One row per rule with no key, which would exclude every forecast.
-select * from {{ ref('stg_postfc__exclusions') }} where columns(*) is null
+select * from {{ ref('stg_postfc__exclusions') }} where columns(* exclude (reason)) is null

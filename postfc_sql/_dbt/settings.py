@@ -11,6 +11,8 @@ from postfc_sql._catalogue.options import by_stored_names, is_number
 from postfc_sql._database.quoting import literal
 from postfc_sql._database.sql_files import fingerprint
 from postfc_sql._errors import PostfcError, as_list, require_known
+from postfc_sql._scores.evaluations import evaluation_among, selection_from
+from postfc_sql._scores.settings import require_scale, share_options
 
 _ADJUST_SCOPE = ("methods", "models", "final_observations")
 
@@ -80,6 +82,36 @@ def _weights(value: object) -> str:
     return literal([{"model": model, "weight": float(weights[model])} for model in weights])
 
 
+def _evaluation(value: Any) -> dict[str, Any]:
+    """Take the vars postfc_evaluation and postfc_scale, with the `facts` of the last load."""
+    name, scale = value["name"], value["scale"]
+    if not isinstance(name, str | None):
+        raise PostfcError(f"Expected a name from [evaluations.NAME] in postfc.toml, got {name!r}.")
+    choices = {} if name is None else evaluation_among(value["facts"], name)
+    chosen = selection_from(choices, **({} if scale is None else {"scale": scale}))
+    if chosen.type_name != "quantile" or chosen.log_score_cap:
+        raise PostfcError(f"{name} is not of quantiles, which are all that the marts rank.")
+    # The original forecasts are every method's yardstick.
+    chosen = chosen.with_originals()
+    return {
+        "scoring": _literals({option: getattr(chosen, option) for option in chosen.kind.options}),
+        "truth_as_of": chosen.truth_as_of and literal(chosen.truth_as_of),
+        "quantile_levels": chosen.quantile_levels and literal(chosen.quantile_levels),
+        "keep_excluded": chosen.keep_excluded,
+        "keep_unranked": chosen.keeps_unranked,
+        "filters": chosen.filters,
+        "named_values": _literals(chosen.named_values),
+        "excluded_locations": chosen.exclude_locations and literal(chosen.exclude_locations),
+        "shares": _literals(share_options(*chosen.shares)) if any(chosen.shares) else None,
+    }
+
+
+def _scale(value: object) -> object:
+    if value is not None:
+        require_scale(value)
+    return value
+
+
 def _switch(value: object) -> bool:
     if not isinstance(value, bool):
         raise PostfcError(f"final_observations must be true or false, got {value!r}.")
@@ -107,9 +139,11 @@ def _literals(options: Mapping[str, object]) -> dict[str, str]:
     return {name: literal(value) for name, value in options.items()}
 
 
-_CHECKS: dict[str, Callable[[object], object]] = {
+_CHECKS: dict[str, Callable[[Any], object]] = {
     "postfc_adjust": _adjust,
     "postfc_ensembles": _ensembles,
+    "postfc_evaluation": _evaluation,
+    "postfc_scale": _scale,
     # Not a setting, but a mart's rounds depend on it too.
     "postfc_release": lambda _: f"{__version__} {fingerprint()}",
 }

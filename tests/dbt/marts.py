@@ -41,7 +41,8 @@ COUNTERPARTS = {
     "postfc_leaderboard": (
         "leaderboard",
         "target, model, method",
-        "n_forecasts, wis, relative_skill, scaled_relative_skill, n_rivals",
+        "n_forecasts, wis, relative_skill, scaled_relative_skill, n_rivals, baseline, "
+        "task_share, n_absurd",
     ),
     # The views rank every method against the original forecasts, and the marts within a method.
     "postfc_relative_skill where method = 'original'": (
@@ -62,11 +63,11 @@ def fetch(file, sql):
         return db.execute(sql).fetchall()
 
 
-def assert_same_rows(actual, expected):
-    assert len(actual) == len(expected) > 0
+def assert_same_rows(actual, expected, what=""):
+    assert len(actual) == len(expected) > 0, f"{what}: {len(actual)} rows for {len(expected)}"
     for found, wanted in zip(actual, expected, strict=True):
         if found != wanted:
-            assert found == tuple(map(nearly, wanted))
+            assert found == tuple(map(nearly, wanted)), f"{what}: {found} for {wanted}"
 
 
 def nearly(value):

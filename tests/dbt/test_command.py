@@ -133,9 +133,17 @@ def test_the_models_open_in_a_plain_client_after_the_file_is_renamed(built, tmp_
     names = fetch(
         renamed, "select table_name from information_schema.tables where table_schema = 'dbt'"
     )
-    assert len(names) == 22
+    assert len(names) == 23
     for (name,) in names:
         assert fetch(renamed, f"from dbt.{name} limit 1"), name
+
+
+def test_a_dry_run_builds_empty_marts(stored, tmp_path):
+    file = shutil.copy(stored, tmp_path)
+    command("dbt", file, "run", "--empty", "--vars", json.dumps(VARS))
+    marts = fetch(file, "select table_name from duckdb_tables() where schema_name = 'dbt'")
+    assert len(marts) == 18
+    assert [name for (name,) in marts if fetch(file, f"from dbt.{name}")] == []
 
 
 def test_docs_are_written_beside_the_file_and_nothing_in_the_project(built):

@@ -7,6 +7,7 @@ import sys
 import duckdb
 import pytest
 
+import postfc_sql as pf
 from tests.dbt.marts import fetch
 from tests.processes import ROOT, needs_extra, python, run
 
@@ -197,9 +198,23 @@ def test_a_postfc_file_can_stay_read_only(project, tmp_path):
     assert hub.read_bytes() == before
 
 
+def test_the_plugins_schema_holds_in_a_postfc_file_too(project, tmp_path):
+    hub = tmp_path / "hub.duckdb"
+    pf.connect(hub).disconnect()
+    folder = project(
+        variables={},
+        files={"models/mine.sql": "from postfc.score('main.predictions', scale := 'log')"},
+        path=str(hub),
+        plugins=[{"module": "postfc_sql.dbt", "config": {"schema": "postfc"}}],
+    )
+    python(*DBT, "run", "--select", "mine.mine", cwd=folder)
+    assert fetch(hub, "select count(*) from mine") == [(0,)]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ({"variables": VARS | {"postfc_evaluation": "paper"}}, "it needs a postfc database"),
         ({"plugins": []}, "plugins: [{module: postfc_sql.dbt}]"),
         (
             {"variables": {"postfc_inputs": {"forecasts": "forecasts", "truth": "x"}}},

@@ -50,6 +50,7 @@ def test_the_macros_take_every_option_that_a_var_may_hold():
         ("postfc_adjust", {"protocol": "paper"}, "auto runs only under the protocol realtime"),
         ("postfc_adjust", {"models": [8]}, "Put quotes around"),
         ("postfc_adjust", {"final_observations": "no"}, "must be true or false"),
+        ("postfc_scale", "log+0", "offset is a number above 0"),
         ("postfc_ensembles", ["mean", {"method": "mean"}], "Two ensembles are named"),
         ("postfc_ensembles", [{"weights": {"a": -1}}], "numbers of 0 or more"),
         ("postfc_ensembles", [{"n_best": 3}], "n_best has no effect on median"),
@@ -60,6 +61,26 @@ def test_a_bad_var_is_named(name, value, message):
     error = checked(name, value)["error"]
     assert error.startswith(f"In the var {name}: ")
     assert message in error
+
+
+def evaluation(name, scale=None, /, **choices):
+    facts = json.dumps({"evaluations": {"paper": [choices, "postfc.toml"]}})
+    return checked("postfc_evaluation", {"name": name, "facts": facts, "scale": scale})
+
+
+def test_an_evaluation_gives_its_choices_as_sql_and_the_scale_var_outranks_it():
+    choices = {"scale": "log+0.001", "exclude_locations": ["o'x"], "methods": ["cqr"]}
+    sql = evaluation("paper", **choices)["sql"]
+    assert sql["scoring"]["scale"] == "'log+0.001'"
+    assert "method in ('cqr', 'original') and not location in ('o''x')" in sql["filters"]
+    assert evaluation("paper", "sqrt", **choices)["sql"]["scoring"]["scale"] == "'sqrt'"
+    assert evaluation(None, **choices)["sql"]["filters"] == "true"
+
+
+def test_an_evaluation_that_the_marts_cannot_follow_is_refused():
+    assert "Did you mean 'paper'" in evaluation("papr")["error"]
+    assert "Expected a name" in evaluation({"scale": "log"})["error"]
+    assert "not of quantiles" in evaluation("paper", output_type="pmf")["error"]
 
 
 def test_a_users_macro_is_never_replaced():
@@ -101,6 +122,20 @@ def test_macros_move_to_a_schema_of_their_own_and_work_there():
             from postfc.update_predictions('mine', ['cqr', 'ensemble_mean'], calendar := null)
         """)
         assert db.sql("select wis from postfc.score('adjusted')").fetchall() == [(7,)] * 3
+
+
+def test_macros_in_a_schema_of_a_postfc_database_read_its_calendar(con):
+    install_macros(con.con, "postfc", is_ours=True)
+    con.con.execute("""
+        insert into targets values ('share', 7, 0);
+        insert into _postfc.target_facts values ('share', 1, null, 0, 0, 1, false);
+        create table mine as select
+            'a' as model, 'original' as method, 'X' as location, 'share' as target,
+            '' as stratum, 1 as horizon, date '2021-01-04' as forecast_date,
+            date '2021-01-09' as target_end_date, 0.5 as quantile_level, 9 as predicted,
+            1 as observed
+    """)
+    assert con.con.sql("select predicted from postfc.cqr('mine')").fetchall() == [(1,)]
 
 
 @pytest.mark.parametrize("schema", ["My macros", "memory", 8])

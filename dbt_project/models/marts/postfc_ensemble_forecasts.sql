@@ -31,7 +31,7 @@ digests as (
 to_combine as not materialized (from submitted semi join changed using (forecast_date)),
 
 {% for ensemble in ensembles -%}
-{% do postfc_sql.require_models(ensemble.named_models, ref('stg_postfc__forecasts'), 'postfc_ensembles') -%}
+{% do postfc_sql.require_values('model', ensemble.named_models, ref('stg_postfc__forecasts'), 'postfc_ensembles') -%}
 {% if ensemble.weights -%}
 weights_{{ loop.index }} as (select unnest({{ ensemble.weights }}, recursive := true)),
 {% endif -%}

@@ -1,4 +1,4 @@
-with compared as (select * from {{ ref('postfc_scores') }} where not is_excluded)
+with {{ postfc_sql.compared_scores() }}
 
 select * from {{ postfc_sql.macro_schema() }}.summarise_scores(
     'compared', "by" := ['target', 'model', 'method']

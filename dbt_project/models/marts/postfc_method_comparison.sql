@@ -1,11 +1,12 @@
 {% set postfc = postfc_sql.macro_schema() -%}
 
-with compared as (select * from {{ ref('postfc_scores') }} where not is_excluded and wis is not null),
+with {{ postfc_sql.compared_scores() }},
 
 paired as (
     from compared
-    semi join (from compared where method = 'original')
+    semi join (from compared where method = 'original' and wis is not null)
         using (model, location, target, stratum, horizon, forecast_date, target_end_date)
+    where wis is not null
 )
 
 select

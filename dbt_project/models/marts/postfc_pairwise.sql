@@ -1,5 +1,5 @@
-with compared as (select * from {{ ref('postfc_scores') }} where not is_excluded)
+with {{ postfc_sql.compared_scores() }}
 
-select * from {{ postfc_sql.macro_schema() }}.pairwise_comparisons(
-    'compared', "by" := ['target'], baseline := {{ postfc_sql.text(var('postfc_baseline', none)) }}
+select * from (
+{{ postfc_sql.against_baselines('pairwise_comparisons') }}
 )

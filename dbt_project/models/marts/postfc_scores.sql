@@ -1,29 +1,42 @@
 {% do postfc_sql.by_round() -%}
-{% set postfc = postfc_sql.macro_schema() -%}
-{% set scale = var('postfc_scale', 'natural') -%}
+{% set choices = postfc_sql.evaluation() -%}
 {% set adjusted = ref('postfc_adjusted_forecasts') -%}
 {% set exclusions = ref('stg_postfc__exclusions') -%}
 
-with digests as (
+{% for column, names in choices.named_values.items() -%}
+{% do postfc_sql.require_values(column, names, adjusted, 'postfc_evaluation') -%}
+{% endfor -%}
+{% set forecasts = '(' ~ postfc_sql.every_forecast() ~ ')' if var('postfc_evaluation', none) is not none -%}
+{% do postfc_sql.require_values('location', choices.excluded_locations, forecasts, 'postfc_evaluation') -%}
+
+with adjusted as not materialized (select * from {{ adjusted }}),
+
+{{ postfc_sql.evaluated('adjusted', choices) }},
+
+digests as (
     select
         forecast_date,
         hash(sum(hash(quantile)), (select sum(hash(rule)) from {{ exclusions }} as rule)) as digest
-    from {{ adjusted }} as quantile
+    from as_observed as quantile
     where observed is not null
     group by forecast_date
 ),
 
-{{ postfc_sql.changed_rounds(scale) }},
+{{ postfc_sql.changed_rounds(
+    [choices.scoring, choices.quantile_levels, choices.keep_excluded, choices.keep_unranked] if execute else []
+) }},
 
-to_score as not materialized (from {{ adjusted }} semi join changed using (forecast_date)),
+to_score as not materialized (from evaluated semi join changed using (forecast_date)),
 
-scored as (from {{ postfc }}.score('to_score', scale := {{ postfc_sql.text(scale) }})),
+scored as (
+    from {{ postfc_sql.macro_schema() }}.score({{ postfc_sql.named_arguments(choices.scoring) }} forecasts := 'to_score')
+),
 
 compared as (
     select
         model, method, location, target, stratum, horizon, forecast_date, target_end_date,
         true as is_compared
-    from {{ postfc }}.drop_exclusions('scored', exclusions := {{ postfc_sql.text(exclusions) }})
+    from {{ postfc_sql.without_exclusions('scored', choices) }}
 )
 
 select scored.*, is_compared is null as is_excluded, round_digest

@@ -18,6 +18,8 @@ sources:
         description: One row per rule that leaves forecasts out of comparisons.
       - name: runs
         description: One row per stored result. It tells stored ensembles from loaded models.
+      - name: postfc_metadata
+        description: One row per fact about the database, such as its saved baseline.
       - name: pmf_forecasts
         description: One row per forecast of categories and category.
       - name: cdf_forecasts

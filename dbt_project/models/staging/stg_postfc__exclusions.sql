@@ -1,6 +1,8 @@
 with given as (
     {{ postfc_sql.input_rows(
-        'exclusions', [], optional=['model', 'location', 'target', 'forecast_date', 'target_end_date']
+        'exclusions',
+        [],
+        optional=['model', 'location', 'target', 'forecast_date', 'target_end_date', 'reason']
     ) }}
 )
 
@@ -9,5 +11,6 @@ select
     location::varchar as location,
     target::varchar as target,
     forecast_date::date as forecast_date,
-    target_end_date::date as target_end_date
+    target_end_date::date as target_end_date,
+    reason::varchar as reason
 from given
