@@ -1,6 +1,6 @@
 """What one chunk of a source adds to the staging tables, and its keys as text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -91,17 +91,21 @@ def _stratum(table: pa.Table, binding: Binding, given: pa.Array) -> pa.Array:
     return pc.utf8_ltrim(joined, ";")
 
 
-def output_types(chunk: Chunk, binding: Binding) -> tuple[np.ndarray, list[str]]:
-    """Return a code for each row, and the output type that each code stands for."""
+def output_types(chunk: Chunk, binding: Binding) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield each output type that the chunk has, with a mask of its rows."""
     if "output_type" in binding.constants:
-        return np.zeros(len(chunk.rows), np.int32), [binding.constants["output_type"].lower()]
+        yield binding.constants["output_type"].lower(), np.ones(len(chunk.rows), bool)
+        return
     encoded = flat(chunk.table[binding.columns["output_type"]])
     if not pa.types.is_dictionary(encoded.type) or encoded.null_count:
         encoded = (encoded if encoded.type == pa.string() else as_text(encoded)).dictionary_encode(
             null_encoding="encode"
         )
     kinds = [kind.lower() for kind in as_text(encoded.dictionary).to_pylist()]
-    return encoded.indices.to_numpy(), kinds
+    for kind in dict.fromkeys(kinds):
+        is_kind = np.array([other == kind for other in kinds])[encoded.indices.to_numpy()]
+        if is_kind.any():
+            yield kind, is_kind
 
 
 def in_empty_forecasts(chunk: Chunk, binding: Binding, is_missing: np.ndarray) -> np.ndarray:
@@ -117,11 +121,11 @@ def text_codes(table: pa.Table, names: Sequence[str]) -> list[np.ndarray]:
 
 
 def run_starts(
-    table: pa.Table, names: Sequence[str], breaks: np.ndarray | None = None
+    table: pa.Table, names: Sequence[str], rising: np.ndarray | None = None
 ) -> np.ndarray:
-    """Return the rows that differ from the row before in one of the columns, or follow a break."""
+    """Return the rows that differ from the row before in a column, or where `rising` does not."""
     is_start = np.ones(len(table), bool)
-    is_start[1:] = False if breaks is None else breaks
+    is_start[1:] = False if rising is None else rising[1:] <= rising[:-1]
     for name in names:
         column = flat(table[name])
         column = column.indices if pa.types.is_dictionary(column.type) else column

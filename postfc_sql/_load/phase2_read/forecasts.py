@@ -1,8 +1,4 @@
-"""Packs a source's rows into pieces: runs of ascending levels that share their keys.
-
-A piece is nearly always a whole forecast. Packing here, where neighbouring rows can be compared,
-spares DuckDB from grouping every row, and leaves it a twentieth of the keys to check.
-"""
+"""Reads forecasts: sorts the rows by output type, and checks the cells of quantiles."""
 
 import numpy as np
 import pyarrow as pa
@@ -12,13 +8,11 @@ from postfc_sql._load.phase2_read.batch import (
     Batch,
     in_empty_forecasts,
     output_types,
-    run_starts,
-    text_codes,
 )
 from postfc_sql._load.phase2_read.binding import OTHER_TYPES, OUTPUT_TYPES, Binding
 from postfc_sql._load.phase2_read.observations import add_observations
 from postfc_sql._load.phase2_read.other_types import add_observed_categories, add_other_forecasts
-from postfc_sql._tables import limits
+from postfc_sql._load.phase2_read.pieces import add_pieces
 from postfc_sql._tables.cells import NumberReader, Numbers
 from postfc_sql._tables.chunks import Chunk
 from postfc_sql._tables.findings import Finding, quoted
@@ -46,19 +40,16 @@ def _add_quantiles(batch: Batch, chunk: Chunk, binding: Binding, numbers: Number
     if keep.any():
         chunk = chunk.where(keep)
         level, value = (n.values if keep.all() else n.values[keep] for n in (levels, values))
-        batch.tables["pieces"] = _packed(batch, chunk, binding, level.round(6), value)
+        add_pieces(batch, chunk, binding, "quantile", pa.array(level.round(6)), value)
 
 
 def _by_output_type(batch: Batch, chunk: Chunk, binding: Binding) -> dict[str, Chunk]:
     """Return the rows of each type that is read, and account for the rest."""
     if not binding.has("output_type"):
         return {"quantile": chunk}
-    codes, kinds = output_types(chunk, binding)
     found = {}
-    for kind in dict.fromkeys(kinds):
-        is_kind = np.array([other == kind for other in kinds])[codes]
-        if not (n_rows := int(is_kind.sum())):
-            continue
+    for kind, is_kind in output_types(chunk, binding):
+        n_rows = int(is_kind.sum())
         if kind == "quantile" or (kind in OTHER_TYPES and batch.takes_every_type):
             found[kind] = chunk.where(is_kind)
         elif kind in OUTPUT_TYPES or (kind in ("", "na") and binding.has("observed")):
@@ -111,45 +102,3 @@ def _valid_quantiles(
     ]:
         batch.report_cells(chunk.where(faulty), binding.columns.get(column), rule, should_be, 1)
     return keep
-
-
-def _packed(
-    batch: Batch, chunk: Chunk, binding: Binding, levels: np.ndarray, values: np.ndarray
-) -> pa.Table:
-    names = binding.key_columns(FORECAST_KEYS)
-    table, rows = chunk.table, chunk.rows
-    starts = run_starts(table, names, levels[1:] <= levels[:-1])
-    if len(starts) > len(rows) / 2:
-        order = np.lexsort([levels, *text_codes(table, names)])
-        table, rows = table.select(names).take(order), rows[order]
-        levels, values = levels[order], values[order]
-        starts = run_starts(table, names, levels[1:] <= levels[:-1])
-    bounds = np.append(starts, len(rows)).astype(np.int32)
-    n_rows = np.diff(bounds)
-    # Row numbers are listed only if they do not simply count up from each piece's first.
-    counts_up = np.diff(rows) == 1
-    counts_up[starts[1:] - 1] = True
-    return batch.keyed(
-        table.select(names).take(starts),
-        binding,
-        FORECAST_KEYS,
-        first_row=np.minimum.reduceat(rows, starts),
-        n_rows=n_rows,
-        is_regular=_is_regular(levels, values, starts, n_rows),
-        levels=pa.ListArray.from_arrays(bounds, levels),
-        quantiles=pa.ListArray.from_arrays(bounds, values),
-        rows=pa.nulls(len(starts), pa.list_(pa.int32()))
-        if counts_up.all()
-        else pa.ListArray.from_arrays(bounds, rows),
-    )
-
-
-def _is_regular(
-    levels: np.ndarray, values: np.ndarray, starts: np.ndarray, n_rows: np.ndarray
-) -> np.ndarray:
-    """Mark the pieces in which `_load_shapes` would find nothing, so that it can skip them."""
-    is_odd = np.append(False, values[1:] < values[:-1])
-    is_odd[starts] = False
-    mirror = np.repeat(2 * starts + n_rows - 1, n_rows) - np.arange(len(levels))
-    is_odd |= np.abs(levels + levels[mirror] - 1) > 1e-9
-    return ~np.logical_or.reduceat(is_odd, starts) & (n_rows <= limits.LEVELS_PER_FORECAST)

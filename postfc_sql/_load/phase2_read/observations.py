@@ -97,10 +97,9 @@ def _without_probabilities(
     """Set apart the rows of oracle output that hold a probability of 0 or 1, and no observation."""
     if not binding.has("output_type"):
         return chunk
-    codes, kinds = output_types(chunk, binding)
-    keep = np.ones(len(codes), bool)
-    for kind in ("pmf", "cdf"):
-        if (is_kind := np.array([other == kind for other in kinds])[codes]).any():
+    keep = np.ones(len(chunk.rows), bool)
+    for kind, is_kind in output_types(chunk, binding):
+        if kind in ("pmf", "cdf"):
             add_oracle_outcomes(batch, chunk.where(is_kind), binding, numbers, kind)
             keep &= ~is_kind
     return chunk.where(keep)

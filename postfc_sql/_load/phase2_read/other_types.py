@@ -1,4 +1,4 @@
-"""Packs the rows of output types other than quantiles, and the oracle's outcomes of them."""
+"""Reads the rows of output types other than quantiles, and the oracle's outcomes of them."""
 
 from dataclasses import replace
 
@@ -6,14 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from postfc_sql._load.phase2_read.batch import (
-    FORECAST_KEYS,
-    Batch,
-    in_empty_forecasts,
-    run_starts,
-    text_codes,
-)
+from postfc_sql._load.phase2_read.batch import Batch, in_empty_forecasts
 from postfc_sql._load.phase2_read.binding import POINT_TYPES, Binding
+from postfc_sql._load.phase2_read.pieces import add_pieces
 from postfc_sql._tables.cells import NumberReader, as_mask, as_text, is_missing
 from postfc_sql._tables.chunks import Chunk
 from postfc_sql._tables.findings import Finding
@@ -47,8 +42,7 @@ def add_other_forecasts(
         ids = _ids(chunk, name, numbers)
         keep = _with_ids(batch, chunk, name, ids, keep, kind)
     if keep.any():
-        kept = chunk.where(keep), ids.filter(keep), values.values[keep]
-        batch.append("other_pieces", _packed(batch, *kept, binding, kind))
+        add_pieces(batch, chunk.where(keep), binding, kind, ids.filter(keep), values.values[keep])
 
 
 def add_oracle_outcomes(
@@ -112,28 +106,3 @@ def _with_ids(
 def _is_no_id(ids: pa.Array) -> np.ndarray:
     # A category may well be called None.
     return is_missing(ids) & ~as_mask(pc.equal(ids, "None"))
-
-
-def _packed(
-    batch: Batch, chunk: Chunk, ids: pa.Array, values: np.ndarray, binding: Binding, kind: str
-) -> pa.Table:
-    names = binding.key_columns(FORECAST_KEYS)
-    table, rows = chunk.table.select(names), chunk.rows
-    starts = run_starts(table, names)
-    # Samples are often written a trajectory at a time.
-    if len(starts) > len(rows) / 2 and kind not in POINT_TYPES:
-        order = np.lexsort(text_codes(table, names))
-        table, rows, ids, values = table.take(order), rows[order], ids.take(order), values[order]
-        starts = run_starts(table, names)
-    bounds = np.append(starts, len(rows)).astype(np.int32)
-    return batch.keyed(
-        table.take(starts),
-        binding,
-        FORECAST_KEYS,
-        output_type=pa.repeat(kind, len(starts)),
-        first_row=rows[starts],
-        n_rows=np.diff(bounds),
-        ids=pa.ListArray.from_arrays(bounds, ids),
-        id_values=pa.ListArray.from_arrays(bounds, values),
-        rows=pa.ListArray.from_arrays(bounds, rows),
-    )

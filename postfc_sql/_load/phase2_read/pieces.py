@@ -1,0 +1,67 @@
+"""Packs a source's rows into pieces: neighbouring rows that share their keys.
+
+A piece is nearly always a whole forecast. Packing here, where neighbouring rows can be compared,
+spares DuckDB from grouping every row, and leaves it a twentieth of the keys to check.
+"""
+
+import numpy as np
+import pyarrow as pa
+
+from postfc_sql._load.phase2_read.batch import FORECAST_KEYS, Batch, run_starts, text_codes
+from postfc_sql._load.phase2_read.binding import POINT_TYPES, Binding
+from postfc_sql._tables import limits
+from postfc_sql._tables.chunks import Chunk
+
+
+def add_pieces(
+    batch: Batch, chunk: Chunk, binding: Binding, kind: str, ids: pa.Array, values: np.ndarray
+) -> None:
+    """Pack rows of one output type. The ids of quantiles are levels, which ascend in a piece."""
+    names = binding.key_columns(FORECAST_KEYS)
+    table, rows = chunk.table.select(names), chunk.rows
+    levels = ids.to_numpy() if kind == "quantile" else None
+    starts = run_starts(table, names, rising=levels)
+    # Pieces of a row or two mean scattered rows, as when samples come a trajectory at a time.
+    if len(starts) > len(rows) / 2 and kind not in POINT_TYPES:
+        order = np.lexsort([rows if levels is None else levels, *text_codes(table, names)])
+        table, rows, ids, values = table.take(order), rows[order], ids.take(order), values[order]
+        levels = None if levels is None else levels[order]
+        starts = run_starts(table, names, rising=levels)
+    bounds = np.append(starts, len(rows)).astype(np.int32)
+    n_rows = np.diff(bounds)
+    id_lists, value_lists, row_lists = (
+        pa.ListArray.from_arrays(bounds, cells) for cells in (ids, values, rows)
+    )
+    # Row numbers are listed only if they do not simply count up from each piece's first.
+    counts_up = np.diff(rows) == 1
+    counts_up[starts[1:] - 1] = True
+    if levels is None:
+        own = {
+            "output_type": pa.repeat(kind, len(starts)),
+            "ids": id_lists,
+            "id_values": value_lists,
+        }
+    else:
+        is_regular = _is_regular(levels, values, starts, n_rows)
+        own = {"is_regular": is_regular, "levels": id_lists, "quantiles": value_lists}
+    pieces = batch.keyed(
+        table.take(starts),
+        binding,
+        FORECAST_KEYS,
+        first_row=np.minimum.reduceat(rows, starts),
+        n_rows=n_rows,
+        rows=pa.nulls(len(starts), row_lists.type) if counts_up.all() else row_lists,
+        **own,
+    )
+    batch.append("pieces" if kind == "quantile" else "other_pieces", pieces)
+
+
+def _is_regular(
+    levels: np.ndarray, values: np.ndarray, starts: np.ndarray, n_rows: np.ndarray
+) -> np.ndarray:
+    """Mark the pieces in which `_load_shapes` would find nothing, so that it can skip them."""
+    is_odd = np.append(False, values[1:] < values[:-1])
+    is_odd[starts] = False
+    mirror = np.repeat(2 * starts + n_rows - 1, n_rows) - np.arange(len(levels))
+    is_odd |= np.abs(levels + levels[mirror] - 1) > 1e-9
+    return ~np.logical_or.reduceat(is_odd, starts) & (n_rows <= limits.LEVELS_PER_FORECAST)
