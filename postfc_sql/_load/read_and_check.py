@@ -7,6 +7,7 @@ from typing import Any
 
 import duckdb
 
+from postfc_sql._database.quoting import Sql
 from postfc_sql._hubs.description import EVERY
 from postfc_sql._hubs.source import Source
 from postfc_sql._load.options import Options
@@ -34,6 +35,11 @@ class Prepared:
     ledger: Ledger
     settings: Settings
     n_unchanged: int = 0
+
+    @property
+    def superseded(self) -> Sql:
+        """The condition that picks the stored rows of sources that were read again, or are gone."""
+        return of_sources([*self.staging.sources, *self.ledger.gone])
 
 
 @contextmanager
@@ -108,9 +114,7 @@ def _prepare(load: Prepared, is_stored: bool) -> None:
     calendar.report_calendar(staging, conventions)
     check_forecasts(staging, is_stored=is_stored)
     if from_samples and is_stored:
-        add_sample_quantiles(
-            staging, settings.outputs, of_sources([*staging.sources, *ledger.gone])
-        )
+        add_sample_quantiles(staging, settings.outputs, load.superseded)
     check_observations(staging, found)
     check_lists(staging)
 
@@ -133,7 +137,7 @@ def _type_keys(load: Prepared, known: places.Places) -> dict[str, Any]:
     keys.stage_dates(staging)
     settings.spellings |= places.stage_codes(staging, known)
     keys.stage_keys(staging)
-    replaced = of_sources([*staging.sources, *load.ledger.gone])
+    replaced = load.superseded
     staying = staging.rows(f"""
         select target, period_days from targets
         where target in (select target from _postfc.forecasts where not {replaced})

@@ -9,7 +9,7 @@ from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError
 from postfc_sql._load.options import Options
 from postfc_sql._load.phase2_read.staging import Staging, raise_errors
-from postfc_sql._load.phase3_check.forecasts import staged_forecasts
+from postfc_sql._load.phase3_check.forecasts import QUANTILES
 from postfc_sql._load.phase3_check.observations import choose_observations
 from postfc_sql._load.read_and_check import STAGED_PROBLEMS, prepared
 from postfc_sql._load.summary import findings_by_kind
@@ -35,7 +35,7 @@ def stage_relation(
         tables = [f"_staged_{table}" for table in ("kept", "final", "calendar", "rules", "kept")]
         unmatched = f"from {macro_call('_load_mismatches', *tables)}"
         messages += [detail for _, detail in staging.rows(unmatched)]
-        packed = statement("load_forecasts.with_observations", staged=staged_forecasts())
+        packed = statement("load_forecasts.with_observations", staged=QUANTILES.staged())
         if options.per_100k:
             packed = statement("load_scaling.table_per_100k", packed=packed)
         db.execute(f"create temp table {name} as {packed}")

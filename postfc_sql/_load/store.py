@@ -14,8 +14,7 @@ from postfc_sql._hubs.metadata import model_metadata
 from postfc_sql._load.hub_verdict import Validation, metadata_named
 from postfc_sql._load.options import Options
 from postfc_sql._load.phase1_find.sources import each_argument
-from postfc_sql._load.phase2_read.staging import of_sources, raise_errors
-from postfc_sql._load.phase3_check.forecasts import KEYS, staged_forecasts
+from postfc_sql._load.phase2_read.staging import raise_errors
 from postfc_sql._load.phase3_check.lists import store_lists
 from postfc_sql._load.phase3_check.observations import (
     choose_observations,
@@ -24,7 +23,11 @@ from postfc_sql._load.phase3_check.observations import (
 )
 from postfc_sql._load.phase3_check.places import respell_stored
 from postfc_sql._load.phase4_replace import scaling
-from postfc_sql._load.phase4_replace.forecasts import store_other_forecasts, store_other_tasks
+from postfc_sql._load.phase4_replace.forecasts import (
+    store_other_forecasts,
+    store_other_tasks,
+    store_quantiles,
+)
 from postfc_sql._load.phase4_replace.overall_findings import store_overall_findings
 from postfc_sql._load.phase4_replace.targets import store_targets
 from postfc_sql._load.phase4_replace.unranked import store_unranked
@@ -101,7 +104,7 @@ def _store(load: Prepared) -> tuple[LoadSummary, list[datetime.date] | None]:
     is_respelled = respell_stored(staging)
     has_changed = store_lists(staging) | is_respelled
     is_rescaled = scaling.rescale(staging, settings.per_100k)
-    rounds, n_replaced = _store_forecasts(load, was_empty)
+    rounds, n_replaced = store_quantiles(load, was_empty)
     other_rounds = store_other_forecasts(load)
 
     load_id = load.ledger.record(staging)
@@ -148,43 +151,3 @@ def _store_metadata(load: Prepared) -> None:
     if rows:
         load.staging.put("metadata", pa.Table.from_pylist(rows))
         load.staging.db.execute(statement("load_lists.store_metadata"))
-
-
-def _store_forecasts(load: Prepared, was_empty: bool) -> tuple[list[datetime.date], int]:
-    """Return the rounds that changed, and how many forecasts of other sources were replaced."""
-    staging = load.staging
-    arriving = staged_forecasts()
-    if load.settings.per_100k:
-        arriving = statement("load_scaling.forecasts_per_100k", packed=arriving)
-    insert = (
-        f"insert into _postfc.forecasts by name select {KEYS}, levels, quantiles, source_id "
-        f"from ({arriving})"
-    )
-    if was_empty:
-        staging.db.execute(insert)
-        return staging.values("select distinct forecast_date from _staged_kept"), 0
-
-    own = of_sources([*staging.sources, *load.ledger.gone])
-    submitted = of_sources(i for i, source in staging.sources.items() if source.is_submission)
-    staging.make(
-        "leaving",
-        statement("load_forecasts.leaving", keys=KEYS, own=own, submitted=submitted),
-    )
-    dates = staging.values(
-        "select forecast_date from _staged_leaving union select forecast_date from _staged_kept"
-    )
-    if not dates:
-        return [], 0
-    digests = statement("load_forecasts.digests", keys=KEYS, dates=dates)
-    staging.make("before", digests)
-    [n_replaced] = staging.values(f"select count(*) from _staged_leaving where not {own}")
-    staging.db.execute(statement("load_forecasts.remove_leaving"))
-    staging.db.execute(insert)
-    staging.make("after", digests)
-    staging.make(
-        "changed",
-        "(from _staged_before except from _staged_after) "
-        "union (from _staged_after except from _staged_before)",
-    )
-    forget_digests(staging.db, "_staged_changed")
-    return sorted(staging.values("select distinct forecast_date from _staged_changed")), n_replaced

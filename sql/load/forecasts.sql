@@ -48,27 +48,27 @@ left join _verdict_dated_targets using (target)
 left join _verdict_latest using (model, forecast_date)
 left join _verdict_originals using (source_id);
 
--- One row per quantile of forecasts that came in several pieces. `twin` is the first other row
--- with the same key and level but another value; `is_repeat` marks all but the first of equals.
+-- One row per level or id of forecasts that came in several pieces. `twin` is the first other row
+-- with the same key and id but another value; `is_repeat` marks all but the first of equals.
 create or replace macro _load_split_rows(pieces, sources) as table
 with _split_rows as (
     select
-        whole_id, source_id, source,
-        unnest(levels) as quantile_level, unnest(quantiles) as predicted, unnest("rows") as first_row
+        whole_id, may_repeat, source_id, source,
+        unnest(ids) as id, unnest(id_values) as predicted, unnest("rows") as first_row
     from query_table(pieces)
     join query_table(sources) using (source_id)
 ),
 
 _split_repeats as (
     select
-        whole_id, quantile_level,
+        whole_id, id,
         min({'source': source, 'first_row': first_row, 'predicted': predicted}) as earliest,
         min({'predicted': predicted, 'source': source, 'first_row': first_row}) as lowest,
         max({'predicted': predicted, 'source': source, 'first_row': first_row}) as highest
     from _split_rows
     semi join (
-        select whole_id, quantile_level from _split_rows group by all having count(*) > 1
-    ) using (whole_id, quantile_level)
+        select whole_id, id from _split_rows where not may_repeat group by all having count(*) > 1
+    ) using (whole_id, id)
     group by all
 )
 
@@ -78,11 +78,11 @@ select
         when predicted != lowest.predicted then lowest
         when predicted != highest.predicted then highest
     end as twin,
-    coalesce(source != earliest.source or first_row != earliest.first_row
-        or row_number() over (partition by whole_id, quantile_level, source, first_row) > 1, false
+    not may_repeat and coalesce(source != earliest.source or first_row != earliest.first_row
+        or row_number() over (partition by whole_id, id, source, first_row) > 1, false
     ) as is_repeat
 from _split_rows
-left join _split_repeats using (whole_id, quantile_level);
+left join _split_repeats using (whole_id, id);
 
 -- The detail for a value that another row contradicts.
 create or replace macro _conflict(what, here, twin_value, twin_source, twin_row) as

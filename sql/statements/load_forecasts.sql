@@ -5,31 +5,36 @@ select
     if(severity = 'error', first_row, null) as first_row, sum(n_rows) as n_rows
 from _staged_judged where verdict is not null group by all;
 
--- One row per piece that loads. The pieces of one split forecast share a whole_id.
+-- One row per piece that loads into one table. The pieces of one split forecast share a whole_id,
+-- and a piece that repeats an id counts as split.
 -- name: kept
 with pieces as not materialized (
-    select * exclude (verdict), hash($keys) as digest
-    from _staged_judged where verdict is null and not is_other
+    select * exclude (verdict), hash(output_type, $keys) as digest
+    from _staged_judged where verdict is null and is_other = $is_other
 ),
 -- Digests are cheap to group by, and leave few pieces whose keys need comparing.
+suspects as (select digest from pieces group by digest having count(*) > 1 or bool_or(has_repeats)),
 split as (
     select
         piece_id,
-        min(piece_id) over (partition by $keys, method, protocol) as whole_id
-    from pieces
-    semi join (select digest from pieces group by digest having count(*) > 1) using (digest)
-    qualify count(*) over (partition by $keys, method, protocol) > 1
+        min(piece_id) over forecast as whole_id,
+        -- A category or a legacy point that one file repeats makes only that forecast unscorable.
+        output_type in ('pmf', 'point') and min(source_id) over forecast = max(source_id) over forecast
+            as may_repeat
+    from pieces semi join suspects using (digest)
+    window forecast as (partition by output_type, $keys, method, protocol)
+    qualify count(*) over forecast > 1 or has_repeats
 )
-select pieces.* exclude (digest), whole_id, whole_id is null as is_whole
+select pieces.* exclude (digest), whole_id, whole_id is null as is_whole, may_repeat
 from pieces left join split using (piece_id);
 
--- One row per quantile of one share of the split forecasts.
+-- One row per level or id of one share of the split forecasts.
 -- name: split_rows
 with pieces as (
     select
-        whole_id, kept.source_id, levels, quantiles,
+        whole_id, may_repeat, kept.source_id, $piece_ids as ids, $piece_values as id_values,
         coalesce("rows", range(kept.first_row, kept.first_row + kept.n_rows)) as "rows"
-    from _staged_kept as kept join _staged_pieces as piece using (piece_id)
+    from _staged_$kept as kept join _staged_pieces as piece using (piece_id)
     where hash(whole_id) % $n_shares = $share and not is_whole
 )
 from _load_split_rows('pieces', '_staged_sources');
@@ -38,29 +43,37 @@ from _load_split_rows('pieces', '_staged_sources');
 -- name: conflicts
 select source_id, 'error' as severity, first_row,
     if(twin.source = source, 'conflicting values', $between_files) as rule,
-    _conflict($what, predicted,
-        twin.predicted, twin.source, twin.first_row) as detail,
+    _conflict(
+        case
+            when output_type = 'quantile' then 'Level ' || id
+            when id::varchar = '' then 'The ' || output_type
+            else format('The {} ''{}''', output_type, left(id::varchar, 60))
+        end,
+        predicted, twin.predicted, twin.source, twin.first_row
+    ) as detail,
     1 as n_rows
-from _staged_split_rows where twin is not null
+from _staged_split_rows
+join (select piece_id as whole_id, output_type from _staged_$kept) using (whole_id)
+where twin is not null
 union all
 select source_id, 'passed over', null, 'repeated rows', '', count(*)
 from _staged_split_rows where twin is null and is_repeat group by source_id;
 
 -- Joins the split rows into whole forecasts.
 -- name: merge
-insert into _staged_merged by name
+insert into _staged_$merged by name
 with lists as (
     select
         whole_id as piece_id, min((source, first_row, source_id)) as origin,
-        list(quantile_level) as unsorted, list(predicted) as predicted
+        list(id) as unsorted_ids, list(predicted) as unsorted_values,
+        list_grade_up(list($order)) as positions
     from _staged_split_rows where twin is null and not is_repeat group by whole_id
 )
 select
-    origin[3] as source_id, origin[2] as first_row, method, protocol, split,
-    model, location, target, stratum, horizon, forecast_date, target_end_date,
-    list_sort(unsorted) as levels,
-    list_select(predicted, list_grade_up(unsorted)) as quantiles
-from lists join _staged_kept using (piece_id);
+    origin[3] as source_id, origin[2] as first_row, output_type, method, protocol, split, $keys,
+    list_select(unsorted_ids, positions) as $ids,
+    list_select(unsorted_values, positions) as $values
+from lists join _staged_$kept using (piece_id);
 
 -- One row per staged forecast, with its final observation.
 -- name: with_observations
@@ -75,15 +88,19 @@ left join (select * exclude (kind, reporting_lag_days) from _staged_final)
 -- its whole round. Any other table replaces only what it holds.
 -- name: leaving
 with loaded as not materialized (
-    select rowid as row_id, source_id, $keys from _postfc.forecasts where run_id is null
-)
+    select rowid as row_id, source_id, $keys, $output_type as kind from $stored where run_id is null
+),
+arriving as not materialized (select source_id, $keys, $output_type as kind from $arriving)
 select row_id, source_id, forecast_date from loaded where $own
 union
-select row_id, source_id, forecast_date from loaded
-semi join _staged_kept using ($keys)
+select row_id, source_id, forecast_date
+-- A peak has no horizon or date, and NULLs match only inside a tuple.
+from (select *, (horizon, target_end_date) as timing from loaded)
+semi join (select *, (horizon, target_end_date) as timing from arriving)
+    using (kind, model, location, target, stratum, forecast_date, timing)
 union
 select row_id, source_id, forecast_date from loaded
-semi join (from _staged_kept where $submitted) using (model, forecast_date, target);
+semi join (from arriving where $submitted) using (kind, model, forecast_date, target);
 
 -- One row per model, target and round: a digest of its stored forecasts.
 -- name: digests
@@ -93,21 +110,18 @@ group by all;
 
 -- Deletes what is leaving. A source that lost forecasts is read again when it is next named.
 -- name: remove_leaving
-delete from _postfc.forecasts where rowid in (select row_id from _staged_leaving);
+delete from $stored where rowid in (select row_id from _staged_leaving);
 update _postfc.sources set signature = null
 where source_id in (select source_id from _staged_leaving);
 
--- One row per staged forecast: a whole piece that meets the condition, or merged ones.
--- name: staged
+-- One row per forecast that came in one piece, if that meets the condition.
+-- name: whole
 select
-    kept.source_id, kept.first_row, kept.method, kept.protocol, kept.split, kept.model,
-    kept.location, kept.target, kept.stratum, kept.horizon, kept.forecast_date,
-    kept.target_end_date, levels, quantiles
-from _staged_pieces as piece
-join _staged_kept as kept using (piece_id)
-where is_whole and $condition
-union all
-from _staged_merged;
+    source_id, first_row, output_type, method, protocol, split, $keys,
+    $piece_ids as $ids, $piece_values as $values
+from (select piece_id, is_regular, levels, quantiles, ids, id_values from _staged_pieces)
+join _staged_$kept using (piece_id)
+where is_whole and $condition;
 
 -- One row per piece, with its verdict. In the file, a table of one method's results is a model of
 -- its own.
@@ -120,7 +134,7 @@ judged as (
     from _load_verdicts('timed', 'made', 'dated', $is_stored)
 )
 select
-    piece_id, source_id, first_row, n_rows,
+    piece_id, source_id, first_row, n_rows, has_repeats,
     if($is_stored and is_adjusted, model || '-' || method, model) as model,
     location, stratum, target, horizon, forecast_date, target_end_date,
     if($is_stored or not is_adjusted, 'original', method) as method,

@@ -1,5 +1,8 @@
 """Turns staged pieces into whole, checked forecasts."""
 
+import math
+from dataclasses import dataclass
+
 import pyarrow as pa
 
 from postfc_sql._database.quoting import Sql
@@ -9,14 +12,63 @@ from postfc_sql._load.phase3_check.declarations import Outputs, quantile_rules
 from postfc_sql._tables import limits
 
 KEYS = Sql("model, location, target, stratum, horizon, forecast_date, target_end_date")
-_CONTEXT = f"source_id, first_row, method, protocol, split, {KEYS}"
 _BETWEEN_FILES = "conflict between files"
 _ROWS_MERGED_AT_ONCE = 4_000_000
 
 
-def staged_forecasts(condition: str = "true") -> Sql:
-    """Return a query with a row per forecast, for use once `check_forecasts` has run."""
-    return statement("load_forecasts.staged", condition=Sql(condition))
+@dataclass(frozen=True)
+class ForecastTable:
+    """What differs between the two stored tables, as SQL to fill in `load_forecasts.sql`."""
+
+    stored: str
+    is_other: str
+    output_type: str
+    # Its two list columns, and how to read them from `_staged_pieces`.
+    ids: str
+    values: str
+    piece_ids: str
+    piece_values: str
+    # What sorts the rows of a forecast that came in several pieces.
+    order: str
+    # Staging tables, without their prefix.
+    kept: str
+    merged: str
+
+    def statement(self, name: str, **more: object) -> Sql:
+        own = {field: Sql(text) for field, text in vars(self).items()}
+        return statement(f"load_forecasts.{name}", keys=KEYS, **own, **more)
+
+    def staged(self, condition: str = "true") -> Sql:
+        """Return a query with a row per forecast, for use once `check_forecasts` has run."""
+        whole = self.statement("whole", condition=Sql(condition))
+        return Sql(f"{whole} union all from _staged_{self.merged}")
+
+
+QUANTILES = ForecastTable(
+    stored="_postfc.forecasts",
+    is_other="false",
+    output_type="'quantile'",
+    ids="levels",
+    values="quantiles",
+    piece_ids="levels",
+    piece_values="quantiles",
+    order="id",
+    kept="kept",
+    merged="merged",
+)
+OTHERS = ForecastTable(
+    stored="_postfc.other_forecasts",
+    is_other="true",
+    output_type="output_type",
+    ids="ids",
+    values="id_values",
+    # Quantiles of a target without dates are stored here, with their levels as ids.
+    piece_ids="coalesce(ids, levels::varchar[])",
+    piece_values="coalesce(id_values, quantiles)",
+    order="(source, first_row, id, predicted)",
+    kept="others_kept",
+    merged="others_merged",
+)
 
 
 def check_forecasts(staging: Staging, *, is_stored: bool) -> None:
@@ -77,51 +129,33 @@ def _stage_rounds(staging: Staging) -> None:
 def _judge_and_merge(staging: Staging, is_stored: bool) -> None:
     staging.make("judged", statement("load_forecasts.judged", is_stored=is_stored))
     staging.report(statement("load_forecasts.verdicts"))
-    staging.make(
-        "kept",
-        statement("load_forecasts.kept", keys=KEYS),
-    )
-    staging.make(
-        "merged",
-        f"select {_CONTEXT}, []::double[] as levels, []::double[] as quantiles "
-        "from _staged_kept limit 0",
-    )
-    _merge(staging, "kept", "load_forecasts")
-    _merge_others(staging)
+    _merge(staging, QUANTILES)
+    _merge(staging, OTHERS)
     staging.report(
-        f"with packed as not materialized ({staged_forecasts('not is_regular')}) "
+        f"with packed as not materialized ({QUANTILES.staged('not is_regular')}) "
         f"from _load_shapes('packed', {limits.LEVELS_PER_FORECAST})"
     )
     staging.db.execute(
         f"delete from _staged_kept where n_rows > {limits.LEVELS_PER_FORECAST};"
         f"delete from _staged_merged where len(levels) > {limits.LEVELS_PER_FORECAST}"
     )
-
-
-def _merge_others(staging: Staging) -> None:
-    if not staging.rows("from _staged_judged where is_other limit 1"):
-        staging.make("others", "select 0 as first_row, * from _postfc.other_forecasts limit 0")
-        return
-    staging.make("others_kept", statement("load_others.kept", keys=KEYS))
-    staging.db.execute(statement("load_others.whole"))
-    _merge(staging, "others_kept", "load_others")
+    staging.make("others", f"select * exclude (method, protocol, split) from ({OTHERS.staged()})")
     most = (
         f"if(output_type = 'sample', {limits.SAMPLES_PER_FORECAST}, {limits.LEVELS_PER_FORECAST})"
     )
     staging.report(statement("load_others.refuse_too_long", most=Sql(most)))
 
 
-def _merge(staging: Staging, kept: str, file: str) -> None:
+def _merge(staging: Staging, table: ForecastTable) -> None:
     """Join the pieces of each split forecast, a share at a time, since lists do not spill."""
+    staging.make(table.kept, table.statement("kept"))
+    staging.make(table.merged, table.statement("whole", condition=False))
     [n_rows] = staging.values(
-        f"select coalesce(sum(n_rows), 0) from _staged_{kept} where not is_whole"
+        f"select coalesce(sum(n_rows), 0) from _staged_{table.kept} where not is_whole"
     )
-    n_shares = -(-n_rows // _ROWS_MERGED_AT_ONCE)
+    n_shares = math.ceil(n_rows / _ROWS_MERGED_AT_ONCE)
     for share in range(n_shares):
         staging.progress("Joining scattered rows", share, n_shares)
-        staging.make("split_rows", statement(f"{file}.split_rows", n_shares=n_shares, share=share))
-        what = Sql("what" if file == "load_others" else "'Level ' || quantile_level")
-        staging.report(
-            statement("load_forecasts.conflicts", between_files=_BETWEEN_FILES, what=what)
-        )
-        staging.db.execute(statement(f"{file}.merge"))
+        staging.make("split_rows", table.statement("split_rows", n_shares=n_shares, share=share))
+        staging.report(table.statement("conflicts", between_files=_BETWEEN_FILES))
+        staging.db.execute(table.statement("merge"))

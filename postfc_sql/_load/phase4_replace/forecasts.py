@@ -1,4 +1,4 @@
-"""Stores the forecasts of other output types, with what is declared of them and their outcomes."""
+"""Stores the forecasts, and for other types than quantiles their declarations and outcomes."""
 
 import datetime
 
@@ -9,28 +9,72 @@ from postfc_sql._database.statements import statement
 from postfc_sql._ensemble.store import pool_again
 from postfc_sql._load.phase2_read.staging import of_sources
 from postfc_sql._load.phase3_check.declarations import DECLARED, declarations
+from postfc_sql._load.phase3_check.forecasts import KEYS, OTHERS, QUANTILES, ForecastTable
 from postfc_sql._load.read_and_check import Prepared
+from postfc_sql._store.inputs import forget_digests
 from postfc_sql._tables.findings import Finding
+
+
+def store_quantiles(load: Prepared, was_empty: bool) -> tuple[list[datetime.date], int]:
+    """Return the rounds that changed, and how many forecasts of other sources were replaced."""
+    staging = load.staging
+    arriving = QUANTILES.staged()
+    if load.settings.per_100k:
+        arriving = statement("load_scaling.forecasts_per_100k", packed=arriving)
+    insert = (
+        f"insert into _postfc.forecasts by name select {KEYS}, levels, quantiles, source_id "
+        f"from ({arriving})"
+    )
+    if was_empty:
+        staging.db.execute(insert)
+        return staging.values("select distinct forecast_date from _staged_kept"), 0
+
+    dates = _stage_leaving(load, QUANTILES, "_staged_kept")
+    if not dates:
+        return [], 0
+    digests = QUANTILES.statement("digests", dates=dates)
+    staging.make("before", digests)
+    [n_replaced] = staging.values(
+        f"select count(*) from _staged_leaving where not {load.superseded}"
+    )
+    staging.db.execute(QUANTILES.statement("remove_leaving"))
+    staging.db.execute(insert)
+    staging.make("after", digests)
+    staging.make(
+        "changed",
+        "(from _staged_before except from _staged_after) "
+        "union (from _staged_after except from _staged_before)",
+    )
+    forget_digests(staging.db, "_staged_changed")
+    return sorted(staging.values("select distinct forecast_date from _staged_changed")), n_replaced
 
 
 def store_other_forecasts(load: Prepared) -> list[datetime.date]:
     """Replace what the load supersedes, and return the rounds that it touched."""
+    if dates := _stage_leaving(load, OTHERS, "_staged_others"):
+        load.staging.db.execute(OTHERS.statement("remove_leaving"))
+        load.staging.db.execute(
+            "insert into _postfc.other_forecasts by name "
+            "select * exclude (first_row) from _staged_others"
+        )
+    return dates
+
+
+def _stage_leaving(load: Prepared, table: ForecastTable, arriving: str) -> list[datetime.date]:
+    """Make `_staged_leaving`, and return the rounds in which forecasts leave or arrive."""
     staging = load.staging
-    if not staging.rows("from _staged_others limit 1") and not _has_any(load):
-        return []
-    own = of_sources([*staging.sources, *load.ledger.gone])
     submitted = of_sources(i for i, source in staging.sources.items() if source.is_submission)
-    staging.db.execute(statement("load_others.replace", own=own, submitted=submitted))
+    given = {"arriving": Sql(arriving), "own": load.superseded, "submitted": submitted}
+    staging.make("leaving", table.statement("leaving", **given))
     return staging.values(
-        "select forecast_date from _staged_others_leaving "
-        "union select forecast_date from _staged_others"
+        f"select forecast_date from _staged_leaving union select forecast_date from {arriving}"
     )
 
 
 def store_other_tasks(load: Prepared, rounds: list[datetime.date]) -> list[Finding]:
     """Give each task its declaration and outcome, and return what there is to say of them."""
     staging = load.staging
-    if not rounds and not _has_any(load):
+    if not rounds and not staging.rows("from _postfc.other_forecasts limit 1"):
         return []
     held = staging.rows(
         "select distinct output_type, target, forecast_date, horizon is null "
@@ -47,7 +91,3 @@ def store_other_tasks(load: Prepared, rounds: list[datetime.date]) -> list[Findi
     pool_again(staging.db, {*rounds, *(day for day, _ in before ^ set(staging.rows(digests)))})
     found = "from _load_other_findings('_postfc.other_predictions', '_postfc.sources')"
     return [*notes, *(Finding(*row) for row in staging.rows(found))]
-
-
-def _has_any(load: Prepared) -> bool:
-    return bool(load.staging.rows("from _postfc.other_forecasts limit 1"))
