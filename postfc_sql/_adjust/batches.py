@@ -29,7 +29,7 @@ class Job:
     wanted: str
     # One for each sign among the rounds to adjust.
     floors: list[float | None]
-    # Picks stored rows that a combination takes in place of working them out, perhaps all it needs.
+    # Condition: the stored results that an ensemble of methods reuses as its members.
     stored_members: str = ""
     has_every_member: bool = False
 

@@ -80,7 +80,7 @@ def _prepare(load: Prepared, is_stored: bool) -> None:
         settings.outputs |= hub.outputs
     from_samples = description.value("quantiles_from_samples", default=False)
 
-    # The lists are short, and everything else is read in their light.
+    # Locations and exclusions come first: the location codes decide how the rest is read.
     staging.read([source for source in found.sources if source.role in LIST_KEYS])
     configured = (code for hub, _ in found.hubs for code in hub.location_codes)
     known = places.known_places(staging, description.chosen("aliases"), configured)
@@ -122,7 +122,7 @@ def _prepare(load: Prepared, is_stored: bool) -> None:
 def _affected(load: Prepared, tables: list[Source], conventions: dict[str, Any]) -> list[Source]:
     """Return the unchanged sources that must be read again, given those that changed."""
     earlier = load.settings.conventions
-    # A convention that is True is news in itself. Any other is only if it had another value.
+    # A convention is new if its value has changed, or if it is True and was not known before.
     is_new = any(
         earlier.get(name, None if now is True else now) != now for name, now in conventions.items()
     )

@@ -15,7 +15,7 @@ def member_weights(history: History) -> tuple[Floats, np.ndarray]:
     counts = history.count(history.has_interval)
     weights = np.full((*counts.shape, n_members), 1 / n_members)
     # A problem's padding follows from its own size, so other series cannot sway a tie in it.
-    padded = -(-counts // _PADDING_STEP) * _PADDING_STEP
+    padded = (counts + _PADDING_STEP - 1) // _PADDING_STEP * _PADDING_STEP
     for size in np.unique(padded[padded > 0]):
         series, interval, fit = np.nonzero(padded == size)
         is_known = history.has_interval[series, :, interval] & (history.weights[series, :, fit] > 0)

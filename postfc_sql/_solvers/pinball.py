@@ -16,7 +16,7 @@ Floats = NDArray[np.float64]
 # their size, and the vertex where it ends is then solved with the true ones. The larger nudges
 # are for a problem so ill-conditioned that rounding hides the smallest.
 _NUDGES = (1e-11, 1e-9, 1e-7)
-# A slope steeper than this has a row ahead whose pivot is large enough.
+# An edge flatter than this is not followed. A steeper one ends at a pivot above _SMALLEST_PIVOT.
 _FLAT_SLOPE = 1e-12
 _SMALLEST_PIVOT = 1e-13
 # How many times the closest column's largest error another's may be, before it counts as wild.

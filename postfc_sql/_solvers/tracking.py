@@ -53,6 +53,7 @@ def news_from_spans(
     heard_by = np.concatenate([first[seen], stop[ended]])
     observed = np.concatenate([observed[seen], np.full(ended.sum(), np.nan)])
     # Where one span ends as the next begins, the new value is listed first and is kept.
+    # The shift packs each pair of rows into one number.
     _, kept = np.unique(about.astype(np.int64) << 32 | heard_by, return_index=True)
     return News(about[kept], heard_by[kept], observed[kept])
 

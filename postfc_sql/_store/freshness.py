@@ -25,7 +25,7 @@ from postfc_sql._store.runs import Run, drop_unused_runs, stored_runs
 # Gives the digests of a model's forecasts under a method.
 Lookup = Callable[[str, str], Digests]
 Rounds = dict[str, set[Round]]
-# Those of _postfc.made_from.
+# The column types of _postfc.made_from.
 _TYPES = pa.int32(), pa.string(), pa.string(), pa.date32(), pa.uint64(), pa.bool_()
 _LONGEST_PERIOD_DAYS = 7
 
@@ -49,7 +49,7 @@ class Freshness:
         self._stored_series: dict[tuple[str, str], Digests] = {}
 
     def models_of(self, run: Run) -> list[str]:
-        """An adjustment takes in every loaded model, and those of postfc's that it once found."""
+        """An adjustment covers the loaded models, and postfc's own if it has adjusted them."""
         if run.command != "adjust":
             return [run.name]
         models = {*self.inputs.forecasts, *self._made[run.run_id]}

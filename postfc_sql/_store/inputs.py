@@ -35,7 +35,7 @@ class Inputs:
 
     @cached_property
     def forecasts(self) -> dict[str, Digests]:
-        """By loaded model."""
+        """The digests of each loaded model's forecasts, by round."""
         self.db.execute(statement("results.draw_loaded_digests"))
         found: dict[str, Digests] = defaultdict(dict)
         for model, target, day, digest in self._rows("from _postfc.loaded_digests"):

@@ -56,7 +56,7 @@ class Run:
 
     @cached_property
     def listed_rounds(self) -> frozenset[Round]:
-        """Those of a backtest."""
+        """The rounds that a backtest was asked to forecast."""
         days = map(datetime.date.fromisoformat, self.settings["forecast_dates"])
         return frozenset(Round(self.settings["forecaster"]["target"], day) for day in days)
 

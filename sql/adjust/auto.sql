@@ -1,6 +1,6 @@
 -- The method `auto`. docs/auto.md explains it with an example.
 
--- The log odds of the reference against a model without a record, which so keeps 95% of its weight.
+-- The log odds of the reference's weight for a model without a record: 5% against the model's 95%.
 create or replace macro _auto_odds_at_first() as -3::double;
 
 -- A model's spread is corrected only where it has differed from its errors by more than this factor.
@@ -9,18 +9,22 @@ create or replace macro _auto_slack() as 1.25::double;
 -- Where there is no reference, the part of a model's usual miss that is added to its median.
 create or replace macro _auto_miss_kept() as 0.3::double;
 
--- The forecasts with their median and their spread, on the working scale.
+-- The position in `levels` of the lower end of the interval that measures a forecast's spread. It is
+-- a seventh of the way in: of the hubs' usual 23 levels the fourth, 0.1, so the 80% interval.
+create or replace macro _auto_lower_end(levels) as len(levels) // 7 + 1;
+
+-- The forecasts with their median and their spread, on the working scale (see _root).
 create or replace macro _auto_summarised(packed, floor) as table
 select
     *,
     _root_median(levels, quantiles, floor) as centre,
-    len(levels) // 7 + 1 as bound,
-    _auto_spread(levels, quantiles, bound, floor) as spread,
-    quantiles[bound] <= 0 and not _is_signed(floor) as reaches_zero
+    _auto_lower_end(levels) as lower_end,
+    _auto_spread(levels, quantiles, lower_end, floor) as spread,
+    quantiles[lower_end] <= 0 and not _is_signed(floor) as reaches_zero
 from query_table(packed);
 
 -- The keyed forecasts with their references. A pool is one model, target and stratum, and one `kind`
--- of forecast. `unit` is what its errors are measured in.
+-- of forecast. Errors are measured in `unit`: the series' usual change, or else twice the spread.
 create or replace macro _auto_pooled(keyed, task_references) as table
 select *, coalesce(scale, 2 * spread) as unit, hash(model, method, target, stratum, kind) as pool
 from query_table(keyed)
@@ -42,7 +46,7 @@ _evidence_in_reach as (
             >= (select first_round - _auto_record_days() from _evidence_span)
 ),
 
--- The past goes on without its lists, which are slow to join.
+-- Past forecasts drop their levels and quantiles here, as lists are slow to join.
 _evidence_needed as (
     select
         model, method, location, target, stratum, forecast_date, target_end_date,
@@ -86,7 +90,7 @@ _evidence_rounds as (
 _evidence_records as (
     select
         * exclude (evidence, n_in_round),
-        -- A record is trusted by half once it has two outcomes and a quarter of a round.
+        -- Trust is 1/2 when the record's weight equals two outcomes plus a quarter of a round's.
         evidence / (evidence + 2 + n_in_round / 4) as trust
     from _auto_record('_evidence_outcomes', '_evidence_rounds')
     join _evidence_rounds using (pool, forecast_date)
@@ -103,7 +107,7 @@ create or replace macro _auto_terms(evidence, floor) as table
 with _terms_weighed as (
     select
         *,
-        -- The small offset keeps this finite.
+        -- Adding 0.02 units keeps the ratio finite where either has made no error.
         ln((errors + 0.02) / (reference_errors + 0.02)) as log_ratio,
         _auto_odds_at_first()
             + coalesce(trust * (_auto_odds_at_par() + _auto_odds_of_errors() * log_ratio), 0)

@@ -6,7 +6,7 @@ create or replace macro _auto_record_days() as 364;
 -- An error or a spread of more than this many units is wild. No error counts for more.
 create or replace macro _auto_wild() as 5;
 
--- What an outcome counts for in a later round.
+-- An outcome's weight in a later round's record. It halves every _auto_half_life() steps.
 create or replace macro _auto_discount(forecast_date, target_end_date, period_days) as
 pow(0.5, ((forecast_date - target_end_date - 1) // greatest(period_days, 7)) / _auto_half_life());
 
@@ -23,12 +23,13 @@ coalesce(
     0
 );
 
--- The size of x in units, up to the wild. Where both are 0, x is just as expected.
+-- |x| / unit, capped at _auto_wild(). 0 / 0 counts as 1: no error was expected, and none was made.
 create or replace macro _auto_in_units(x, unit) as
 case when unit > 0 then least(abs(x) / unit, _auto_wild()) when x = 0 then 1 else _auto_wild() end;
 
 -- One row per pool and round that has a record: discounted means over the outcomes known by then.
--- `rounds` has pool, forecast_date and n_in_round.
+-- `errors` are the model's absolute errors, `misses` its signed ones, and `surprises` its errors over
+-- its own spreads. `rounds` has pool, forecast_date and n_in_round.
 create or replace macro _auto_record(outcomes, rounds) as table
 with _record_sums as (
     select

@@ -13,7 +13,7 @@ with _growth_by_age as (
     select
         panel, forecast_date, age,
         round(365 / any_value(step_days)) as year,
-        -- Counting one more location, at 0, damps this where locations are few.
+        -- The change over the mean value. Counting one more location, at 0, damps it where they are few.
         2 * sum(value - earlier) / sum(value + earlier) * count(*) / (count(*) + 1) as growth
     from query_table(cleaned)
     where earlier > 0 and _auto_is_near(value, earlier, null)
@@ -22,6 +22,7 @@ with _growth_by_age as (
 
 select
     panel, forecast_date, steps,
+    -- The newest step counts twice as much as the one before.
     sum(growth * case age when 0 then 2 when 1 then 1 else 0 end) / 3 as trend,
     -- A step more on each side allows for a season that comes early or late.
     sum(if(age between year - steps - 1 and year, growth, 0)) * steps / (steps + 2) as last_year
@@ -56,7 +57,8 @@ from _levels_own
 where sizes > 0
 window panels as (partition by panel, forecast_date);
 
--- The reference's median, as a root.
+-- The reference's median, as a root: the newest value, changed by the trend, the return to the usual
+-- level, last year's season and a brake near past peaks. docs/auto.md has the table of terms.
 create or replace macro _auto_reference(latest, usual, peak, trend, last_year, steps) as
 latest * greatest(0, 1
     + _auto_trend_kept() * trend * sqrt(steps)

@@ -4,13 +4,13 @@
 -- The steps after which old evidence counts half.
 create or replace macro _auto_half_life() as 13;
 
--- The steps after which a report counts as complete, and the newest one as too old to start from.
+-- After this many steps a report counts as complete, and a series without a newer one as out of date.
 create or replace macro _auto_settling_steps() as 3;
 
 -- The days of observations that show a series' usual level and its peaks.
 create or replace macro _auto_history_days() as 730;
 
--- The steps back for which a first report is compared with today's value.
+-- The usual revision is learned from the first reports of this many recent steps.
 create or replace macro _auto_revision_steps() as 12;
 
 -- A root that differs from another by more than this factor has jumped. In values that is fivefold.

@@ -49,7 +49,9 @@ _blend_wanted_days as (from _blend_calendar('_blend_rounds')),
 _blend_learned as (
     select
         pool, forecast_date, n_history, error_rate, usual_size,
+        -- Trust is 1/2 when the record's weight equals a quarter of a round's forecasts.
         coalesce(evidence / (evidence + 0.25 * n_in_round), 0) as trust,
+        -- The share of the gap to close: 1/3 without a record, then 2/3 of the share that came true.
         (2 * trust * least(greatest(slope, 0), 1) + (1 - trust)) / 3 as pull
     from _blend_rounds
     left join _blend_record('_blend_past_gaps', '_blend_wanted_days', floor)

@@ -21,6 +21,7 @@ with _blend_wanted_span as (
     where is_wanted
 ),
 
+-- A round reads the outcomes of the last 21 days (see _blend_latest), and a record of 364.
 _blend_reach as (
     select min(forecast_date) - 21 as first_target_date, any_value(last_round) as last_round
     from query_table(prepared), _blend_wanted_span
@@ -66,6 +67,7 @@ with _blend_spans as (
     group by all
 ),
 
+-- Outcomes up to 14 days old are carried forward, and a trend needs the week before those too.
 _blend_recent as (
     select
         pool, location, forecast_date, target_end_date, age_days,

@@ -134,6 +134,7 @@ _cqr_level_sets as (
     from (select distinct levels from _cqr_folds)
 ),
 
+-- `slots` has the position of each level's margin in the fit: 0 if it lacks one, NULL if none is due.
 _cqr_matched as (
     select
         *,

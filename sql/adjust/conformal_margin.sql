@@ -1,5 +1,5 @@
--- The rank (1 - a)(n + 1) for the interval that has this level as one end, in millionths. Whole
--- numbers keep 0.9 * 10 from coming out above 9.
+-- The rank (1 - a)(n + 1), in millionths, where 1 - a is the coverage of the interval that ends at
+-- this level. Whole numbers keep 0.9 * 10 from coming out above 9.
 create or replace macro _conformal_rank(level, n) as
 abs(1000000 - 2 * round(level * 1000000)::bigint) * (n + 1);
 
@@ -30,6 +30,7 @@ end;
 -- weight reaches `needed`, else the last. A bisection, as list_reduce is slow on long lists.
 create or replace macro _weighted_margin(sorted, weights, needed) as
 sorted[1 + list_reduce(
+    -- Strides of 2^23 down to 1, which cover 16 million scores.
     list_transform(range(23, -1, -1), lambda bit: 1 << bit),
     lambda n_short, stride: case
         when n_short + stride >= len(sorted) then n_short

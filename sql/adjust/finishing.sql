@@ -14,7 +14,7 @@ create or replace macro _mirror(level) as round(1 - level, 6);
 create or replace macro _method_after(previous, applied) as
 if(previous = 'original', applied, previous || '+' || applied);
 
--- The values within the floor and the ceiling, which paper does not have. NULL is no bound.
+-- The values within the floor and the ceiling, except under the protocol paper. NULL is no bound.
 create or replace macro _bounded(quantiles, protocol, lowest, highest) as
 if(
     protocol = 'paper',

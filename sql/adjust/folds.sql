@@ -11,6 +11,7 @@ create or replace macro _folds(prepared, pool_locations, "window", targets) as t
 with _folds_keyed as (
     select
         *,
+        -- One number for the keys. chr(31), the unit separator, keeps 'a', 'bc' apart from 'ab', 'c'.
         md5_number(concat_ws(
             chr(31), model, method, if(pool_locations, '', location), target, stratum, horizon
         )) as fit_series

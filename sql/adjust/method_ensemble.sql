@@ -105,7 +105,8 @@ from (
 -- One row per forecast, packed: the members' bounds, weighted. The median and unpaired levels are
 -- the original's, raised to the members' floor where they had one.
 create or replace macro _ensemble(folds, fits) as table
--- A lambda would repeat these for every level. Threads can share a CTE, but not a small table.
+-- The lambda below would work these out again for every level. It is materialised because DuckDB
+-- splits a CTE's rows among its threads, but not those of a small table.
 with _weighed_forecasts as materialized (
     select
         *,
@@ -131,7 +132,8 @@ from _weighed_forecasts
 join (select fit_series, fit_time, levels, fitted from query_table(fits))
     using (fit_series, fit_time, levels);
 
--- One row per forecast, packed: the members' mean at every level.
+-- One row per forecast, packed: the members' mean at every level. Their quantiles lie end to end, so
+-- a slice in strides of len(levels) picks one level of each.
 create or replace macro _ensemble_mean(prepared, adjusted) as table
 select
     model, 'ensemble_mean' as method,

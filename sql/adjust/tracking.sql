@@ -4,6 +4,7 @@ create or replace macro _tracking(prepared, variant, bounds, step, versions, tar
 with _tracking_given as (
     select
         *,
+        -- One number for the keys, as in _folds.
         md5_number(concat_ws(
             chr(31), model, method, location, target, stratum, horizon, hash(levels)
         )) as series

@@ -111,11 +111,11 @@ select
     ) as followed
 from _points_shifted;
 
--- Quantiles say little of chances below 1 in 100. Adding this keeps the ratio of two such near 1.
+-- Quantiles say little of chances below 1 in 100. Adding this to two tiny chances keeps their ratio near 1.
 create or replace macro _least_resolved_chance() as 0.01::double;
 
--- A team's probability p of a limit or less, where the quantiles' own went from `before` to `after`.
--- The side of the limit that lost probability loses the same share of the team's.
+-- The new value of a team's probability p of a limit or less, where adjusting moved the probability that
+-- the quantiles give from `before` to `after`. The side that lost probability loses the same share of p's.
 create or replace macro _moved_probability(p, before, after) as
 if(
     after <= before,

@@ -1,4 +1,4 @@
--- The hubverse has no point that does not say what it is. A median is scored as one was.
+-- The hubverse has no output type `point`. It becomes `median`, which gets the same absolute error.
 create or replace macro _hubverse_type(output_type) as if(output_type = 'point', 'median', output_type);
 
 -- One row per forecast of another type that goes with the exported rounds, shaped like
@@ -39,6 +39,7 @@ select
     path, place_in_hub, made_by, is_adjusted, is_rounded, remark,
     list_transform(
         coalesce(list_transform(followed, lambda x: least(greatest(x, lowest), highest)), submitted_values),
+        -- Adding 0 turns a rounded -0 into 0.
         lambda x: if(is_rounded, round(x) + 0, x)
     ) as id_values,
     false as is_bounded

@@ -1,4 +1,4 @@
--- A limit that leaves its own value to the category above.
+-- An upper limit a hair below x, so that x itself falls in the category above.
 create or replace macro _just_below(x) as x - 1e-9 * greatest(abs(x), 1);
 
 -- Where a category begins, if its id is a number or a range like 10-20, [10,20), 50+ or <5, as the
@@ -15,8 +15,8 @@ case
     else _just_below(try_cast(regexp_extract(lower(id), '-?[0-9.]+(e[-+]?[0-9]+)?') as double))
 end;
 
--- A limit of a change. One smaller than least_change counts as none, and one that reaches the limit
--- is in the category further from none.
+-- The upper limit of a category of change. A change smaller than least_change counts as no change, and
+-- one exactly at the limit falls in the category of the larger rise or fall.
 create or replace macro _limit_of_change(change, least_change) as
 if(change < 0, least(change, -least_change), _just_below(greatest(change, least_change)));
 
@@ -125,8 +125,8 @@ _limits_known as (
     select * rename (target as series, target_end_date as base_date) from _known_at_close('_limits_rounds')
 ),
 
--- The team knew a base that the data may not show. Each of its probabilities is the level of a
--- quantile, which lies the limit's offset from that base.
+-- Categories of change count from a base value, which the data may lack. Each cumulative probability
+-- then gives an estimate: the team's quantile at that level, less the limit's offset from the base.
 _limits_implied as (
     select
         model, location, target, stratum, forecast_date,

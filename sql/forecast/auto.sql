@@ -33,7 +33,8 @@ with _starts_days as (
 _starts_known as (from _auto_snapshots(reports, '_starts_days', keep_old := true)),
 _starts_revised as (from _auto_revised('_starts_known', reports)),
 
--- Roots stretch the step from 0 to the smallest value. Where zeros are usual, that value is added.
+-- Roots stretch the step from 0 to the smallest positive value, so `lift` is added to every value: none
+-- with one zero, and rising to that smallest value once the further zeros are a tenth of the series.
 _starts_lifts as (
     select
         series, forecast_date,
@@ -66,7 +67,7 @@ _starts_series as (
     select
         *,
         (max(last_date) over panels - last_date) / step_days as steps_behind,
-        -- The usual change is itself uncertain where it rests on few. Other locations' count up to 4.
+        -- Widens a usual change that rests on few changes. The other locations add up to 4 to their number.
         1 + 1 / least(sum(n_changes) over panels, n_changes + 4) as uncertainty
     from _starts_reported
     left join (
@@ -88,6 +89,7 @@ select
     panel, series, step_days, forecast_date, last_date, n_known, lift, steps, usual, peak,
     -- A spike is passed over, unless nothing but zeros came before it.
     if(steady_age = 0 or steady > 0, steady, reported) as start,
+    -- Where the newest value is a spike, the spread grows by half the size of a jump down.
     if(steady_age = 0, 0, start * (1 - 1 / _auto_jump()) / 2) as doubt,
     coalesce(change, 0) * uncertainty as change,
     coalesce(trend, 0) as trend,
@@ -166,7 +168,8 @@ _issued_starts as (
 
 _issued_record as (from _auto_forecast_record(starts, reports, rounds)),
 
--- A panel starts as if it had had two rounds at 1, and a series eight at its panel's.
+-- Errors over spreads are shrunk: a panel's towards 1, as by two more rounds, and below a series' towards
+-- its panel's, as by eight.
 _issued_panels as (
     select
         panel, forecast_date, judged_steps,
@@ -179,7 +182,7 @@ select
     fit_id, horizon_days, place, n_known, lift, centre,
     (coalesce(evidence * errors, 0) + 8 * coalesce(panel_errors, 1)) / (coalesce(evidence, 0) + 8)
         as excess,
-    -- Only half of a small excess comes again, on the log scale. A large one is no chance.
+    -- A small excess of errors over spreads is partly chance, so only its square root is applied.
     spread * _auto_widening() * greatest(sqrt(excess), excess / _auto_slack()) as spread
 from _auto_forecast_raw('_issued_starts')
 left join _issued_panels using (panel, forecast_date, judged_steps)

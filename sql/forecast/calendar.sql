@@ -16,7 +16,7 @@ create or replace macro _season_name(d) as format('{}-{:02d}', season(d), (seaso
 -- The date's place on a circle of 52 weeks. Week 53 lies between weeks 52 and 1.
 create or replace macro _week_of_circle(d) as least(epiweek(d), 52.5)::double;
 
--- How many weeks apart two places on that circle are, the short way round.
+-- How many weeks apart two values of _week_of_circle are, the short way round.
 create or replace macro _weeks_apart(a, b) as 26 - abs(26 - abs(a - b));
 
 -- The observations that are in none of the lists of locations, seasons, years and months.

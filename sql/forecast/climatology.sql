@@ -94,7 +94,7 @@ select
 from _centred_offsets
 join _centred_centres using (fit_id, week_number);
 
--- One row per value, with its week. A location in left_out feeds only a pool of its own.
+-- One row per value, with its week. A location in left_out counts only where locations are not pooled.
 create or replace macro _climatology_cells(history, left_out) as table
 select
     fit_id, place, on_date, observed,

@@ -88,7 +88,7 @@ select
 from _classes_numbered;
 
 -- One row per forecast of a classifier, packed as a pmf, with the class that its outcome fell in.
--- The breaks join its stratum, so that it meets only forecasts of the same classes.
+-- The breaks are added to its stratum, so that it meets only forecasts of the same classes.
 create or replace macro _packed_classes(results, outcome, breaks, signals) as table
 with _classes_named as (
     select

@@ -1,7 +1,8 @@
--- A horizon h ends `miss` after h whole periods from the round: days, or months for a monthly
--- target. `end_day` is the day on which periods end. Any rule that a target keeps to is right.
+-- A target's rule says when horizon h ends: h whole periods after the round, plus `miss` days (months
+-- for a monthly target), on the `end_day` of a period. Hubs' rules differ, so each is inferred from the
+-- rows. Throughout, period_days = 30 stands for a calendar month.
 
--- The date n periods later. A period of 30 days stands for a calendar month.
+-- The date n periods later.
 create or replace macro _periods_after(day, n, period_days) as
 if(period_days = 30, (day + to_months(n::integer))::date, day + (n * period_days)::integer);
 
@@ -17,7 +18,8 @@ if(
     period_days = 30, date_diff('month', day, ends_on) - horizon, ends_on - day - horizon * period_days
 )::integer;
 
--- A week's last weekday, a month's last day with 31 for any month's end, or else 0.
+-- The day on which a period ends: for a week, its weekday from 1 to 7; for a month, 31 if it is dated
+-- by its last day and 1 if by its first; otherwise 0.
 create or replace macro _end_day(ends_on, period_days) as
 case period_days
     when 7 then isodow(ends_on)
@@ -29,6 +31,7 @@ end::integer;
 create or replace macro _on_end_day(day, end_day, period_days) as
 case
     when coalesce(end_day, 0) = 0 then day
+    -- Moves by -3 to 3 days. Adding 10 and not 3 keeps the remainder positive.
     when period_days = 7 then day + ((end_day - isodow(day) + 10) % 7 - 3)::integer
     when end_day = 31 then last_day(day)
     else date_trunc('month', day)::date
@@ -193,6 +196,7 @@ with _timing_ruled as (
         *,
         coalesce(origin_date, forecast_date) as day,
         coalesce(miss, end_offset) as rule_miss,
+        -- From 3 days early, the nearest end day is the last one within the horizon's weeks.
         coalesce(miss, nullif(end_offset, 0), if(period_days = 7 and end_day > 0, -3, 0)) as end_miss,
         coalesce(
             horizon,
@@ -253,6 +257,7 @@ select source_id, 'assumed' as severity, 'period' as rule, 0 as n_rows, case
     when derived = 'target dates' and is_moved and end_day > 0 then format(
         'Derived the target dates of {}, ending on {} as its {} do. See --period and horizon_offset.',
         target,
+        -- That date is a Sunday, so adding a weekday's number gives that weekday.
         if(period_days = 7, dayname(date '2023-12-31' + end_day) || 's', 'the same day of the month'),
         if(miss is null, 'observations', 'stated dates')
     )

@@ -1,5 +1,5 @@
 -- One row per row that describes a location, with its population as a number and any `fault`.
--- Thousands may be grouped in any style, unless a lone mark is the source's decimal mark.
+-- 1,234,567, 1.234.567 and 1 234 567 are all read. In 1.234, the source's decimal mark stays a decimal.
 create or replace macro _load_locations(staged, codes) as table
 with _locations_read as (
     select

@@ -1,7 +1,7 @@
 -- One row per source, key, day and value. Of a day's reports, and of all of oracle output's, which
 -- gives final values, all but the latest are marked is_replaced. A dated copy cannot have known a
--- period before the day after its end, whatever its name says. In `appended` sources, the lower of
--- two rows of one day is the later.
+-- period before the day after its end, whatever its name says. In `appended` sources, of two rows
+-- of one day the one further down the file is the later.
 create or replace macro _load_latest_reports(timed, oracles, snapshots, appended) as table
 with _reports_dated as not materialized (
     select

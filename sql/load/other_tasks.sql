@@ -44,6 +44,7 @@ _peaks_found as (
     select
         location, stratum, series, season,
         max(observed) as peak_size,
+        -- The last and the first week at the maximum are the same unless it ties.
         if(
             arg_max(target_end_date, (observed, target_end_date))
                 = arg_min(target_end_date, (-observed, target_end_date)),

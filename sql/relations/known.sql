@@ -6,6 +6,7 @@ with _timing_none as (select '' as target, 1 as reporting_lag_days, '' as cutoff
 select target, reporting_lag_days, cutoffs from query_table(coalesce(facts, '_timing_none'));
 
 -- One row per target of the relation, or none without one: its period, cut-offs and reporting lag.
+-- query_table needs a name, so here and elsewhere an empty CTE `_..._none` stands in for a NULL.
 -- The optional reporting_lag_days and cutoffs are by default the database's own.
 create or replace macro _target_calendar(targets) as table
 with _calendar_none as (

@@ -1,4 +1,5 @@
--- The same rows, with protocol and split added as NULL where the relation has neither.
+-- The same rows, with protocol and split added as NULL where the relation has neither. A union by name
+-- with no rows adds the columns that are missing: other macros give optional columns the same way.
 create or replace macro _with_context(relation) as table
 select * from query_table(relation)
 union all by name

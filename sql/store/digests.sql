@@ -81,6 +81,7 @@ _digests_versions as (from _dated_versions('_digests_observations', calendar)),
 
 _digests_none as (from _digests_versions where false)
 
+-- The shift makes the unsigned hash fit a bigint.
 select forecast_date, (hash(so_far, sum(hash(of_versions, floor, ceiling))) >> 1)::bigint as digest
 from _published_digests('_digests_rounds', '_digests_versions', '_digests_none', '_digests_calendar')
 left join _stated_bounds(calendar) using (target)

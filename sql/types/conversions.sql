@@ -28,6 +28,7 @@ select * exclude (protocol, split) from _unpack('_sampled_quantiles');
 
 -- The same packed forecasts, with the names and ascending upper `limits` of their categories.
 create or replace macro _with_limits(packed, thresholds) as table
+-- The constant `_all` gives the natural join a column where the thresholds have none of the keys.
 with _limits_sets as (
     select
         columns(lambda name: name = '_all' or list_contains(_forecast_keys(), name)),

@@ -70,6 +70,7 @@ _pmf_summed as (
         list_transform(in_order, lambda p, k: coalesce(list_sum(in_order[:k]), 0)) as cumulative,
         range(1, len(in_order) + 1) as places,
         list_position(declared, observed_category) as observed_place,
+        -- Subtracting from 0 gives 0 for a certain forecast, where a minus sign would give -0.
         if(on_outcome = 0, 'infinity'::double, 0 - ln(nullif(on_outcome, 0))) as uncapped
     from _pmf_checked
 )

@@ -75,6 +75,7 @@ _draws_summed as (
         list_avg(distances) as mean_distance,
         list_median(distances) as median_distance,
         list_dot_product(offsets, sides) / n as mean_sided,
+        -- Half the mean distance between draws: the i-th smallest has the weight 2i - n - 1.
         list_dot_product(offsets, range(1 - n, n, 2)::double[]) / n / n as spread,
         list_dot_product(offsets, offsets) / n as mean_square
     from _draws_sided
@@ -128,6 +129,7 @@ with _ranks_counted as (
     group by all
 ),
 
+-- To _pit_histogram, a rank is an observation that lies between two levels: that is the sides '<>'.
 _ranks_as_levels as (
     select *, [places[1] / n_places, places[2] / n_places] as levels, '<>' as sides, 1 as n_forecasts
     from _ranks_counted

@@ -90,7 +90,7 @@ def run(
     _check_horizons(recipe, schedule)
     task = f"Forecasting {recipe.target}"
     if isinstance(recipe.trainer, DampedTrend):
-        # It keeps nothing from training, and learns from whatever data it is given.
+        # DampedTrend keeps nothing from training, and learns from whatever data it is given.
         memory = None
     if memory is None and recipe._can_replay:
         batch = _open_batch(scratch, recipe, source, schedule, schedule.rounds)
@@ -199,7 +199,7 @@ def _forecast(batch: _Batch, spans: str, memory: Memory | None) -> tuple[str, st
         plan = scratch.table("_plan_as_trained", plan, trained.plan)
         features = scratch.view("_as_trained", plan, trained.features)
     elif isinstance(recipe.trainer, Climatology):
-        # It has no features: it takes its quantiles from the values themselves.
+        # Climatology has no features: it takes its quantiles from the values themselves.
         features = scratch.view("_climatology_history", cells, batch.members)
     else:
         features = batch.features(cells, plan)

@@ -17,7 +17,7 @@ from postfc_sql._tables.cells import NumberReader, Numbers, as_text
 from postfc_sql._tables.chunks import Chunk
 
 _KEYS = ("location", "target", "stratum", "target_end_date", "as_of", "horizon", "forecast_date")
-# The day on which a file's maker took each value from its origin.
+# The column with the day on which each value was copied from the agency that reports it.
 _TAKEN_ON = "snapshot_date"
 
 

@@ -11,7 +11,7 @@ from postfc_sql._hubs.description import Description
 from postfc_sql._load.phase2_read.staging import Staging, of_sources
 from postfc_sql._tables.findings import Finding
 
-# A hub's files may all be named a fixed number of days from the date inside. Fewer are a slip.
+# This many files named the same number of days from the date inside show a custom, not a slip.
 _LEAST_FILES_OF_A_CUSTOM = 3
 _BY_HORIZON = "outcome by horizon of "
 

@@ -116,7 +116,7 @@ def _season(
 def _in_season(
     row: dict[str, Any], seasons: Mapping[datetime.date, Season | None]
 ) -> dict[str, Any]:
-    """`seasons` are those of all the target's rounds. Categories that are weeks are its own's."""
+    """Return the row's season, and its weeks if they are the categories. `seasons` is by round."""
     season, listed = seasons[row["forecast_date"]], row["declared"]
     found: dict[str, Any] = {
         "season": season,

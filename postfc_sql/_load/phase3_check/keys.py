@@ -65,7 +65,7 @@ def _dates_of(
                 detail = f"A hubverse hub takes dates like 2024-01-13 only, and it has {text!r}."
                 raise UnreadableError("date format", detail)
     if source.kind == "snapshot" and texts == [source.defaults["as_of"]] and newest and not order:
-        # Of the days that a name like 9-12-2022 can mean, a copy's is the first after its rows.
+        # A name like 9-12-2022 can mean two days. Take the first that is not before its rows.
         days = could_be(texts[0])
         return {texts[0]: next((day for day in days if day >= newest), days[-1])}
     return read_dates(texts, order, source.reading.week)

@@ -31,7 +31,7 @@ class Places:
 
     @property
     def digest(self) -> object:
-        """What, if it changes, may change how a source is read."""
+        """A digest of what is known. If it changes, the sources are read again."""
         padded = sorted(code for code in {*self.configured, *self.listed} if code.startswith("0"))
         return self.aliases, padded
 
@@ -61,7 +61,7 @@ def stage_codes(staging: Staging, places: Places) -> dict[str, str]:
         if text in places.aliases:
             return places.aliases[text]
         owners = named.get(_folded(text), set()) if text not in places.listed else set()
-        # A name gives way to its code only where forecasts and observations would not meet.
+        # Replace a name by its code only if forecasts and observations would not match otherwise.
         others = observed if text in forecast else forecast
         if len(owners) == 1 and text not in others and owners <= others:
             return min(owners)
@@ -103,7 +103,7 @@ def _code_among(text: str, alike: set[str], places: Places) -> str:
     padded = {other for other in alike if other.startswith("0") and other.isdigit()}
     if not _folded(text).isdigit() or not listed or len(padded) > 1 or len(listed - padded) > 1:
         return text
-    # Spreadsheets strip zeros from lists as readily as from forecasts, and nothing adds them.
+    # Prefer 01 to 1, even if 1 is listed: spreadsheets strip leading zeros, and never add them.
     return min(padded or listed)
 
 

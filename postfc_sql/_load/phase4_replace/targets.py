@@ -90,7 +90,7 @@ def _targets_of(staging: Staging, chosen_sources: str) -> list[str]:
 
 
 def _spread_choices(description: Description, targets: list[str], own: list[str]) -> None:
-    """A flag for every target is for those now stored, and a file's line for its own hub's."""
+    """Apply a choice without a target to all `targets` if it is a flag, else to the hub's `own`."""
     for name in BY_TARGET:
         facts = description.facts.get(name, {})
         flagged = [target for target, fact in facts.items() if target and fact.origin == FLAG]
