@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._adjust.store import remake_adjustment, renew_design
-from postfc_sql._ensemble.store import remake_ensemble
+from postfc_sql._ensemble.remaking import remake_ensemble, saying_member_changes
 from postfc_sql._errors import warn
 from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
@@ -31,6 +31,13 @@ def refresh(con: "Connection") -> list[str]:
 
 
 def refresh_runs(db: DuckDBPyConnection, progress: Progress = silent) -> list[str]:
+    with saying_member_changes(db):
+        made = _remake_stale(db, progress)
+    warn_if_stale(db)
+    return made
+
+
+def _remake_stale(db: DuckDBPyConnection, progress: Progress) -> list[str]:
     made: list[str] = []
     stuck: set[int] = set()
     waits = True
@@ -56,7 +63,6 @@ def refresh_runs(db: DuckDBPyConnection, progress: Progress = silent) -> list[st
             warn(f"Dropped {', '.join(dropped)}, as the forecasts behind it are no longer loaded.")
         else:
             break
-    warn_if_stale(db)
     return list(dict.fromkeys(made))
 
 

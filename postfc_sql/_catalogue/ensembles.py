@@ -95,6 +95,19 @@ ENSEMBLES = {
     ),
     "auto": Ensemble("auto_ensemble", _BOUNDS, "auto", "mean", is_trained=True, is_of_teams=True),
 }
+# Each output type that an ensemble can be asked for, and the parts that are made for it. A part
+# other than `quantile` is a pool: it learns nothing, and costs so little that a load remakes it.
+PARTS = {
+    "quantile": ("quantile",),
+    "pmf": ("pmf",),
+    "cdf": ("cdf",),
+    "sample": ("sample",),
+    "peak": ("peak",),
+    "point": ("mean", "median", "point"),
+}
+PARTS["all"] = tuple(part for parts in PARTS.values() for part in parts)
+# These are mixed, whatever the method.
+MIXED = ("pmf", "cdf", "sample")
 AVERAGES = ("mean", "median")
 TRAINED = tuple(name for name, ensemble in ENSEMBLES.items() if ensemble.is_trained)
 OPTIONS = tuple(

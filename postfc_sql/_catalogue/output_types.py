@@ -56,7 +56,6 @@ OUTPUT_TYPES = {
     "point": OutputType("point_forecasts", "score_points", ("ae_point", "se_point", "ape")),
     "peak": OutputType("peak_forecasts", "score", RANKED, has_versions=False),
 }
-POOLED = ("pmf", "cdf", "sample")
 # A forecast counts as scored if it has one of these.
 MAIN_SCORES = (
     "wis",

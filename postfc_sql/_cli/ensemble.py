@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from postfc_sql._catalogue.ensembles import ENSEMBLES, OPTIONS
+from postfc_sql._catalogue.ensembles import ENSEMBLES, OPTIONS, PARTS
 from postfc_sql._cli.flags import typed_values, with_flags
 from postfc_sql._cli.options import Database, Format, OutputFormat, comma_list
 from postfc_sql._cli.output import note, progress_bar, show
@@ -22,12 +22,24 @@ def ensemble(
         str | None,
         Option(
             metavar="NAME",
-            help=f"One of {', '.join(ENSEMBLES)}. Default: median, or for other types linear_pool.",
+            help=f"One of {', '.join(ENSEMBLES)}. Default: median, "
+            "or linear_pool for pmf, cdf and sample.",
         ),
     ] = None,
+    designated: Annotated[
+        bool,
+        Option(
+            "--designated",
+            help="The hub's official ensemble: of the models that their metadata designates, "
+            "in every output type.",
+        ),
+    ] = False,
     output_type: Annotated[
         str | None,
-        Option(metavar="pmf|cdf|sample", help="Mix these forecasts, in place of the quantiles."),
+        Option(
+            metavar="TYPE",
+            help=f"One of {', '.join(PARTS)}. Default: quantile, or all with --designated.",
+        ),
     ] = None,
     n_samples: Annotated[
         int | None,
@@ -73,6 +85,7 @@ def ensemble(
     scope: dict[str, Any] = {
         "method": method,
         "output_type": output_type,
+        "designated": designated,
         "n_samples": n_samples,
         "round": round,
         "final_observations": final_observations,
@@ -90,7 +103,8 @@ def ensemble(
     with writing(db) as database:
         with progress_bar() as progress:
             stored = store_ensemble(database, progress=progress, **settings)
-        summary, members = _summary(database, stored, output_type or "quantile")
+        kind = output_type or ("all" if designated else "quantile")
+        summary, members = _summary(database, stored, PARTS[kind])
     note(summary)
     show(members, output_format)
 
@@ -117,15 +131,16 @@ def _importance(database: "DuckDBPyConnection", settings: dict[str, Any]) -> Any
     return stored_importance(database, **settings)
 
 
-def _summary(database: "DuckDBPyConnection", name: str, output_type: str) -> tuple[str, Any]:
+def _summary(database: "DuckDBPyConnection", name: str, parts: tuple[str, ...]) -> tuple[str, Any]:
     """Return a sentence about the ensemble, and each member's rounds and weight by target."""
-    from postfc_sql._database.quoting import literal
     from postfc_sql._database.statements import statement
 
+    asked = {"ensemble": name, "parts": parts}
     [(n_forecasts, n_rounds)] = database.execute(
-        "select count(*), count(distinct forecast_date) from _postfc.every_forecast "
-        f"where model = {literal(name)} and output_type = {literal(output_type)}"
+        statement("summaries.ensemble", **asked)
     ).fetchall()
-    file = "summaries" if output_type == "quantile" else "ensembles"
-    members = database.execute(statement(f"{file}.member_weights", ensemble=name)).to_arrow_table()
-    return f"Stored the model {name}. Forecasts: {n_forecasts:,}. Rounds: {n_rounds:,}.", members
+    members = database.execute(statement("summaries.member_weights", **asked)).to_arrow_table()
+    return (
+        f"Stored the model {name}. Forecasts: {n_forecasts:,}. Rounds: {n_rounds:,}.",
+        members if len(parts) > 1 else members.drop_columns("output_type"),
+    )

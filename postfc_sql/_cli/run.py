@@ -35,9 +35,9 @@ def _run(
     **given: Any,
 ) -> None:
     """Load, adjust, score and write a report, in one go. Prints each method beside the original."""
+    from postfc_sql._ensemble.remaking import save_baseline
     from postfc_sql._report.write import checked_path
     from postfc_sql._scores.selection import Selection
-    from postfc_sql._scores.store import set_baseline
     from postfc_sql._scores.tables import score_query
 
     db, sources = given.pop("db"), given.pop("sources")
@@ -48,7 +48,7 @@ def _run(
     with writing(db, create=True) as database:
         load_into(database, sources, **given)
         if baseline is not None:
-            set_baseline(database, baseline)
+            save_baseline(database, baseline)
         names = adjust_in(database, settings)
         if by is None and scale is None:
             result = compared(database, names, output_format, settings)

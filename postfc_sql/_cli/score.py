@@ -70,7 +70,7 @@ def score(
 
     Models forecast different tasks, so rank them by relative_skill and not by wis.
     """
-    from postfc_sql._scores.store import set_baseline
+    from postfc_sql._ensemble.remaking import save_baseline as store_baseline
     from postfc_sql._scores.tables import score_query
 
     if save_baseline and baseline is None:
@@ -81,7 +81,7 @@ def score(
             database, selection, table, comma_list(by) or [], baseline, n_bins, metric, percents
         )
         if save_baseline and baseline:
-            set_baseline(database, baseline)
+            store_baseline(database, baseline)
         show_scores(database, query, output_format)
         held = selection.held_types(database)
         if (

@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 import ibis
 
 from postfc_sql._catalogue.ensembles import AVERAGES, importance_options, options_of
-from postfc_sql._database.guest import stored_name
+from postfc_sql._database.guest import has_stored_tables, stored_name
 from postfc_sql._database.quoting import select_rows
 from postfc_sql._ensemble.members import (
     candidates_query,
@@ -14,6 +14,7 @@ from postfc_sql._ensemble.members import (
     require_teams,
     warn_of_left_out,
     weight_rows,
+    with_baselines,
 )
 from postfc_sql._ensemble.store import store_ensemble
 from postfc_sql._errors import as_list, require_known, warn
@@ -138,7 +139,7 @@ def auto_ensemble(
 
     Each member is kept near the members' median and weighted by its record. Their mean is then
     adjusted by the method `auto`. Models that are named like a hub's own ensembles or baseline are
-    left out, unless `models` names them.
+    left out, and so is a postfc database's saved or stated baseline, unless `models` names them.
 
     Args:
         floor, ceiling, versions, calendar, final_observations: As in `update_predictions`.
@@ -260,7 +261,8 @@ def ensemble(
     *,
     round: Any = None,
     final_observations: bool = False,
-    output_type: str = "quantile",
+    output_type: str | None = None,
+    designated: bool = False,
     **options: Any,
 ) -> ibis.Table:
     """Store and score an ensemble of the loaded models, and return its rows of `model_weights`.
@@ -273,13 +275,16 @@ def ensemble(
             for other output types linear_pool.
         round: Make only this forecast date, or "latest", and keep the ensemble's other rounds.
         final_observations: Learn from final observations even where versions are loaded.
-        output_type: `pmf`, `cdf` or `sample` mixes those forecasts in place of quantiles, and
-            returns the ensemble's own rows of their view. Samples take the option `n_samples`.
+        output_type: By default `quantile`. `pmf`, `cdf`, `sample`, `peak` or `point` combines those
+            forecasts, and returns the ensemble's own rows of their view. `all` combines every
+            type. Samples take the option `n_samples`.
+        designated: Take the models that the hub's metadata designates, for the targets that it
+            lists. `output_type` is then `all` by default.
     """
     scope = {"round": round, "final_observations": final_observations, "output_type": output_type}
     with storing(con) as db:
-        name = store_ensemble(db, method=method, **scope, **options)
-    if output_type != "quantile":
+        name = store_ensemble(db, method=method, designated=designated, **scope, **options)
+    if output_type not in (None, "quantile", "all"):
         pooled = con.table(f"{output_type}_forecasts")
         return pooled.filter(pooled.model == name)
     weights = con.table("model_weights")
@@ -326,9 +331,11 @@ def _call(macro: str, forecasts: ibis.Table, options: dict[str, Any]) -> ibis.Ta
         weights = query(connection_of(forecasts), select_rows(weight_rows(weights)))
     with viewing(forecasts, weights) as (db, relation, view):
         options = options | {"runs": stored_name(db, "runs")}
+        is_auto = macro == "auto_ensemble"
+        if is_auto and has_stored_tables(db) and not options["models"]:
+            options["exclude_models"] = with_baselines(db, relation, options["exclude_models"])
         viewed = options | {"weights": view}
         check_members(db, relation, viewed)
-        is_auto = macro == "auto_ensemble"
         chosen = candidates_query(relation, viewed, is_auto=is_auto)
         if is_auto:
             require_teams(db, relation, chosen)

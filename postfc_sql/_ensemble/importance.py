@@ -7,14 +7,24 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._catalogue.ensembles import importance_options
 from postfc_sql._database.quoting import macro_call
-from postfc_sql._ensemble.members import candidates_call, check_members, warn_of_left_out
+from postfc_sql._ensemble.members import (
+    check_members,
+    check_roles,
+    stored_candidates,
+    warn_of_left_out,
+)
 
 
-def stored_importance(db: DuckDBPyConnection, *, method: str = "median", **given: Any) -> pa.Table:
+def stored_importance(
+    db: DuckDBPyConnection, *, method: str = "median", designated: bool = False, **given: Any
+) -> pa.Table:
     """Return each model's importance by target, the most helpful first."""
     options = importance_options(method, given)
+    settings = options | {"method": method, "designated": designated}
     check_members(db, "_postfc.predictions", options)
-    candidates = f"from {candidates_call('_postfc.predictions', options)}"
+    if db.execute("from _postfc.forecasts limit 1").fetchone():
+        check_roles(db, "_postfc.predictions", settings, options)
+    candidates = stored_candidates("_postfc.predictions", settings, options)
     warn_of_left_out(db, candidates, options)
     members = macro_call(
         "_weighted_members", "_candidates", None, options["quantile_levels"], options["min_members"]

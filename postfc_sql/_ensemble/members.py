@@ -9,7 +9,9 @@ from duckdb import DuckDBPyConnection
 from postfc_sql._catalogue.ensembles import WEIGHT_KEYS
 from postfc_sql._catalogue.options import is_number
 from postfc_sql._database.quoting import literal, macro_call, select_rows
-from postfc_sql._errors import PostfcError, as_list, require_known, warn
+from postfc_sql._database.statements import statement
+from postfc_sql._errors import PostfcError, require_known, warn
+from postfc_sql._store.membership import non_members
 from postfc_sql._tables.readers import as_arrow
 from postfc_sql._wording import some_of
 
@@ -17,6 +19,15 @@ _OF_STORED_WEIGHTS = {"ensemble", "is_fitted", "n_history", "relative_skill", "t
 _ADVICE = {
     "weight": "Give them one, or 0 if that is meant.",
     "quantile level": "To include them, set quantile_levels to levels that they give.",
+}
+# The reasons of the statement ensembles.non_members.
+_REASONS = {
+    "made": "which postfc made, and which is a member only if models names it",
+    "undeclared": "for want of metadata with designated_model",
+    "undesignated": "as not designated",
+    "other targets": "for the targets that are not in its designated_targets",
+    "baseline": "as the baseline",
+    "hub": "as named like a hub's own ensemble or baseline",
 }
 
 
@@ -144,12 +155,70 @@ def require_teams(db: DuckDBPyConnection, relation: str, candidates: str) -> Non
         )
 
 
-def with_hub_baseline(db: DuckDBPyConnection, given: dict[str, Any]) -> dict[str, Any]:
-    """Add the baseline that the hub's description names to the models that are left out."""
-    stated = db.execute("select value from postfc_metadata where key = 'hub_baseline'").fetchone()
-    if not stated or given.get("models") is not None:
-        return given
-    return given | {"exclude_models": [*as_list(given.get("exclude_models") or []), *stated]}
+def with_baselines(db: DuckDBPyConnection, relation: str, excluded: list[str] | None) -> list[str]:
+    """Add the database's saved or stated baseline to the excluded models, if `relation` has it."""
+    found = db.execute(
+        f"select distinct model from {relation} "
+        "where model in (select baseline from _postfc.chosen_baselines)"
+    )
+    return [*(excluded or ()), *(model for (model,) in found.fetchall())]
+
+
+def stored_candidates(
+    relation: str, settings: Mapping[str, Any], options: Mapping[str, Any]
+) -> str:
+    """Return a query of the stored forecasts in `relation` that may be members."""
+    return (
+        f"from {candidates_call(relation, options)} "
+        f"anti join ({non_members(settings)}) using (model, target, forecast_date)"
+    )
+
+
+def check_roles(
+    db: DuckDBPyConnection, relation: str, settings: Mapping[str, Any], options: Mapping[str, Any]
+) -> None:
+    """Say who is kept out of a stored ensemble by its role, and refuse to be left with nobody."""
+    if settings.get("designated"):
+        _require_designations(db, settings)
+    barred = dict(
+        db.execute(
+            f"select reason, list(distinct model) from {candidates_call(relation, options)} "
+            f"join ({non_members(settings)}) using (model, target, forecast_date) group by reason"
+        ).fetchall()
+    )
+    said = {
+        reason: f"{some_of(barred[reason])}, {why}"
+        for reason, why in _REASONS.items()
+        if reason in barred
+    }
+    if not db.execute(f"{stored_candidates(relation, settings, options)} limit 1").fetchone():
+        raise PostfcError(
+            f"No model is left to combine. Left out: {'; '.join(said.values())}. "
+            "To combine them all the same, name them in models."
+        )
+    # It goes without saying that designated takes only those, and auto only the teams.
+    expected = {"undesignated"} if settings.get("designated") else {"baseline", "hub"}
+    for reason, text in said.items():
+        if reason not in expected:
+            warn(f"Left out of the ensemble: {text}.")
+
+
+def _require_designations(db: DuckDBPyConnection, settings: Mapping[str, Any]) -> None:
+    if settings.get("models"):
+        raise PostfcError(
+            "designated and models both choose the members. Give one of them. To leave out a "
+            "designated model, name it in exclude_models."
+        )
+    if not db.execute("from _postfc.model_metadata where is_designated").fetchone():
+        raise PostfcError(
+            "No model is designated. Load the hub's whole folder, with files in model-metadata "
+            "that say `designated_model: true`, or name the members in models."
+        )
+    if not db.execute(statement("ensembles.has_designated_targets")).fetchone():
+        raise PostfcError(
+            "This file was loaded by a release that did not read designated_targets. "
+            "Load the hub's folder again first."
+        )
 
 
 def warn_of_left_out(db: DuckDBPyConnection, packed: str, options: Mapping[str, Any]) -> None:

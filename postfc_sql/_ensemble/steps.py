@@ -2,52 +2,91 @@
 
 import datetime
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import nullcontext
 from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._catalogue.ensembles import ENSEMBLES, OPTIONS, options_of
-from postfc_sql._database.quoting import Sql, literal, macro_call, select_rows
+from postfc_sql._catalogue.ensembles import ENSEMBLES, MIXED, OPTIONS, PARTS, options_of
+from postfc_sql._database.quoting import Sql, among, literal, macro_call, select_rows
 from postfc_sql._database.statements import statement
-from postfc_sql._ensemble.members import candidates_query, warn_of_left_out
+from postfc_sql._ensemble.members import stored_candidates, warn_of_left_out
 from postfc_sql._errors import PostfcError
 from postfc_sql._progress import Progress, silent
 from postfc_sql._store.bounds import BOUNDS, stored_bounds
+from postfc_sql._store.membership import goes_by_role
 from postfc_sql._store.runs import Run, store_model
 
 
-def choose_candidates(db: DuckDBPyConnection, settings: Mapping[str, Any]) -> dict[str, Any]:
+def held_parts(db: DuckDBPyConnection, parts: Collection[str]) -> list[str]:
+    """Return those of the parts that some model has forecasts of."""
+    types = db.execute("select distinct output_type from _postfc.other_forecasts").fetchall()
+    held = {"peak" if kind == "quantile" else kind for (kind,) in types}
+    return [part for part in parts if part in held or part == "quantile"]
+
+
+def choose_candidates(
+    db: DuckDBPyConnection, settings: Mapping[str, Any], *parts: str
+) -> dict[str, Any]:
     """Make the views `_step_held` and, of those forecasts that may be members, `_step_candidates`.
 
     Return every option, as SQL takes it.
     """
-    method = settings["method"]
-    options = options_of(method, {o.name: settings[o.name] for o in OPTIONS if o.name in settings})
+    given = {o.name: settings[o.name] for o in OPTIONS if o.name in settings}
+    options = options_of(settings["method"], given)
     if rows := options.get("weights"):
         db.execute(f"create or replace temp view _step_given as {select_rows(rows)}")
     options["weights"] = "_step_given" if rows else None
-    held = "_postfc.predictions"
-    if kind := settings.get("output_type"):
-        held = f"_postfc.other_predictions where output_type = {literal(kind)} and run_id is null"
-    db.execute(f"create or replace temp view _step_held as from {held}")
-    chosen = candidates_query("_step_held", options, is_auto=ENSEMBLES[method].is_of_teams)
+    types = among("output_type", [_stored_type(part) for part in parts if part != "quantile"])
+    held = f"from _postfc.other_predictions where {types} and run_id is null"
+    if "quantile" not in parts:
+        options["member_method"] = "original"
+    else:
+        held = "from _postfc.predictions" + f" union all by name {held}" * (len(parts) > 1)
+    db.execute(f"create or replace temp view _step_held as {held}")
+    chosen = stored_candidates("_step_held", settings, options)
     db.execute(f"create or replace temp view _step_candidates as {chosen}")
     return options
 
 
-def make_rounds(db: DuckDBPyConnection, run: Run, wanted: Sql, progress: Progress = silent) -> None:
+def make_rounds(
+    db: DuckDBPyConnection, run: Run, part: str, wanted: Sql, progress: Progress = silent
+) -> None:
     """Store the rounds that the condition `wanted` picks, in place of the name's earlier ones."""
-    values = choose_candidates(db, run.settings) | {"wanted": wanted, "run_id": run.run_id}
-    own = f"model = {literal(run.name)} and {wanted}"
-    if run.is_pool:
-        kind = run.output_type
-        db.execute(f"delete from _postfc.other_forecasts where {own} and output_type = '{kind}'")
-        _make_pool(db, kind, values, run.settings.get("n_samples"))
-    else:
+    values = choose_candidates(db, run.settings, part)
+    values |= {"wanted": wanted, "run_id": run.run_id, "label": _label(run, part)}
+    own, label = f"model = {literal(run.name)} and {wanted}", literal(values["label"])
+    db.execute(f"delete from _postfc.model_weights where ensemble = {label} and {wanted}")
+    if part == "quantile":
         db.execute(f"delete from _postfc.forecasts where {own}")
         _make_quantiles(db, run, values, progress)
+    else:
+        of_type = f"output_type = {literal(_stored_type(part))}"
+        db.execute(f"delete from _postfc.other_forecasts where {own} and {of_type}")
+        _make_pool(db, run, part, values)
+
+
+def outdated_rounds(db: DuckDBPyConnection, run: Run, part: str) -> set[datetime.date]:
+    """Return the rounds of a pool that a change of baseline or of metadata has outdated."""
+    if not goes_by_role(run.settings):
+        return set()
+    choose_candidates(db, run.settings, part)
+    found = db.execute(statement("ensembles.outdated_rounds", label=_label(run, part)))
+    return {day for (day,) in found.fetchall() if run.day in (None, day)}
+
+
+def drop_steps(db: DuckDBPyConnection) -> None:
+    db.execute(statement("ensembles.drop_steps"))
+
+
+def _stored_type(part: str) -> str:
+    return "quantile" if part == "peak" else part
+
+
+def _label(run: Run, part: str) -> str:
+    """Return what its weights are stored under, as the view _postfc.ensemble_members reads it."""
+    return run.name if part == "quantile" else f"{run.name} ({part})"
 
 
 def _make_quantiles(
@@ -67,8 +106,6 @@ def _make_quantiles(
     days = db.execute("select distinct forecast_date from _step_wanted").fetchall()
     values["only_round"] = days[0][0] if len(days) == 1 else None
     values["versions"] = None if run.settings.get("final_observations") else "known_versions"
-    name = literal(run.name)
-    db.execute(f"delete from _postfc.model_weights where ensemble = {name} and {wanted}")
     signs = stored_bounds(db, "true", wanted, values) if "floor" in values else nullcontext([None])
     with signs as floors:
         for floor in floors:
@@ -78,15 +115,21 @@ def _make_quantiles(
             db.execute(statement("ensembles.store_weights", **values))
 
 
-def _make_pool(
-    db: DuckDBPyConnection, kind: str, values: dict[str, Any], n_samples: int | None
-) -> None:
-    hub_tasks, combined = "", macro_call("_pool_by_id", "_step_all_members")
-    if kind == "sample":
-        hub_tasks = _hub_tasks(db, values["wanted"])
-        combined = macro_call("_pool_samples", "_step_all_members", n_samples)
-    usable = statement(f"ensembles.usable_{kind}", hub_tasks=Sql(hub_tasks))
-    steps = {"usable": usable, "combined": Sql(combined), "output_type": kind}
+def _make_pool(db: DuckDBPyConnection, run: Run, part: str, values: dict[str, Any]) -> None:
+    ensemble, members = ENSEMBLES[run.settings["method"]], "_step_all_members"
+    if part == "sample":
+        values["hub_tasks"] = Sql(_hub_tasks(db, values["wanted"]))
+        combined = macro_call("_pool_samples", members, run.settings.get("n_samples"))
+    elif part in MIXED:
+        combined = macro_call("_pool_by_id", members)
+    else:
+        call = macro_call("_simple_ensemble", members, ensemble.average, bool(values["weights"]))
+        if part == "peak" and ensemble.steps == "linear_pool":
+            call = macro_call("_linear_pool", members)
+        ids = Sql("levels::varchar[]") if part == "peak" else [""]
+        combined = statement("ensembles.as_ids", call=Sql(call), ids=ids)
+    usable = statement(f"ensembles.usable_{'point' if part in PARTS['point'] else part}", **values)
+    steps = {"usable": usable, "combined": Sql(combined), "output_type": _stored_type(part)}
     db.execute(statement("ensembles.pool", **steps, **values))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 from postfc_sql._hubs.hub import Hub
@@ -17,21 +18,27 @@ _TEXTS = {
     "website_url": ("website_url", "repo_url"),
 }
 _DESIGNATED = ("true", "yes", "primary")
+_YAML_NULLS = ("", "~", "null", "Null", "NULL")
 
 
-def model_metadata(hub: Hub) -> Iterator[dict[str, object]]:
-    """Yield a row per readable file. The others are noted, and hold up no load."""
+def model_metadata(hub: Hub) -> Iterator[dict[str, Any]]:
+    """Yield a row per readable file. The others are noted, and hold up no load.
+
+    `designated_targets` is empty for a model that does not limit its designation to some.
+    """
     files = {file.stem: file for file in sorted(hub.root.glob("model-metadata/*.y*ml"))}
     legacy = sorted((hub.root / hub.folder).glob("*/metadata-*.txt"))
     faulty = []
     for model, file in ({file.parent.name: file for file in legacy} | files).items():
-        if (given := _read(file)) is None:
+        if (read := _read(file)) is None:
             faulty.append(file)
             continue
+        given = {key: text.strip() for key, text in read.items() if isinstance(text, str)}
         designation = given.get("designated_model") or given.get("team_model_designation")
         yield {
             "model": unquote(model),
             "is_designated": designation.lower() in _DESIGNATED if designation else None,
+            "designated_targets": _names(read.get("designated_targets")),
             **{
                 ours: next(filter(None, map(given.get, keys)), None)
                 for ours, keys in _TEXTS.items()
@@ -43,7 +50,15 @@ def model_metadata(hub: Hub) -> Iterator[dict[str, object]]:
         hub.notes.append(Finding("assumed", "metadata", detail))
 
 
-def _read(file: Path) -> dict[str, str] | None:
+def _names(given: object) -> list[str]:
+    """Take one name as a list of it. What is no name matches no target, and so designates none."""
+    if given is None or given in _YAML_NULLS:
+        return []
+    entries = given if isinstance(given, list) else [given]
+    return [entry.strip() if isinstance(entry, str) else "" for entry in entries]
+
+
+def _read(file: Path) -> dict[str, Any] | None:
     import yaml
 
     try:
@@ -53,6 +68,4 @@ def _read(file: Path) -> dict[str, str] | None:
         given = yaml.load(file.read_bytes(), getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     except (yaml.YAMLError, OSError, RecursionError):
         return None
-    if not isinstance(given, dict):
-        return None
-    return {key: text.strip() for key, text in given.items() if isinstance(text, str)}
+    return given if isinstance(given, dict) else None

@@ -4,13 +4,11 @@ import datetime
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError
 from postfc_sql._hubs.config_file import write_config_file
-from postfc_sql._hubs.metadata import model_metadata
 from postfc_sql._load.hub_verdict import Validation, metadata_named
 from postfc_sql._load.options import Options
 from postfc_sql._load.phase1_find.sources import each_argument
@@ -28,6 +26,7 @@ from postfc_sql._load.phase4_replace.forecasts import (
     store_other_tasks,
     store_quantiles,
 )
+from postfc_sql._load.phase4_replace.metadata import store_metadata
 from postfc_sql._load.phase4_replace.overall_findings import store_overall_findings
 from postfc_sql._load.phase4_replace.targets import store_targets
 from postfc_sql._load.phase4_replace.unranked import store_unranked
@@ -38,6 +37,7 @@ from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
 from postfc_sql._store.freshness import mark_stale
 from postfc_sql._store.inputs import forget_digests
+from postfc_sql._store.membership import any_goes_by_role
 
 _ADVICE = "Nothing was loaded. To leave these out and load the rest, pass --skip-invalid."
 
@@ -129,7 +129,8 @@ def _store(load: Prepared) -> tuple[LoadSummary, list[datetime.date] | None]:
     has_changed |= store_observations(db)
     has_changed |= store_targets(load)
     has_changed |= store_stand_ins(db)
-    _store_metadata(load)
+    store_metadata(load)
+    has_changed |= any_goes_by_role(db)
     staging.make("closings", "from round_cutoffs")
     notes = store_other_tasks(load, other_rounds) + store_unranked(load)
     store_overall_findings(load, notes)
@@ -144,10 +145,3 @@ def _store(load: Prepared) -> tuple[LoadSummary, list[datetime.date] | None]:
         forget_digests(db)
     stale = mark_stale(db) if has_changed or rounds or is_rescaled else []
     return summarise(load, n_replaced, stale), changed
-
-
-def _store_metadata(load: Prepared) -> None:
-    rows = [row for hub, is_whole in load.found.hubs if is_whole for row in model_metadata(hub)]
-    if rows:
-        load.staging.put("metadata", pa.Table.from_pylist(rows))
-        load.staging.db.execute(statement("load_lists.store_metadata"))

@@ -20,6 +20,7 @@ from postfc_sql._catalogue.methods import COMBINATIONS, METHODS
 from postfc_sql._database.quoting import among
 from postfc_sql._database.statements import statement
 from postfc_sql._store.inputs import Digests, Inputs, Published, Round
+from postfc_sql._store.membership import goes_by_role, named_members, non_members
 from postfc_sql._store.runs import Run, drop_unused_runs, stored_runs
 
 # Gives the digests of a model's forecasts under a method.
@@ -33,7 +34,7 @@ _LONGEST_PERIOD_DAYS = 7
 class Freshness:
     def __init__(self, db: DuckDBPyConnection) -> None:
         self.db, self.inputs = db, Inputs(db)
-        self.runs = [run for run in stored_runs(db) if not run.is_pool]
+        self.runs = [run for run in stored_runs(db) if run.has_quantiles or not run.pools]
         self._runs_named: dict[tuple[bool, str], list[Run]] = defaultdict(list)
         for run in self.runs:
             self._runs_named[run.command == "adjust", run.name].append(run)
@@ -189,13 +190,16 @@ class Freshness:
 
     def _of_ensemble(self, run: Run, lookup: Lookup) -> Digests:
         settings = run.settings
-        weighted = {row["model"] for row in settings.get("weights") or ()}
-        backtests = (other.name for other in self.runs if other.is_quantile_backtest)
-        models = set(settings.get("models") or weighted or (*self.inputs.forecasts, *backtests))
+        models = set(settings.get("models") or named_members(settings) or self.inputs.forecasts)
         models -= {run.name, *(settings.get("exclude_models") or ())}
         method = settings.get("member_method", "original")
+        barred = self.inputs.barred(non_members(settings)) if goes_by_role(settings) else set()
         members = _summed(
-            {r: _digest(model, digest) for r, digest in lookup(model, method).items()}
+            {
+                r: _digest(model, digest)
+                for r, digest in lookup(model, method).items()
+                if (model, *r) not in barred
+            }
             for model in sorted(models)
         )
         rounds = self._owned(run, run.name, members)

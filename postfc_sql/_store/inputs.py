@@ -32,6 +32,7 @@ class Inputs:
 
     def __init__(self, db: DuckDBPyConnection) -> None:
         self.db = db
+        self._barred: dict[str, set[tuple]] = {}
 
     @cached_property
     def forecasts(self) -> dict[str, Digests]:
@@ -64,6 +65,13 @@ class Inputs:
     def of_backtests(self) -> object:
         """What a backtest reads beside observations."""
         return self._rows(statement("results.backtest_inputs"))
+
+    def barred(self, non_members: str) -> set[tuple]:
+        """Return the models, targets and rounds of that query, which many runs may share."""
+        if non_members not in self._barred:
+            query = f"select model, target, forecast_date from ({non_members})"
+            self._barred[non_members] = set(self._rows(query))
+        return self._barred[non_members]
 
     def finals_until(self, day: datetime.date) -> int:
         n_before = bisect_right(self._finals, day, key=lambda row: row[0])

@@ -10,7 +10,7 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from postfc_sql import __version__
-from postfc_sql._catalogue.ensembles import TRAINED
+from postfc_sql._catalogue.ensembles import PARTS, TRAINED
 from postfc_sql._catalogue.methods import COMBINATIONS
 from postfc_sql._database.quoting import among, literal
 from postfc_sql._errors import PostfcError, warn
@@ -41,12 +41,14 @@ class Run:
         return str(self.settings.get("output_type", "quantile"))
 
     @property
-    def is_pool(self) -> bool:
-        return self.command == "ensemble" and self.output_type != "quantile"
+    def has_quantiles(self) -> bool:
+        return self.output_type in ("quantile", "all")
 
     @property
-    def is_quantile_backtest(self) -> bool:
-        return self.command == "backtest" and self.output_type == "quantile"
+    def pools(self) -> list[str]:
+        """The parts of an ensemble other than its quantiles."""
+        parts = PARTS[self.output_type] if self.command == "ensemble" else ()
+        return [part for part in parts if part != "quantile"]
 
     @cached_property
     def day(self) -> datetime.date | None:
@@ -152,7 +154,7 @@ def delete_rounds(
     db: DuckDBPyConnection, run: Run, rounds: Mapping[str, Collection[Round]]
 ) -> None:
     table = "adjusted" if run.command == "adjust" else "forecasts"
-    table = table if run.output_type == "quantile" else "other_forecasts"
+    table = table if run.has_quantiles else "other_forecasts"
     db.execute(f"delete from _postfc.{table} where run_id = {run.run_id} and {in_rounds(rounds)}")
     if run.command == "ensemble":
         db.execute(f"delete from _postfc.model_weights where {in_rounds(rounds, 'ensemble')}")

@@ -12,7 +12,10 @@ select
     task.* exclude (task_id, total_weight),
     list_sort(_solve_linear_pool(levels, list_sort(mixture))) as quantiles
 from _member_tasks(members) as task
-join _pool_lists using (location, target, stratum, horizon, forecast_date, target_end_date);
+join _pool_lists using (location, target, stratum, forecast_date)
+-- A peak has neither.
+where _pool_lists.horizon is not distinct from task.horizon
+    and _pool_lists.target_end_date is not distinct from task.target_end_date;
 
 -- One row per quantile of a new model: the mixture of the members' distributions, which unlike
 -- their mean is wider where they disagree. Options are simple_ensemble's. Needs the Python UDFs.

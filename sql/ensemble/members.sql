@@ -83,7 +83,11 @@ anti join (
     where min_members > 1
     group by all
     having count(*) < min_members
-) using (location, target, stratum, horizon, forecast_date, target_end_date);
+) as thin
+    on thin.location = _eligible_all.location and thin.target = _eligible_all.target
+    and thin.stratum = _eligible_all.stratum and thin.forecast_date = _eligible_all.forecast_date
+    and thin.horizon is not distinct from _eligible_all.horizon
+    and thin.target_end_date is not distinct from _eligible_all.target_end_date;
 
 -- One row per task and member: the packed forecasts that an ensemble combines, with their weights.
 create or replace macro _weighted_members(packed, weights, quantile_levels, min_members) as table

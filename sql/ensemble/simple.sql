@@ -29,9 +29,11 @@ select
     weight / total_weight as weight,
     unnest(task.levels) as quantile_level,
     unnest(quantiles) as predicted
-from query_table(members)
-join query_table(tasks) as task
-    using (location, target, stratum, horizon, forecast_date, target_end_date);
+from query_table(members) as member
+join query_table(tasks) as task using (location, target, stratum, forecast_date)
+-- A peak has neither.
+where member.horizon is not distinct from task.horizon
+    and member.target_end_date is not distinct from task.target_end_date;
 
 -- One row per task and level: the first value at which the running weight reaches half the total,
 -- or the mean of that value and the next if it is exactly half.

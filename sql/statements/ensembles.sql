@@ -1,3 +1,32 @@
+-- One row per model, target and round that its role keeps out of an ensemble, with the reason.
+-- name: non_members
+with held as (select distinct model, target, forecast_date, run_id is null as is_loaded from _postfc.every_forecast),
+loaded as (from held where is_loaded),
+teams as (select model, target, forecast_date, true as is_team from _without_hub_models('loaded', null)),
+listed as (
+    select (content::json -> 'designated targets')::map(varchar, varchar[]) as targets_of
+    from _postfc.load_settings where setting = 'conventions'
+)
+select model, target, forecast_date, case
+    when not is_loaded then if(list_contains($named::varchar[], model), null, 'made')
+    when $designated and is_designated is null then 'undeclared'
+    when $designated and not is_designated then 'undesignated'
+    when $designated and not list_contains(targets_of[model], target) then 'other targets'
+    when $designated and model = baseline then 'baseline'
+    when $is_of_teams and (target, model) in (select (target, baseline) from _postfc.chosen_baselines) then 'baseline'
+    when $is_of_teams and is_team is null then 'hub'
+end as reason
+from held
+left join teams using (model, target, forecast_date)
+left join _postfc.model_metadata using (model)
+left join _postfc.baselines using (target)
+left join listed on true
+where reason is not null;
+
+-- One row if a load has read the models' designated_targets, even if none has any.
+-- name: has_designated_targets
+from _postfc.load_settings where setting = 'conventions' and json_exists(content, '/designated targets');
+
 -- Makes the members of an ensemble of quantiles, in the rounds that it reads and in those wanted.
 -- name: members
 create or replace temp table _step_all_members as
@@ -52,7 +81,8 @@ drop table if exists _step_all_members; drop table if exists _step_weights; drop
 drop view if exists _step_given; drop view if exists _step_held; drop view if exists _step_candidates;
 drop view if exists _step_wanted; drop view if exists _step_weighted;
 
--- Makes the members of a pool, which is an ensemble of another output type, and stores it.
+-- Stores a pool, and its weights under its label. A candidate that is left out is stored with the
+-- weight 0, so that a later load can tell it from a new one.
 -- name: pool
 create or replace temp view _step_weighted as from _with_weights('_step_candidates', $weights) where $wanted;
 create or replace temp table _step_all_members as
@@ -62,8 +92,36 @@ qualify count(*) over (
     partition by location, target, stratum, horizon, forecast_date, target_end_date
 ) >= $min_members;
 insert into _postfc.other_forecasts by name
-select *, $name as model, $output_type as output_type, $run_id as run_id
-from $combined;
+select *, $name as model, $output_type as output_type, $run_id as run_id from $combined;
+insert into _postfc.model_weights by name
+select *, $label as ensemble, $run_id as run_id from (
+    from _given_weights('_step_all_members', $weights)
+    union all by name
+    select distinct model, target, forecast_date, 0 as weight
+    from _step_weighted anti join _step_all_members using (model, target, forecast_date)
+);
+
+-- One row per task of a pool of peaks or points, from the packed quantiles that $call gives.
+-- name: as_ids
+(
+    select location, target, stratum, horizon, forecast_date, target_end_date, $ids as ids, quantiles as id_values
+    from $call
+);
+
+-- One row per forecast of a peak that has the levels that most of them have, packed as quantiles.
+-- name: usable_peak
+with packed as (
+    select
+        *, null as protocol, null as split, list_sort(ids::double[]) as levels,
+        list_select(submitted_values, list_grade_up(ids::double[])) as quantiles
+    from weighted
+)
+from _eligible_members('packed', $quantile_levels, 1);
+
+-- One row per point forecast, packed as a single quantile.
+-- name: usable_point
+select *, null as protocol, null as split, [0.5] as levels, submitted_values as quantiles
+from weighted where len(ids) = 1;
 
 -- One row per forecast of categories that can be scored.
 -- name: usable_pmf
@@ -118,16 +176,37 @@ select
 from shares
 join (
     select location, target, stratum, forecast_date, max(len(ids)) as n_drawn
-    from _postfc.other_forecasts where run_id = $run_id group by all
+    from _postfc.other_forecasts where run_id = $run_id and output_type = 'sample' group by all
 ) using (location, target, stratum, forecast_date);
 
--- One row per target and member of the pool that was just made: its rounds, and its mean weight.
--- name: member_weights
-with shares as (
-    select target, model, forecast_date, weight / sum(weight) over (
-        partition by location, target, stratum, horizon, forecast_date, target_end_date
-    ) as share
-    from _step_all_members
+-- One row per round whose candidates for a pool are not those that it was made from.
+-- name: outdated_rounds
+with made as (select model, target, forecast_date from _postfc.model_weights where ensemble = $label),
+candidates as (select model, target, forecast_date from _step_candidates)
+select forecast_date from (from made except from candidates)
+union select forecast_date from (from candidates except from made);
+
+-- One row per label, target and round of the stored ensembles, with its members.
+-- name: rosters
+select ensemble, target, forecast_date, list(distinct model) as models
+from _postfc.ensemble_members group by all;
+
+-- One row per label and model that joined or left since _step_rosters was made: in how many rounds,
+-- and the first of them. A round that is new is compared with the one before it.
+-- name: member_changes
+with compared as (
+    select
+        ensemble, forecast_date, coalesce(today.models, []) as members,
+        coalesce(
+            earlier.models, lag(today.models) over (partition by ensemble, target order by forecast_date), members
+        ) as former
+    from ($rosters) as today
+    full join _step_rosters as earlier using (ensemble, target, forecast_date)
+),
+moves as (
+    select ensemble, forecast_date, members, former, unnest(list_distinct(members || former)) as model from compared
 )
-select target, model, count(distinct forecast_date) as n_rounds, avg(share) as mean_weight
-from shares group by target, model order by target, round(mean_weight, 9) desc, model;
+select ensemble, if(model in members, 'Joined', 'Left') as move, model, count(distinct forecast_date), min(forecast_date)
+from moves
+where (model in members) != (model in former)
+group by all order by all;

@@ -86,7 +86,7 @@ select * replace (coalesce(fault, if(
 )) as fault)
 from _load_keys('cells', '_staged_dates', '_staged_codes');
 
--- Replaces what is known of the staged models.
+-- Replaces what is known of these models.
 -- name: store_metadata
-delete from _postfc.model_metadata where model in (select model from _staged_metadata);
+delete from _postfc.model_metadata where model in $models;
 insert into _postfc.model_metadata by name select distinct on (model) * from _staged_metadata;

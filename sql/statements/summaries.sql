@@ -2,19 +2,25 @@
 -- name: member_weights
 with rounds as (
     select
-        target, model, forecast_date,
-        sum(weight) / sum(sum(weight)) over (partition by target, forecast_date) as weight,
-        forecast_date = max(forecast_date) over (partition by target) as is_latest
-    from model_weights
-    where ensemble = $ensemble
-    group by target, model, forecast_date
+        part, target, model, forecast_date,
+        sum(weight) / sum(sum(weight)) over (partition by part, target, forecast_date) as weight,
+        forecast_date = max(forecast_date) over (partition by part, target) as is_latest
+    from _postfc.ensemble_members
+    where name = $ensemble and list_contains($parts, part)
+    group by part, target, model, forecast_date
 )
 select
-    target, model, count(*) as n_rounds, avg(weight) as mean_weight,
+    part as output_type, target, model, count(*) as n_rounds, avg(weight) as mean_weight,
     max(weight) filter (is_latest) as latest_weight
 from rounds
-group by target, model
-order by target, round(mean_weight, 9) desc, model;
+group by part, target, model
+order by list_position($parts, part), target, round(mean_weight, 9) desc, model;
+
+-- One row: the forecasts and rounds that an ensemble has of these parts.
+-- name: ensemble
+select count(*), count(distinct forecast_date) from _postfc.every_forecast
+where model = $ensemble
+    and list_contains($parts, if(output_type = 'quantile' and horizon is null, 'peak', output_type));
 
 -- One row: how much is loaded.
 -- name: loaded

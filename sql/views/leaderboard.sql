@@ -5,12 +5,8 @@ select distinct name as model from main.runs where command != 'adjust';
 -- One row per target: the model that scales its skills, whatever the output type.
 create or replace view _postfc.baselines as
 with counts as (
-    select *, model not in (from _postfc.made_models) as is_loaded
-    from (
-        select target, model, n_forecasts from _postfc.method_sums where method = 'original'
-        union all
-        select target, model, count(*) from _postfc.other_forecasts group by all
-    )
+    -- Not from the scores: a load needs the baseline before it has scored, to keep it out of ensembles.
+    select target, model, count(*) as n_forecasts, run_id is null as is_loaded from _postfc.every_forecast group by all
 )
 
 from _baselines(

@@ -81,6 +81,23 @@ def test_a_backtest_follows_the_hubs_rounds_and_cutoff_and_is_scored(hub):
     }
 
 
+@pytest.mark.slow
+def test_a_backtest_joins_an_ensemble_only_where_it_is_named(hub):
+    def members(**options):
+        return {row["model"] for row in rows(pf.ensemble(hub, **options))}
+
+    assert members() == {"theirs"}
+    pf.backtest(hub, "flatline", target="y", horizons=7, quantile_levels=[0.25, 0.5, 0.75])
+    assert pf.refresh(hub) == []
+    hub.con.execute("update runs set is_stale = true where command = 'ensemble'")
+    assert pf.refresh(hub) == ["ensemble-median"]
+    assert {row["model"] for row in rows(hub.table("model_weights"))} == {"theirs"}
+    with pytest.warns(pf.PostfcWarning, match="flatline, which postfc made"):
+        assert members() == {"theirs"}
+    assert members(models=["theirs", "flatline"]) == {"theirs", "flatline"}
+    assert members(weights={"theirs": 1, "flatline": 2}) == {"theirs", "flatline"}
+
+
 def test_a_forecast_adds_the_next_round_and_a_rerun_replaces_its_own(hub):
     pf.backtest(hub, target="y", horizons=[0, 7], name="mine")
     pf.forecast(hub, target="y", horizons=7, name="mine")

@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from postfc_sql._database.quoting import Sql
 from postfc_sql._database.statements import statement
-from postfc_sql._ensemble.store import pool_again
+from postfc_sql._ensemble.remaking import pool_again
 from postfc_sql._load.phase2_read.staging import of_sources
 from postfc_sql._load.phase3_check.declarations import DECLARED, declarations
 from postfc_sql._load.phase3_check.forecasts import KEYS, OTHERS, QUANTILES, ForecastTable
