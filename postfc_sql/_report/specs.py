@@ -6,7 +6,7 @@ from typing import Any
 import altair as alt
 import vl_convert
 
-from postfc_sql._charts.marks import calibration, rankings
+from postfc_sql._charts.marks import calibration, heat_maps, rankings
 from postfc_sql._charts.marks.parts import (
     NUMBER,
     count_tip,
@@ -17,12 +17,15 @@ from postfc_sql._charts.marks.parts import (
     layers,
     tip,
 )
-from postfc_sql._charts.theme import FAINT, INK
+from postfc_sql._charts.theme import CATEGORIES, FAINT, INK, MUTED
 
 _EXPORTS = "window.vegaEmbed = vegaEmbed;"
 _FINAL = "#7d8590"
 # The page shows which colour is whose, so that each keeps its colour in every view.
 _OWN_COLOUR = alt.Color("colour:N", scale=None)
+_OWN_DASH = alt.StrokeDash("dash:N", scale=None)
+# The last two, grey and black, are those of the observations.
+MODEL_COLOURS = CATEGORIES[:-2]
 
 
 @cache
@@ -30,10 +33,13 @@ def chart_specs() -> dict[str, Any]:
     charts = {
         "fans": _fans(),
         "weeks": _weeks(),
+        "weeksCoverage": _weeks_coverage(),
+        "submissions": _submissions(),
+        "pit": calibration.pit_bars("PIT", "Density"),
         "coverage": calibration.coverage_dots(),
         "parts": rankings.wis_bars("Share of the score (%)", "Model", shares=True),
         "changes": rankings.change_bars("Model"),
-        "changesByPlace": rankings.change_bars("Location"),
+        "changesByPlace": rankings.change_bars("Location", has_means=False),
     }
     return {name: _without_data(chart) for name, chart in charts.items()}
 
@@ -68,32 +74,44 @@ def _fans() -> alt.LayerChart:
         of("final").mark_circle(color=_FINAL, size=40, opacity=1).encode(y=y, tooltip=said),
         of("then").mark_line(color=INK, strokeWidth=1.2).encode(y=y),
         of("then").mark_circle(color=INK, size=20, opacity=1).encode(y=y, tooltip=said),
-        fan.mark_line(strokeWidth=1.8).encode(y=y),
+        fan.mark_line(strokeWidth=1.8).encode(y=y, strokeDash=_OWN_DASH),
         fan.mark_circle(size=34, opacity=1).encode(y=y, tooltip=said + bounds),
     ).properties(height=380)
 
 
 def _weeks() -> alt.LayerChart:
-    """Rows: `series`, `colour`, `date`, `ratio` and `n_forecasts`."""
+    """Rows: those of `_by_round`, with `ratio`."""
     scale = alt.Scale(type="log", nice=False, padding=12)
-    base = in_runs(alt.Chart().transform_filter("datum.ratio > 0"), "series").encode(
-        x=date_axis("date", "Round"),
-        y=alt.Y("ratio:Q", title="Ratio (below 1 is better)", scale=scale).axis(
-            format=",.3~r", tickCount=6
-        ),
-        color=_OWN_COLOUR,
+    y = alt.Y("ratio:Q", title="Ratio (below 1 is better)", scale=scale)
+    return _by_round(guide(y=1), y.axis(format=",.3~r", tickCount=6), tip("ratio", "Ratio", ".3~g"))
+
+
+def _weeks_coverage() -> alt.LayerChart:
+    """Rows: those of `_by_round`, with `actual` and `nominal`."""
+    y = alt.Y("actual:Q", title="Observations inside (%)").scale(domain=[0, 1]).axis(format=".0%")
+    nominal = alt.Chart().transform_aggregate(actual="min(nominal)", groupby=["nominal"])
+    rule = nominal.mark_rule(color=MUTED, strokeDash=[4, 3]).encode(y=y)
+    return _by_round(rule, y, tip("actual", "Inside", ".0%"))
+
+
+def _by_round(rule: alt.Chart, y: alt.Y, value: alt.Tooltip) -> alt.LayerChart:
+    """Rows: `series`, `colour`, `dash`, `date` and `n_forecasts`."""
+    base = in_runs(alt.Chart(), "series").encode(
+        x=date_axis("date", "Round"), y=y, color=_OWN_COLOUR
     )
-    tooltip = [
-        tip("series", "Model"),
-        date_tip("date", "Round"),
-        tip("ratio", "Ratio", ".3f"),
-        count_tip(),
-    ]
+    tooltip = [tip("series", "Model"), date_tip("date", "Round"), value, count_tip()]
     return layers(
-        guide(y=1),
-        base.mark_line(strokeWidth=1.4).encode(detail=["series:N", "run:N"]),
+        rule,
+        base.mark_line(strokeWidth=1.4).encode(detail=["series:N", "run:N"], strokeDash=_OWN_DASH),
         base.mark_circle(size=22, opacity=1).encode(tooltip=tooltip),
     ).properties(height=380)
+
+
+def _submissions() -> alt.Chart:
+    """Rows: `row`, `date`, `until`, `share` and `n_forecasts`."""
+    shading = heat_maps.share_shading("share", "Share of the round's tasks")
+    tooltip = [tip("share", "Share of tasks", ".0%"), count_tip()]
+    return heat_maps.timeline(shading, "Model", "Round", tooltip)
 
 
 def _without_data(chart: alt.Chart | alt.LayerChart) -> dict[str, Any]:

@@ -12,18 +12,24 @@ from duckdb import DuckDBPyConnection
 from postfc_sql._database.quoting import Sql, among, identifier
 from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, muted, require_known
+from postfc_sql._scores.notices import count_of
 from postfc_sql._scores.ranking import chosen_metric
-from postfc_sql._scores.selection import PACKED, SCORES, Selection, count_of
+from postfc_sql._scores.selection import FORECASTS, PACKED, SCORES, Selection
 from postfc_sql._wording import counted
 
 Row = dict[str, Any]
 
 MOST_LOCATIONS = 150
-# The page stores a forecast's fan in about 15 bytes.
+# The page stores a forecast's fan in about 11 bytes, and a score by location and round in about 3.
 MOST_FANS = 600_000
+MOST_BY_ROUND = 900_000
 # Beyond this many adjusted forecasts, they are not scored again on a second scale.
 MOST_RESCORED = 500_000
-_EMBEDDED = "cells ranks totals changes places weeks fans closings series shown"
+# The types that have intervals.
+_PACKED_BY_TYPE = {"quantile": PACKED, "peak": f"_pack('{FORECASTS}')"}
+_EMBEDDED = (
+    "cells shown intervals swamped ranks totals weeks changes pit sent tasks fans closings series"
+)
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,7 @@ class Contents:
 
     facts: Row
     subjects: list[Row]
+    models: list[str]
     omissions: list[str]
     tables: str
 
@@ -43,6 +50,12 @@ def gather(db: DuckDBPyConnection, selection: Selection, baseline: str | None) -
         raise PostfcError("There are no forecasts to report on. Add some with `postfc load`.")
     # The energy score takes too long to work out unasked.
     kinds = [k for k in held if k != "trajectory"] or ["quantile"]
+    # As in `postfc score`, unranked horizons join the rest if they are asked for by name,
+    is_apart = not (selection.horizons or selection.keep_excluded or selection.keep_unranked)
+    # and have no say in which models are eligible.
+    selection = replace(
+        selection, keep_unranked=selection.keep_unranked or not any(selection.shares)
+    )
     chosen = [selection] if selection.output_type else [selection.of_type(k) for k in kinds]
     with _working_tables(db):
         db.execute(statement("report.start"))
@@ -56,15 +69,22 @@ def gather(db: DuckDBPyConnection, selection: Selection, baseline: str | None) -
         if baseline is not None:
             scored = db.execute("select distinct model from _report_scores").fetchall()
             require_known("model with scores named", [baseline], [model for (model,) in scored])
-        db.execute(statement("report.divide", baseline=baseline))
-        db.execute(statement("report.summarise", most_locations=MOST_LOCATIONS))
-        omissions += _add_fans(db, chosen[0] if chosen[0].output_type == "quantile" else None)
+        unranked = Sql(f"(from _postfc.unranked_horizons where {is_apart})")
+        room = {"most_locations": MOST_LOCATIONS, "most_by_round": MOST_BY_ROUND}
+        db.execute(statement("report.divide", baseline=baseline, unranked=unranked, **room))
         subjects = rows_of(db, "from _report_subjects order by subject")
         if not subjects:
             raise PostfcError("The options leave no forecast to report on. Loosen the filters.")
+        _define_quantiles(db, chosen[0])
+        for name in ("totals", "weeks", "changes", "pit", "submissions", "swamped"):
+            db.execute(statement(f"report_sums.{name}", scale=selection.scale))
+        for name in ("selections", "skills", "leaders", "ranks"):
+            db.execute(statement(f"report_ranks.{name}"))
+        db.execute(statement("report_fans.add", most_fans=MOST_FANS))
         [facts] = rows_of(db, statement("report.facts"))
+        models = [row["model"] for row in rows_of(db, "from _report_models order by model_id")]
         tables = ",".join(f'"{name}":{_as_json(db, name)}' for name in _EMBEDDED.split())
-        return Contents(facts, subjects, omissions, f"{{{tables}}}")
+        return Contents(facts, subjects, models, omissions + _left_out(db), f"{{{tables}}}")
 
 
 def rows_of(db: DuckDBPyConnection, sql: str) -> list[Row]:
@@ -81,9 +101,10 @@ def _add_type(db: DuckDBPyConnection, selection: Selection) -> list[str]:
     """Add one output type's counts, and its scores on each scale that it has."""
     selection = selection.with_originals()
     selection.define(db, needs_scores=False)
-    db.execute(
-        statement("report.add_counts", output_type=selection.output_type, forecasts=Sql(PACKED))
-    )
+    db.execute(statement("report.add_forecasts", output_type=selection.output_type))
+    if packed := _PACKED_BY_TYPE.get(selection.type_name):
+        names = {"output_type": selection.output_type, "packed": Sql(packed)}
+        db.execute(statement("report.add_hits", **names))
     _add_scores(db, selection)
     is_large = count_of(db, f"{SCORES} where method != 'original'") > MOST_RESCORED
     methods = ["original"] if is_large else selection.methods
@@ -101,20 +122,29 @@ def _add_scores(db: DuckDBPyConnection, selection: Selection) -> None:
         db.execute(statement("report.add_scores", metric=metric, **names))
 
 
-def _add_fans(db: DuckDBPyConnection, selection: Selection | None) -> list[str]:
-    if selection:
+def _define_quantiles(db: DuckDBPyConnection, selection: Selection) -> None:
+    """Make a view of the chosen quantile forecasts, which is empty if another type was chosen."""
+    packed = "_postfc.predictions where false"
+    if selection.output_type == "quantile":
+        packed = PACKED
         shown = replace(selection, scale="natural", count_median_twice=False).with_originals()
         with muted():
             shown.define(db, needs_scores=False)
-    packed = PACKED if selection else "_postfc.predictions where false"
     db.execute(f"create temp view _report_packed as from {packed}")
-    db.execute(statement("report.add_fans", most_fans=MOST_FANS))
+
+
+def _left_out(db: DuckDBPyConnection) -> list[str]:
     omissions = []
-    [(n_locations,)] = db.execute("select count(*) from _report_locations").fetchall()
+    n_locations = count_of(db, "_report_locations")
     if n_locations > MOST_LOCATIONS:
         omissions.append(
-            f"Forecasts and Places show the {counted(MOST_LOCATIONS, 'location')} with the largest "
-            f"observations, of {n_locations:,}. All other figures include the rest."
+            f"Only the {counted(MOST_LOCATIONS, 'location')} with the largest observations, of "
+            f"{n_locations:,}, can be seen alone. The figures for all locations include the rest."
+        )
+    if n_pooled := count_of(db, "_report_shown where not has_rounds"):
+        omissions.append(
+            f"To keep the file small, Over time cannot show the {counted(n_pooled, 'location')} "
+            "with the smallest observations alone."
         )
     for method, first in db.execute(
         "select method, min(forecast_date) filter (fits) from _report_room group by method "
@@ -128,10 +158,15 @@ def _add_fans(db: DuckDBPyConnection, selection: Selection | None) -> list[str]:
 
 def _as_json(db: DuckDBPyConnection, name: str) -> str:
     # Sorted keys compress to almost nothing, and make the page the same each time.
-    keys = "columns(lambda name: name not in ('numbers', 'finals', 'versions'))"
+    table = db.table(f"_report_{name}")
+    types = dict(zip(table.columns, map(str, table.types), strict=True))
+    keys = ", ".join(identifier(key) for key, kind in types.items() if not kind.endswith("[]"))
     [columns] = rows_of(
         db, f"select to_json(list(columns(*))) from (from _report_{name} order by {keys})"
     )
+    for key, values in columns.items():
+        if values and types[key].startswith("DOUBLE"):
+            columns[key] = values.replace(".0,", ",")
     lists = (f"{json.dumps(key)}:{values or '[]'}" for key, values in columns.items())
     return f"{{{','.join(lists)}}}"
 
@@ -139,12 +174,12 @@ def _as_json(db: DuckDBPyConnection, name: str) -> str:
 @contextmanager
 def _working_tables(db: DuckDBPyConnection) -> Iterator[None]:
     """Leave the caller's connection as it was."""
-    db.execute(statement("report.digits"))
+    db.execute(statement("report.macros"))
     theirs = set(db.execute(statement("report.working")).fetchall())
     try:
         yield
     finally:
         with suppress(duckdb.TransactionException):
-            db.execute("drop macro if exists _report_digits")
+            db.execute("drop macro if exists _report_digits; drop macro if exists _report_day")
             for kind, name in set(db.execute(statement("report.working")).fetchall()) - theirs:
                 db.execute(f"drop {kind} temp.{identifier(name)}")

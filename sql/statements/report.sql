@@ -4,7 +4,7 @@ select
     protocol,
     (select last_training_date from _postfc.adjustment_design where n_training > 0)
         as last_training_date,
-    nullif(current_database(), 'memory') as name,
+    _fewest_rounds_on_record() as fewest_rounds,
     exists (from postfc_metadata where key = 'simulated') as is_simulated,
     exists (from _postfc.scaled_populations) as is_per_100k,
     (select list(distinct name order by name) from runs where is_stale) as stale,
@@ -17,12 +17,18 @@ create temp table _report_scores (
     output_type varchar, target varchar, metric varchar, scale varchar, model varchar, method varchar,
     location varchar, stratum varchar, horizon integer, forecast_date date, target_end_date date,
     split varchar, score double, dispersion double, overprediction double, underprediction double,
-    interval_coverage_50 integer, interval_coverage_90 integer, interval_coverage_95 integer,
-    n_zero_probability integer
+    n_zero_probability integer, is_absurd boolean default false
 );
-create temp table _report_held (
-    output_type varchar, target varchar, n_forecasts bigint, n_models bigint, n_locations bigint,
-    first_round date, last_round date
+create temp table _report_forecasts (
+    output_type varchar, target varchar, model varchar, location varchar, stratum varchar,
+    horizon integer, forecast_date date
+);
+create temp table _report_widths (
+    output_type varchar, target varchar, model varchar, inner_width double, outer_width double
+);
+create temp table _report_hits (
+    output_type varchar, target varchar, model varchar, location varchar, stratum varchar,
+    horizon integer, forecast_date date, inner_hit integer, outer_hit integer
 );
 
 -- Adds the chosen scores. Whatever a type is ranked by goes under the name score.
@@ -36,234 +42,180 @@ with entries as not materialized (
 )
 select
     $output_type as output_type, $metric as metric, value as score,
-    columns('^(target|scale|model|method|location|stratum|horizon|forecast_date|target_end_date|split|dispersion|(over|under)prediction|interval_coverage_.*|n_zero_probability)$$')
+    columns('^(target|scale|model|method|location|stratum|horizon|forecast_date|target_end_date|split|dispersion|(over|under)prediction|n_zero_probability|is_absurd)$$')
 from _rankable('entries', $metric)
 where isfinite(value);
 
--- Adds the counts of the chosen forecasts, by target.
--- name: add_counts
-insert into _report_held
-select
-    $output_type, target, count(*), count(distinct model), count(distinct location),
-    min(forecast_date), max(forecast_date)
-from (select distinct columns(_forecast_keys()) from $forecasts where method = 'original')
-group by target;
+-- Adds the keys of the chosen forecasts, scored or not.
+-- name: add_forecasts
+insert into _report_forecasts
+select distinct $output_type, target, model, location, stratum, horizon, forecast_date
+from _chosen_packed where method = 'original';
 
--- Divides the scores into cells, which every selection on the page is a set of.
+-- Adds two central intervals per model, and whether each held each observation. Of the intervals that
+-- its forecasts usually have, the outer is nearest to 90%, and the inner is a narrower one near 50%.
+-- name: add_hits
+insert into _report_widths
+with level_sets as (
+    select target, model, levels, count(*) as n from $packed where method = 'original' group by all
+),
+usual as (
+    select target, model, _interval_range(level) as width
+    from level_sets, unnest(levels) as each_level(level)
+    where level < 0.5 and list_contains(levels, _mirror(level))
+    group by target, model, level
+    qualify 2 * sum(n) >= max(sum(n)) over (partition by target, model)
+),
+with_outer as (
+    select *, arg_min(width, (abs(width - 90), -width)) over (partition by target, model) as outer_width
+    from usual
+)
+select
+    $output_type, target, model,
+    arg_min(width, (abs(width - 50), width)) filter (width < outer_width), min(outer_width)
+from (select distinct target, model from level_sets) left join with_outer using (target, model)
+group by target, model;
+
+insert into _report_hits
+select
+    output_type, target, model, location, stratum, horizon, forecast_date,
+    _covers(levels, quantiles, observed, inner_width / 100),
+    _covers(levels, quantiles, observed, outer_width / 100)
+from $packed join _report_widths using (target, model)
+where method = 'original' and output_type = $output_type;
+
+-- Divides the scores into cells, which every selection on the page is a set of. A subject is a target's
+-- forecasts of one output type.
 -- name: divide
 create temp table _report_subjects as
 with baselines as (
     select distinct output_type, target, model as baseline
     from _report_scores left join _postfc.baselines as stored using (target)
     where model = coalesce($baseline, stored.baseline)
+),
+held as (
+    select
+        output_type, target, count(*) as n_forecasts, count(distinct model) as n_models,
+        count(distinct location) as n_locations,
+        min(forecast_date) as first_round, max(forecast_date) as last_round
+    from _report_forecasts
+    group by all
 )
 select
-    row_number() over (order by output_type != 'quantile', n_forecasts desc, target, output_type) - 1
+    (row_number() over (order by output_type != 'quantile', n_forecasts desc, target, output_type) - 1)::integer
         as subject,
-    *
-from _report_held
+    *,
+    target in (select target from exclusions where reason = _unranked_as_reported()) is true as is_reported
+from held
 left join (select output_type, target, min(metric) as metric from _report_scores group by all)
     using (output_type, target)
 left join baselines using (output_type, target);
 
+create temp table _report_models as
+select model, (row_number() over (order by model) - 1)::integer as model_id
+from (select distinct model from _report_forecasts);
+
 create temp table _report_locations as
 with sizes as (
     select location, sum(abs(observed)) as size from observations group by location
+),
+counts as (
+    select location, count(*) as n_scores from _report_scores where method = 'original' group by location
+),
+described as (
+    select
+        location, coalesce(location_name, location) as name, coalesce(size, 0) as size,
+        -- A nation is as large as all the other locations together.
+        count(*) over () > 2 and coalesce(
+            population / nullif(sum(population) over () - population, 0) between 0.9 and 1.1, location = 'US'
+        ) as is_nation
+    from (select distinct location from _postfc.every_forecast)
+    left join locations using (location)
+    left join sizes using (location)
 )
+-- Those that there is no room for are pooled, under the place NULL.
 select
-    location, coalesce(location_name, location) as name, coalesce(size, 0) as size,
-    -- A nation is as large as all the other locations together.
-    count(*) over () > 2 and coalesce(
-        population / nullif(sum(population) over () - population, 0) between 0.9 and 1.1, location = 'US'
-    ) as is_nation
-from (select distinct location from _postfc.every_forecast)
-left join locations using (location)
-left join sizes using (location);
+    described.*,
+    if(row_number() over largest_first <= $most_locations, location, null) as place,
+    place is not null and coalesce(sum(n_scores) over largest_first, 0) <= $most_by_round as has_rounds
+from described
+semi join _report_forecasts using (location)
+left join counts using (location)
+window largest_first as (order by size desc, location);
 
-create temp table _report_rounds as
-select
-    *, _season_name(forecast_date) as season,
-    row_number() over (partition by subject order by forecast_date desc) <= 4 as is_recent
-from (select distinct subject, forecast_date from _report_scores join _report_subjects using (output_type, target));
-
-create temp table _report_cells as
-with nowcasts as (
-    select subject, horizon, avg((target_end_date <= coalesce(cutoff, forecast_date))::integer) > 0.5 as is_nowcast
-    from (select distinct output_type, target, horizon, forecast_date, target_end_date from _report_scores)
-    join _report_subjects using (output_type, target)
+create temp view _report_shown as
+select location, name, size, is_nation, has_rounds from _report_locations where place is not null;
+-- One row per task and scale that has a score, with its cell.
+create temp table _report_scored_tasks as
+with tasks as (
+    select distinct subject, output_type, target, scale, location, stratum, horizon, forecast_date, target_end_date
+    from _report_scores join _report_subjects using (output_type, target)
+    where method = 'original'
+),
+described as (
+    select
+        tasks.*, is_nation, place, has_rounds,
+        _season_name(forecast_date) as season,
+        dense_rank() over (partition by subject order by forecast_date desc) <= 4 as is_recent,
+        avg((target_end_date <= coalesce(cutoff, forecast_date))::integer) over (partition by subject, horizon) > 0.5
+            as is_nowcast,
+        exists (from $unranked as apart where apart.target = tasks.target and apart.horizon = tasks.horizon)
+            as is_unranked
+    from tasks
+    join _report_locations using (location)
     left join (
         select target, forecast_date, _cutoff(forecast_date, cutoff_offset_days, cutoffs::map(date, date)) as cutoff
-        from (select distinct forecast_date from _report_rounds), target_calendar
+        from (select distinct forecast_date from tasks), target_calendar
     ) using (target, forecast_date)
-    group by all
-)
-select row_number() over (order by subject, scale, season, is_recent, is_nation, horizon) - 1 as cell, *
-from (
-    select distinct subject, scale, season, is_recent, is_nation, horizon
-    from (select distinct output_type, target, scale, location, horizon, forecast_date from _report_scores)
-    join _report_subjects using (output_type, target)
-    join _report_rounds using (subject, forecast_date)
-    join _report_locations using (location)
-)
-left join nowcasts using (subject, horizon);
-
-create temp view _report_divided as
-select scored.*, cell, baseline
-from _report_scores as scored
-join _report_subjects using (output_type, target)
-join _report_rounds as round using (subject, forecast_date)
-join _report_locations as place using (location)
-join _report_cells as cell
-    on (cell.subject, cell.scale, cell.season, cell.is_recent, cell.is_nation)
-        = (round.subject, scored.scale, round.season, round.is_recent, place.is_nation)
-    and cell.horizon is not distinct from scored.horizon;
--- One row per original score, beside the baseline's on its task or else the mean of all, and whether
--- it is wild: over ten times the mean of the others.
-create temp table _report_originals as
-select
-    * exclude (output_type, metric, scale, split, baseline),
-    if(baseline is null, avg(score) over task, min(score) filter (model = baseline) over task) as reference,
-    score > 10 * (sum(score) over task - score) / nullif(count(*) over task - 1, 0) as is_wild
-from _report_divided
-where method = 'original'
-window task as (partition by cell, location, stratum, forecast_date);
-
--- Makes the rankings of every selection, and the sums that the page adds up for its other figures.
--- name: summarise
-create temp table _report_selections as
-select subject, scale, period, places, horizons, cell
-from _report_cells,
-    unnest(['all', season, if(is_recent, 'recent', null)]) as periods(period),
-    unnest(['all', if(is_nation, 'nation', 'regions')]) as kinds(places),
-    unnest(['all', horizon::varchar, if(is_nowcast, null, 'ahead')]) as leads(horizons)
-where period is not null and horizons is not null;
-
-create temp table _report_ranks as
-with chosen_sums as (
-    from _sums_against_originals('_report_originals', ['cell'], 'score') join _report_selections using (cell)
-),
-ratios as (
-    from _ratios_against_originals('chosen_sums', ['subject', 'scale', 'period', 'places', 'horizons'])
-    join (select subject, baseline from _report_subjects) using (subject)
-),
-wildest as (
-    select
-        subject, scale, period, places, horizons, model,
-        list_reverse_sort(flatten(list(largest) filter (largest is not null)))[:3] as few,
-        list_sum(few) / nullif(sum(total), 0) as wild_share
-    from (
-        select cell, model, sum(score) as total, max(score, 3) filter (is_wild) as largest
-        from _report_originals group by all
-    )
-    join _report_selections using (cell)
-    group by subject, scale, period, places, horizons, model
 )
 select
-    subject, scale, period, places, horizons, model, n_rivals, relative_skill, scaled_relative_skill,
-    if(wild_share > 0.5, len(few), 0) as n_decisive,
-    if(wild_share > 0.5, round(wild_share, 4), null) as decisive_share
-from _standings('ratios', ['subject', 'scale', 'period', 'places', 'horizons'])
-join wildest using (subject, scale, period, places, horizons, model);
+    *,
+    row_number() over ()::integer as task,
+    (dense_rank() over (order by subject, scale, season, is_recent, is_nation, place, horizon) - 1)::integer as cell
+from described;
 
-create temp table _report_totals as
+create temp table _report_cells as
 select
-    cell, model, count(*) as n, sum(score) as score, sum(n_zero_probability)::bigint as n_zero,
-    sum(dispersion) as dispersion, sum(overprediction) as overprediction,
-    sum(underprediction) as underprediction,
-    count(columns('^interval_coverage_(..)$$')) as 'n_\1',
-    count(nullif(columns('^interval_coverage_(..)$$'), 0)) as 'held_\1'
-from _report_originals
+    cell, subject, scale, season, is_recent, is_nation, place as location, horizon, is_nowcast, is_unranked,
+    count(*) as n_tasks
+from _report_scored_tasks
 group by all;
 
-create temp table _report_shown as
-from _report_locations order by size desc, location limit $most_locations;
-
-create temp table _report_changes as
--- A row without a location covers them all.
+create temp view _report_divided as
+select scored.*, task, cell, model_id
+from _report_scores as scored
+join _report_models using (model)
+join _report_scored_tasks as known
+    on known.output_type = scored.output_type and known.target = scored.target
+    and known.scale = scored.scale and known.location = scored.location
+    and known.stratum = scored.stratum and known.forecast_date = scored.forecast_date
+    and known.horizon is not distinct from scored.horizon;
+-- One row per original score, with whether its intervals held.
+create temp table _report_originals as
 select
-    cell, model, method, location, count(*) as n,
-    _report_digits(sum(adjusted.score), if(location is null, 12, 5)) as score,
-    _report_digits(sum(original.score), if(location is null, 12, 5)) as reference
-from (from _report_divided where method != 'original' and split = 'validation') as adjusted
-join (select * exclude (method) from _report_originals) as original
-    using (cell, model, location, stratum, forecast_date)
-group by cell, model, method, rollup (location)
-having location is null or location in (select location from _report_shown);
+    task, cell, model_id, own.forecast_date, score, dispersion, overprediction, underprediction,
+    n_zero_probability, is_absurd, inner_hit, outer_hit
+from _report_divided as own
+left join _report_hits as hit
+    on hit.output_type = own.output_type and hit.target = own.target and hit.model = own.model
+    and hit.location = own.location and hit.stratum = own.stratum and hit.forecast_date = own.forecast_date
+    and hit.horizon is not distinct from own.horizon
+where method = 'original';
+-- One row per task: what a score there is measured by. An absurd forecast measures nothing.
+create temp table _report_references as
+select
+    task, count(*) as n_models, sum(score) as total, min(score) filter (model = baseline) as baseline_score
+from _report_originals
+join _report_models using (model_id)
+join _report_cells using (cell)
+join _report_subjects using (subject)
+where not is_absurd
+group by task;
 
-create temp table _report_places as
-select cell, model, location, count(*) as n, _report_digits(sum(score), 5) as score,
-    _report_digits(sum(reference), 5) as reference
-from (from _report_originals where reference is not null)
-semi join _report_shown using (location)
-group by cell, model, location;
-
-create temp table _report_weeks as
-select cell, model, forecast_date, count(*) as n, _report_digits(sum(score), 5) as score,
-    _report_digits(sum(reference), 5) as reference
-from _report_originals where reference is not null
-group by cell, model, forecast_date;
-
--- One row per series, model and method: for each forecast its round, its end and five quantiles. Then
--- one row per series: its final values, and the spans of the versions that some round knew.
--- Originals and the newest rounds come first, where there is no room for all.
--- name: add_fans
-create temp table _report_room as
-select *, sum(n) over (order by method != 'original', forecast_date desc, method) <= $most_fans as fits
-from (
-    select method, forecast_date, count(*) as n
-    from _report_packed semi join _report_shown using (location)
-    group by all
-);
-create temp table _report_fans as
-with cut as (
-    select
-        target, location, stratum, model, method,
-        [(forecast_date - date '1970-01-01')::double, target_end_date - forecast_date] || list_transform([
-            coalesce(_quantile_at(levels, quantiles, 0.05), _quantile_at(levels, quantiles, 0.025)),
-            _quantile_at(levels, quantiles, 0.25),
-            _root_median(levels, quantiles, null),
-            _quantile_at(levels, quantiles, 0.75),
-            coalesce(_quantile_at(levels, quantiles, 0.95), _quantile_at(levels, quantiles, 0.975))
-        ], lambda q: _report_digits(q, 3)) as numbers
-    from _report_packed
-    semi join (from _report_room where fits) using (method, forecast_date)
-    semi join _report_shown using (location)
-)
-select * exclude (numbers), flatten(list_sort(list(numbers))) as numbers from cut group by all;
-
-create temp table _report_closings as
-select target, forecast_date, cutoff from round_cutoffs
-semi join (from _report_room where fits) using (forecast_date);
-
-create temp table _report_series as
-with wanted as (select distinct target, location, stratum from _report_fans),
-finals as (
-    select
-        target, location, stratum,
-        flatten(list_sort(list([target_end_date - date '1970-01-01', _report_digits(observed, 5)]))) as finals
-    from observations semi join wanted using (target, location, stratum)
-    where observed is not null
-    group by all
-),
-spans as (
-    select span.* from _version_spans('known_versions') as span
-    semi join wanted using (target, location, stratum)
-    semi join _report_closings as closing
-        on closing.target = span.target and _stood_at(cutoff, greatest(as_of, target_end_date), replaced_on)
-        and target_end_date > cutoff - 400
-    where observed is not null
-),
-versions as (
-    select target, location, stratum, flatten(list_sort(list([
-        target_end_date - date '1970-01-01', greatest(as_of, target_end_date) - target_end_date,
-        replaced_on - target_end_date, _report_digits(observed, 5)
-    ]))) as versions
-    from spans group by all
-)
-from wanted left join finals using (target, location, stratum) left join versions using (target, location, stratum);
-
--- Rounds a value to some significant digits, which keeps the page small.
--- name: digits
+-- Rounds a value to some significant digits, which keeps the page small, and gives a date as the
+-- page's tables do.
+-- name: macros
+create or replace temp macro _report_day(day) as day - date '1970-01-01';
 create or replace temp macro _report_digits(x, n) as
 if(x = 0, 0, round(x, (n - 1 - floor(log10(abs(nullif(x, 0)))))::integer));
 

@@ -27,7 +27,11 @@ class Page:
     @cached_property
     def data(self):
         packed = re.search('<script id="data"[^>]*>([^<]*)<', self.source)[1]
-        return json.loads(gzip.decompress(base64.b64decode(packed)))
+        data = json.loads(gzip.decompress(base64.b64decode(packed)))
+        for table in data["tables"].values():
+            if "model" in table:
+                table["model"] = [data["about"]["models"][i] for i in table["model"]]
+        return data
 
     def rows(self, name, **keys):
         columns = self.data["tables"][name]

@@ -1,3 +1,4 @@
+import json
 import re
 from pathlib import Path
 
@@ -5,6 +6,7 @@ import ibis
 import pytest
 
 import postfc_sql as pf
+from postfc_sql._demo.hub_folder import write_hub
 from postfc_sql._demo.simulate import simulate_hub
 from postfc_sql._report import tables
 from tests.builders import rows
@@ -44,6 +46,26 @@ def test_the_ranks_equal_the_public_function_and_leave_out_exclusions(simulated,
             assert shown == pytest.approx(expected, rel=1e-9)
 
 
+def test_one_location_is_ranked_as_if_it_were_the_only_one(simulated, page):
+    scores = simulated.table("scores")
+    chosen = scores.filter(
+        scores.method == "original", scores.target == "inc case", scores.location == "02"
+    )
+    expected = {r["model"]: r["relative_skill"] for r in rows(pf.relative_skill(chosen))}
+    shown = page.skills(subject_of(page, "inc case"), "scaled_relative_skill", places="at:02")
+    baseline = expected[page.data["about"]["subjects"][0]["baseline"]]
+    assert shown == pytest.approx({m: skill / baseline for m, skill in expected.items()}, rel=1e-4)
+
+
+def test_a_hub_s_own_name_is_the_title(con, tmp_path):
+    write_hub(simulate_hub(n_locations=1, n_rounds=2), tmp_path / "hub")
+    admin = tmp_path / "hub" / "hub-config" / "admin.json"
+    admin.parent.mkdir(exist_ok=True)
+    admin.write_text(json.dumps({"name": "Flu & <co>"}))
+    pf.load(con, tmp_path / "hub")
+    assert "<title>Flu &amp; &lt;co&gt;</title>" in Page.of(con, tmp_path).source
+
+
 def test_filters_and_a_baseline_apply_and_are_named(simulated, tmp_path):
     chosen = {"models": ["lagging", "calibrated"], "targets": "inc case", "baseline": "lagging"}
     page = Page.of(simulated, tmp_path, **chosen)
@@ -66,7 +88,7 @@ def test_the_fans_are_the_stored_quantiles_to_three_digits(simulated, page):
         stored.quantile_level == 0.95, *(stored[k] == v for k, v in keys.items())
     )
     expected = [row["predicted"] for row in rows(stored, "forecast_date", "target_end_date")]
-    assert fan["numbers"][6::7] == pytest.approx(expected, rel=5e-3)
+    assert fan["quantiles"][4::5] == pytest.approx(expected, rel=5e-3)
 
 
 def test_the_page_links_nothing_and_has_no_notice_without_cause(page):
@@ -84,7 +106,7 @@ def test_a_large_hub_keeps_its_totals_and_says_what_is_left_out(
     small = Page.of(simulated, tmp_path)
     assert small.skills() == pytest.approx(page.skills())
     assert len({row["location"] for row in small.rows("fans")}) == 1
-    assert 0 < sum(len(row["numbers"]) for row in small.rows("fans")) <= 7 * 100
+    assert 0 < sum(len(row["quantiles"]) for row in small.rows("fans")) <= 5 * 100
     assert re.search("1 location with .* of 3.*no forecasts of cqr.*submitted .* from", small.text)
 
 
@@ -106,7 +128,7 @@ def test_the_command_writes_from_a_file_that_is_open_read_only(postfc, tmp_path)
     reader = pf.connect(db, read_only=True)
     outcome = postfc("report", "--db", db, "--out", out)
     assert (outcome.code, outcome.out) == (0, f"Wrote {out}.\n")
-    assert "Forecast report: hub" in out.read_text(encoding="utf-8")
+    assert "<title>Forecasts of cases</title>" in out.read_text(encoding="utf-8")
     assert list(out.parent.iterdir()) == [out]
     for wrong, message in [
         (db, "must end in .html"),

@@ -60,17 +60,19 @@ def coverage_dots() -> alt.LayerChart:
     ).properties(height=alt.Step(ROW_HEIGHT))
 
 
-def pit_bars() -> alt.LayerChart:
+def pit_bars(
+    x_title: str = "Level of the observation (PIT)", y_title: str = "Density (1 = calibrated)"
+) -> alt.LayerChart:
     """Rows: `bin_start`, `bin_end`, `density` and `n_forecasts`."""
     bars = (
         alt.Chart()
         .mark_rect(stroke="white", strokeWidth=0.5, opacity=0.85)
         .encode(
-            x=alt.X("bin_start:Q", title="Level of the observation (PIT)", scale=_SHARE).axis(
+            x=alt.X("bin_start:Q", title=x_title, scale=_SHARE).axis(
                 values=[0, 0.25, 0.5, 0.75, 1], format=".2~f", grid=False
             ),
             x2="bin_end:Q",
-            y=alt.Y("density:Q", title="Density (1 = calibrated)").axis(tickCount=4),
+            y=alt.Y("density:Q", title=y_title).axis(tickCount=4),
             y2=alt.datum(0),
             tooltip=[
                 tip("bin_start", "From level", ".3~f"),

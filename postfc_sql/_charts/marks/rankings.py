@@ -71,18 +71,23 @@ def skill_lines(names: Sequence[str], title: str, date_title: str) -> alt.LayerC
     ).properties(width=680, height=300)
 
 
-def change_bars(who: str, *, has_bounds: bool = False) -> alt.LayerChart:
-    """Rows: `relative_change`, `wis`, `wis_original` and `n_forecasts`."""
+def change_bars(who: str, *, has_bounds: bool = False, has_means: bool = True) -> alt.LayerChart:
+    """Rows: `relative_change` and `n_forecasts`, and the means `wis` and `wis_original`."""
     field = "relative_change"
     base = (
         alt.Chart()
         .transform_filter(f"isValid(datum.{field})")
         .encode(
-            x=alt.X(f"{field}:Q", title=CHANGE_TITLE)
+            # Vega's stacking would fail on a name that JavaScript reserves.
+            x=alt.X(f"{field}:Q", title=CHANGE_TITLE, stack=None)
             .scale(padding=48, nice=False)
             .axis(labelExpr=SIGNED_PERCENT, tickCount=5),
             y=rows_axis(who),
-            tooltip=[tip("row", who), *change_tips(), *_bound_tips(field, "+.2%") * has_bounds],
+            tooltip=[
+                tip("row", who),
+                *change_tips(has_means),
+                *_bound_tips(field, "+.2%") * has_bounds,
+            ],
         )
     )
     return layers(
@@ -133,13 +138,9 @@ def wis_bars(title: str, who: str, *, shares: bool) -> alt.LayerChart:
     return layers(bars, *[totals] * (not shares)).properties(height=alt.Step(ROW_HEIGHT))
 
 
-def change_tips() -> Sequence[alt.Tooltip]:
-    return [
-        tip("relative_change", "Change in WIS", "+.2%"),
-        tip("wis", "Mean WIS", NUMBER),
-        tip("wis_original", "Mean WIS as submitted", NUMBER),
-        count_tip(),
-    ]
+def change_tips(has_means: bool = True) -> Sequence[alt.Tooltip]:
+    means = [tip("wis", "Mean WIS", NUMBER), tip("wis_original", "Mean WIS as submitted", NUMBER)]
+    return [tip("relative_change", "Change in WIS", "+.2%"), *means * has_means, count_tip()]
 
 
 def _ratio_scale(padding: int) -> alt.Scale:

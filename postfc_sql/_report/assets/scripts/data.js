@@ -7,7 +7,10 @@ async function unpack() {
   const bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
-  return JSON.parse(await new Response(stream).text());
+  const data = JSON.parse(await new Response(stream).text());
+  // To save room, the tables give a model by its place in one list.
+  for (const table of Object.values(data.tables)) if (table.model) table.model = table.model.map((id) => data.about.models[id]);
+  return data;
 }
 
 // The rows that have these values. A Set stands for any of its values.
@@ -29,16 +32,38 @@ function distinct(rows, key) {
   return [...new Set(rows.map((row) => row[key]))];
 }
 
-// One row per value of the keys, with every number summed.
-function summed(rows, ...keys) {
+// The rows, in one list per value of the keys.
+function grouped(rows, ...keys) {
   const groups = new Map();
   for (const row of rows) {
     const name = keys.map((key) => row[key]).join("\0");
-    const total = groups.get(name);
-    if (!total) groups.set(name, { ...row });
-    else for (const key in row) if (typeof row[key] === "number") total[key] += row[key];
+    if (!groups.has(name)) groups.set(name, []);
+    groups.get(name).push(row);
   }
   return [...groups.values()];
+}
+
+// One row per value of the keys, with every other number summed.
+function summed(rows, ...keys) {
+  return grouped(rows, ...keys).map(([first, ...rest]) => {
+    const total = { ...first };
+    for (const row of rest) for (const key in row) if (typeof row[key] === "number" && !keys.includes(key)) total[key] += row[key];
+    return total;
+  });
+}
+
+function total(rows, key) {
+  return rows.reduce((sum, row) => sum + row[key], 0);
+}
+
+function median(numbers) {
+  const sorted = [...numbers].sort((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+// The first of the rows for which `size` is largest.
+function largest(rows, size) {
+  return rows.reduce((most, row) => (size(row) > size(most) ? row : most), rows[0]);
 }
 
 // A flat list as its records.
@@ -46,11 +71,12 @@ function inGroups(numbers, size) {
   return Array.from({ length: (numbers?.length ?? 0) / size }, (_, i) => numbers.slice(i * size, (i + 1) * size));
 }
 
-function dayOf(isoDate) {
-  return Date.parse(isoDate) / DAY_MS;
+// The tables give a date as its days since 1970.
+function isoOf(day) {
+  return new Date(day * DAY_MS).toISOString().slice(0, 10);
 }
 
 // Local midnight, so that the charts show the same date in every time zone.
 function dateOf(day) {
-  return new Date(day * DAY_MS).toISOString().slice(0, 10) + "T00:00:00";
+  return `${isoOf(day)}T00:00:00`;
 }
