@@ -13,6 +13,7 @@ from postfc_sql._ensemble.members import (
     stored_candidates,
     warn_of_left_out,
 )
+from postfc_sql._store.membership import with_backtests
 
 
 def stored_importance(
@@ -20,7 +21,7 @@ def stored_importance(
 ) -> pa.Table:
     """Return each model's importance by target, the most helpful first."""
     options = importance_options(method, given)
-    settings = options | {"method": method, "designated": designated}
+    settings = with_backtests(db, options | {"method": method, "designated": designated})
     check_members(db, "_postfc.predictions", options)
     if db.execute("from _postfc.forecasts limit 1").fetchone():
         check_roles(db, "_postfc.predictions", settings, options)

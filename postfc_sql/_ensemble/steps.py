@@ -15,7 +15,7 @@ from postfc_sql._ensemble.members import stored_candidates, warn_of_left_out
 from postfc_sql._errors import PostfcError
 from postfc_sql._progress import Progress, silent
 from postfc_sql._store.bounds import BOUNDS, stored_bounds
-from postfc_sql._store.membership import goes_by_role
+from postfc_sql._store.membership import goes_by_role, with_backtests
 from postfc_sql._store.runs import Run, store_model
 
 
@@ -54,7 +54,7 @@ def make_rounds(
     db: DuckDBPyConnection, run: Run, part: str, wanted: Sql, progress: Progress = silent
 ) -> None:
     """Store the rounds that the condition `wanted` picks, in place of the name's earlier ones."""
-    values = choose_candidates(db, run.settings, part)
+    values = choose_candidates(db, with_backtests(db, run.settings, run.run_id), part)
     values |= {"wanted": wanted, "run_id": run.run_id, "label": _label(run, part)}
     own, label = f"model = {literal(run.name)} and {wanted}", literal(values["label"])
     db.execute(f"delete from _postfc.model_weights where ensemble = {label} and {wanted}")

@@ -16,6 +16,7 @@ from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.settings import require_count
 from postfc_sql._scores.store import refresh_scores
 from postfc_sql._store.freshness import note_new_runs
+from postfc_sql._store.membership import with_backtests
 from postfc_sql._store.runs import Run, drop_unused_runs, note_stand_ins, record_run
 from postfc_sql._store.selection import chosen_round
 from postfc_sql._wording import some_of
@@ -27,7 +28,8 @@ def store_ensemble(
     """Store and score the ensemble, in place of an earlier one of its name. Return that name."""
     settings = _checked_settings(**given)
     kind = settings.get("output_type", "quantile")
-    options = choose_candidates(db, settings, *PARTS[kind])
+    roles = with_backtests(db, settings)
+    options = choose_candidates(db, roles, *PARTS[kind])
     name = str(options["name"])
     require_free_name(db, name)
     if not db.execute("from _step_held limit 1").fetchone():
@@ -35,7 +37,7 @@ def store_ensemble(
         raise PostfcError(f"There are no {of_type}forecasts to combine. Load some first.")
     every = db.execute("select distinct model from _postfc.every_forecast").fetchall()
     check_members(db, "_step_held", options, [model for (model,) in every])
-    check_roles(db, "_step_held", settings, options)
+    check_roles(db, "_step_held", roles, options)
     days = None if round is None else [chosen_round(db, "true", round, "_step_candidates")]
     run = record_run(db, "ensemble", name, settings | ({"round": days[0]} if days else {}))
     for part in held_parts(db, PARTS[kind]):

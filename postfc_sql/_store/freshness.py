@@ -20,7 +20,7 @@ from postfc_sql._catalogue.methods import COMBINATIONS, METHODS
 from postfc_sql._database.quoting import among
 from postfc_sql._database.statements import statement
 from postfc_sql._store.inputs import Digests, Inputs, Published, Round
-from postfc_sql._store.membership import goes_by_role, named_members, non_members
+from postfc_sql._store.membership import goes_by_role, named_members, non_members, with_backtests
 from postfc_sql._store.runs import Run, drop_unused_runs, stored_runs
 
 # Gives the digests of a model's forecasts under a method.
@@ -189,8 +189,9 @@ class Freshness:
         }
 
     def _of_ensemble(self, run: Run, lookup: Lookup) -> Digests:
-        settings = run.settings
-        models = set(settings.get("models") or named_members(settings) or self.inputs.forecasts)
+        settings = with_backtests(self.db, run.settings, run.run_id)
+        unnamed = (*self.inputs.forecasts, *settings["backtests"])
+        models = set(settings.get("models") or named_members(settings) or unnamed)
         models -= {run.name, *(settings.get("exclude_models") or ())}
         method = settings.get("member_method", "original")
         barred = self.inputs.barred(non_members(settings)) if goes_by_role(settings) else set()

@@ -16,6 +16,16 @@ def named_members(settings: Mapping[str, Any]) -> list[str]:
     return sorted({*(settings.get("models") or ()), *weighted})
 
 
+def with_backtests(
+    db: DuckDBPyConnection, settings: Mapping[str, Any], run_id: int | None = None
+) -> dict[str, Any]:
+    """Add the `backtests` that are members unnamed: those that were there when the run was made."""
+    if settings.get("designated") or named_members(settings):
+        return {**settings, "backtests": []}
+    found = db.execute(statement("ensembles.backtests", run_id=run_id)).fetchall()
+    return {**settings, "backtests": [name for (name,) in found]}
+
+
 def goes_by_role(settings: Mapping[str, Any]) -> bool:
     """Return whether the members depend on the baseline or on metadata, beside the forecasts."""
     is_of_teams = settings.get("designated") or ENSEMBLES[settings["method"]].is_of_teams
@@ -30,7 +40,7 @@ def non_members(settings: Mapping[str, Any]) -> Sql:
     """Return a query of each model, target and round that its role keeps out, and the `reason`."""
     return statement(
         "ensembles.non_members",
-        named=named_members(settings),
+        admitted=[*named_members(settings), *settings.get("backtests", ())],
         is_of_teams=goes_by_role(settings),
         designated=bool(settings.get("designated")),
     )

@@ -1,14 +1,14 @@
 -- One row per model, target and round that its role keeps out of an ensemble, with the reason.
 -- name: non_members
 with held as (select distinct model, target, forecast_date, run_id is null as is_loaded from _postfc.every_forecast),
-loaded as (from held where is_loaded),
-teams as (select model, target, forecast_date, true as is_team from _without_hub_models('loaded', null)),
+admitted as (from held where is_loaded or list_contains($admitted::varchar[], model)),
+teams as (select model, target, forecast_date, true as is_team from _without_hub_models('admitted', null)),
 listed as (
     select (content::json -> 'designated targets')::map(varchar, varchar[]) as targets_of
     from _postfc.load_settings where setting = 'conventions'
 )
 select model, target, forecast_date, case
-    when not is_loaded then if(list_contains($named::varchar[], model), null, 'made')
+    when not is_loaded and not list_contains($admitted::varchar[], model) then 'made'
     when $designated and is_designated is null then 'undeclared'
     when $designated and not is_designated then 'undesignated'
     when $designated and not list_contains(targets_of[model], target) then 'other targets'
@@ -22,6 +22,14 @@ left join _postfc.model_metadata using (model)
 left join _postfc.baselines using (target)
 left join listed on true
 where reason is not null;
+
+-- One row per backtest of quantiles that is older than the ensemble's run, or was a member before it was made again.
+-- name: backtests
+select distinct name from runs
+where command = 'backtest' and coalesce(settings ->> 'output_type', 'quantile') = 'quantile' and (
+    coalesce(run_id < $run_id, true) or name in (select model from _postfc.model_weights where run_id = $run_id)
+)
+order by name;
 
 -- One row if a load has read the models' designated_targets, even if none has any.
 -- name: has_designated_targets

@@ -82,20 +82,25 @@ def test_a_backtest_follows_the_hubs_rounds_and_cutoff_and_is_scored(hub):
 
 
 @pytest.mark.slow
-def test_a_backtest_joins_an_ensemble_only_where_it_is_named(hub):
-    def members(**options):
-        return {row["model"] for row in rows(pf.ensemble(hub, **options))}
+def test_a_refresh_keeps_an_ensembles_backtests_and_takes_in_no_later_one(hub):
+    def backtest(name):
+        levels = [0.25, 0.5, 0.75]
+        pf.backtest(hub, "flatline", target="y", horizons=7, quantile_levels=levels, name=name)
 
-    assert members() == {"theirs"}
-    pf.backtest(hub, "flatline", target="y", horizons=7, quantile_levels=[0.25, 0.5, 0.75])
+    def refreshed():
+        hub.con.execute("update runs set is_stale = true where command = 'ensemble'")
+        assert pf.refresh(hub) == ["ensemble-median"]
+        return {row["model"] for row in rows(hub.table("model_weights"))}
+
+    backtest("earlier")
+    pf.ensemble(hub)
+    backtest("later")
     assert pf.refresh(hub) == []
-    hub.con.execute("update runs set is_stale = true where command = 'ensemble'")
-    assert pf.refresh(hub) == ["ensemble-median"]
-    assert {row["model"] for row in rows(hub.table("model_weights"))} == {"theirs"}
-    with pytest.warns(pf.PostfcWarning, match="flatline, which postfc made"):
-        assert members() == {"theirs"}
-    assert members(models=["theirs", "flatline"]) == {"theirs", "flatline"}
-    assert members(weights={"theirs": 1, "flatline": 2}) == {"theirs", "flatline"}
+    assert refreshed() == {"theirs", "earlier"}
+    backtest("earlier")
+    assert refreshed() == {"theirs", "earlier"}
+    pf.ensemble(hub, models=["theirs", "later"])
+    assert refreshed() == {"theirs", "later"}
 
 
 def test_a_forecast_adds_the_next_round_and_a_rerun_replaces_its_own(hub):
