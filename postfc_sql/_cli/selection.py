@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
     from postfc_sql._scores.query import Query
 
+_ALIKE_ON_EVERY_SCALE = ("coverage", "pit", "counts")
+
 
 def option(metavar: str, help: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=help)
@@ -121,6 +123,8 @@ def with_selection(command: Callable[..., None]) -> Callable[..., None]:
                     f"At the last load, the evaluation {name} had: {choices or 'no choices'}."
                 )
             )
+        if given.get("table") in _ALIKE_ON_EVERY_SCALE:
+            named = {k: v for k, v in named.items() if k not in ("scale", "count_median_twice")}
         command(selection=selection_from(named, **flags), **given)
 
     own = [parameter for parameter in parameters_of(command) if parameter.name != "selection"]

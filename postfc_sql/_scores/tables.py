@@ -102,8 +102,9 @@ def _refuse_idle_options(
             not 1 <= percent < 100 for percent in intervals or []
         ),
         "--n-bins needs --show pit.": n_bins is not None and table not in ("pit", "reliability"),
-        f"--show {table} has only the natural scale.": selection.scale != "natural"
-        and table in ("coverage", "pit", "medians", "counts"),
+        f"--show {table} has only the natural scale. Give --scale natural.": (
+            selection.scale != "natural" and table in ("coverage", "pit", "medians", "counts")
+        ),
         "--count-median-twice needs the WIS of whole forecasts.": selection.count_median_twice
         and not (table in (*_SUMMARIES, "ranks", "forecasts") and is_whole),
     }

@@ -264,9 +264,7 @@ def test_dbt_gives_the_commands_skills_for_each_evaluation_in_turn(loaded, tmp_p
     assert_same_rows(summary(marts["board"]), board)
     # It has too few of the tasks.
     assert ("cases", "team-b") not in {row[:2] for row in board}
-    shares = printed(
-        "score", file, "--evaluation", "paper", "--show", "coverage", "--scale", "natural"
-    )
+    shares = printed("score", file, "--evaluation", "paper", "--show", "coverage")
     assert_same_rows(rows_of(marts["coverage"], "coverage"), rows_of(shares, "coverage"))
 
     build("nowcasts", "run", "--select", "postfc_scores postfc_mean_scores postfc_leaderboard")

@@ -144,6 +144,10 @@ def test_choices_are_kept_under_a_name(small):
     overridden = small.column("score --evaluation paper --scale natural --min-task-share 0")
     assert overridden == approx({"a": 0.5, "few": 0.5, "baseline": 1})
 
+    small.run("score --evaluation paper --show coverage")
+    small.run("score --evaluation paper --show medians", code=1)
+    assert "Give --scale natural" in small.said
+
     small.run("check --write-config written.toml")
     small.load(TWO_PLACES, observed=REVISED)
     small.run("score --evaluation paper", code=1)
