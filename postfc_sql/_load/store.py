@@ -6,7 +6,6 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError
 from postfc_sql._hubs.config_file import write_config_file
 from postfc_sql._load.hub_verdict import Validation, metadata_named

@@ -30,7 +30,7 @@ MODEL_COLOURS = CATEGORIES[:-2]
 
 @cache
 def chart_specs() -> dict[str, Any]:
-    charts = {
+    charts: dict[str, alt.Chart | alt.LayerChart] = {
         "fans": _fans(),
         "weeks": _weeks(),
         "weeksCoverage": _weeks_coverage(),

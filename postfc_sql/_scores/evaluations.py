@@ -16,7 +16,7 @@ _DATES = ("from", "to", "truth_as_of")
 def stored_evaluation(db: DuckDBPyConnection, name: str) -> dict[str, Any]:
     """Return the choices of that name, spelled as in the file."""
     row = db.execute("select content from _postfc.load_settings where setting = 'facts'").fetchone()
-    return evaluation_among(row and row[0], name)
+    return evaluation_among(row[0] if row else None, name)
 
 
 def evaluation_among(facts: str | None, name: str) -> dict[str, Any]:

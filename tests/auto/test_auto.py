@@ -19,7 +19,12 @@ def week(n):
 @pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("has_versions", "options"),
-    [(False, {}), (False, {"floor": None}), (False, {"floor": 5, "cutoff": -3}), (True, {})],
+    [
+        (False, {"floor": 0}),
+        (False, {"floor": None}),
+        (False, {"floor": 5, "cutoff": -3}),
+        (True, {"floor": 0}),
+    ],
 )
 def test_equals_the_brute_force(shared_con, hub, has_versions, options):
     weekly = [f for f in hub if f.target not in ("daily", "monthly")]

@@ -36,7 +36,11 @@ def hub():
 @each_tracker
 @pytest.mark.parametrize(
     ("has_versions", "options"),
-    [(False, {}), (False, {"step": 40, "floor": None, "cutoff": -3}), (True, {})],
+    [
+        (False, {"floor": 0}),
+        (False, {"step": 40, "floor": None, "cutoff": -3}),
+        (True, {"floor": 0}),
+    ],
 )
 def test_equals_the_brute_force(shared_con, hub, method, has_versions, options):
     options = options | {"versions": revisions(hub) if has_versions else None}

@@ -31,8 +31,8 @@ def test_adjust_sums_up_only_what_it_was_asked_for(run):
 
 
 def test_a_forecast_that_decides_a_rank_is_named(run):
-    wild = forecast({0.5: 1100.0}, 100.0, model="good", horizon=0)
-    rival = forecast({0.5: 101.0}, 100.0, model="weak", horizon=0)
+    wild = forecast({0.5: 1100.0}, 100.0, model="good", horizon=2)
+    rival = forecast({0.5: 101.0}, 100.0, model="weak", horizon=2)
     said = run([*two_models(), wild, rival], "score").err
     assert (
         f"One forecast is {1000 / 1056:.1%} of the WIS of good for cases: that for X, 2021-01-04"
@@ -41,7 +41,7 @@ def test_a_forecast_that_decides_a_rank_is_named(run):
 
 
 def test_a_task_that_is_hard_for_all_decides_nothing(run):
-    hard = [forecast({0.5: 9000.0}, 100.0, model=model, horizon=0) for model in ("good", "weak")]
+    hard = [forecast({0.5: 9000.0}, 100.0, model=model, horizon=2) for model in ("good", "weak")]
     said = run([*two_models(), *hard], "score --baseline weak").err
     assert "One forecast" not in said
     assert "against the baseline weak" in said

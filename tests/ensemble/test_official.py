@@ -104,7 +104,7 @@ def test_every_type_of_the_designated_models_is_one_valid_submission(run):
     describe("t-all", designated="false")
     run("export", "--model", "t-all", "--out", "hub")
     file = f"hub/model-output/t-all/{ROUNDS[0]}-t-all.csv"
-    assert "would accept" in run("check", file).out
+    assert "keeps to the hub's rules" in run("check", file).out
     assert len(records(file)) == 20
     before = stored()
     run("load", "hub")

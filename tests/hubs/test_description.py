@@ -70,7 +70,7 @@ def test_check_shows_each_origin_and_writes_a_file_that_changes_nothing(loader, 
 
     loader("hub", config="mine.toml")
     before = scored(loader), loader.rows("from target_calendar")
-    assert before[1] == [("flu", 7, -3, 4, None, 0, None, True)]
+    assert before[1] == [("flu", 7, -3, 4, None, 0, None, True, False)]
     write("mine.toml", [line.removeprefix("# ") for line in text.splitlines()[1:]])
     loader("hub", config="mine.toml")
     assert (scored(loader), loader.rows("from target_calendar")) == before
