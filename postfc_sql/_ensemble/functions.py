@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 import ibis
 
 from postfc_sql._catalogue.ensembles import AVERAGES, importance_options, options_of
-from postfc_sql._database.guest import has_stored_tables, stored_name
+from postfc_sql._database.guest import stored_name
 from postfc_sql._database.quoting import select_rows
 from postfc_sql._ensemble.members import (
     candidates_query,
@@ -14,7 +14,6 @@ from postfc_sql._ensemble.members import (
     require_teams,
     warn_of_left_out,
     weight_rows,
-    with_baselines,
 )
 from postfc_sql._ensemble.store import store_ensemble
 from postfc_sql._errors import as_list, require_known, warn
@@ -332,8 +331,6 @@ def _call(macro: str, forecasts: ibis.Table, options: dict[str, Any]) -> ibis.Ta
     with viewing(forecasts, weights) as (db, relation, view):
         options = options | {"runs": stored_name(db, "runs")}
         is_auto = macro == "auto_ensemble"
-        if is_auto and has_stored_tables(db) and not options["models"]:
-            options["exclude_models"] = with_baselines(db, relation, options["exclude_models"])
         viewed = options | {"weights": view}
         check_members(db, relation, viewed)
         chosen = candidates_query(relation, viewed, is_auto=is_auto)

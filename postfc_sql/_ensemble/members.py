@@ -135,10 +135,10 @@ def candidates_call(relation: str, options: Mapping[str, Any]) -> str:
 
 
 def candidates_query(relation: str, options: Mapping[str, Any], *, is_auto: bool) -> str:
-    """The ensemble auto also leaves out the models that are named like a hub's own."""
+    """The ensemble auto also leaves out the baseline and the models named like a hub's own."""
     if not is_auto:
         return f"from {candidates_call(relation, options)}"
-    teams = macro_call("_without_hub_models", relation, options["models"])
+    teams = macro_call("_of_teams", relation, options["models"])
     return (
         f"with _teams as not materialized (from {teams}) from {candidates_call('_teams', options)}"
     )
@@ -153,15 +153,6 @@ def require_teams(db: DuckDBPyConnection, relation: str, candidates: str) -> Non
             "Every model is named like a hub's own ensemble or baseline, which the ensemble auto "
             "leaves out. To combine them all the same, name them in models."
         )
-
-
-def with_baselines(db: DuckDBPyConnection, relation: str, excluded: list[str] | None) -> list[str]:
-    """Add the database's saved or stated baseline to the excluded models, if `relation` has it."""
-    found = db.execute(
-        f"select distinct model from {relation} "
-        "where model in (select baseline from _postfc.chosen_baselines)"
-    )
-    return [*(excluded or ()), *(model for (model,) in found.fetchall())]
 
 
 def stored_candidates(

@@ -54,6 +54,17 @@ select given.* from query_table(relation) as given
 left join _hub_own using (model)
 where not coalesce(forecast_date >= is_hub_from, false);
 
+-- The rows of _without_hub_models, less those of each target's baseline unless `models` names it.
+create or replace macro _of_teams(relation, models, baselines := '_postfc.chosen_baselines') as table
+with _teams_no_baselines as (select '' as target, '' as baseline where false)
+
+select * from _without_hub_models(relation, models)
+anti join (
+    select target, baseline as model
+    from query_table(coalesce(baselines, '_teams_no_baselines'))
+    where models is null
+) using (target, model);
+
 -- One row per task and member, with its quantiles kept within reach of the task's `medians`.
 create or replace macro _auto_clipped(members, floor) as table
 with _clipped_tasks as (from _member_tasks(members)),
@@ -190,14 +201,16 @@ from _auto_ensemble('_signed_clipped', '_signed_weights', floor, bounds, version
 
 -- One row per quantile of a new model: the mean of the teams' models, each kept near their median and
 -- weighted by its record, then adjusted by the method `auto`. The hub's own ensembles and baseline
--- are left out unless `models` names them. floor, ceiling and bounds are as in update_predictions.
+-- are left out unless `models` names them. So are the `baselines`, rows like default_baselines', which
+-- by default are a database's saved or stated ones. floor, ceiling and bounds are as in update_predictions.
 create or replace macro auto_ensemble(
     forecasts, floor := 'own', ceiling := null, versions := null, calendar := 'targets',
     name := 'ensemble-auto', models := null, exclude_models := null, member_method := 'original',
-    quantile_levels := null, min_members := 1, runs := 'runs', bounds := null
+    quantile_levels := null, min_members := 1, runs := 'runs', bounds := null,
+    baselines := '_postfc.chosen_baselines'
 ) as table
 with _combined_teams as not materialized (
-    from _without_hub_models(forecasts, models)
+    from _of_teams(forecasts, models, baselines := baselines)
     where _valid_ensemble_floor(floor) and _valid_ensemble_ceiling(ceiling)
 ),
 

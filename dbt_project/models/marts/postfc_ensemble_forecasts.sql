@@ -3,6 +3,7 @@
 {% set ensembles = postfc_sql.checked_var('postfc_ensembles', ['median']) -%}
 {% set is_final = ensembles | selectattr('final_observations') | list -%}
 {% set runs = source('postfc', 'runs') if var('postfc_inputs', none) is none else none -%}
+{% set saved, of_hub = postfc_sql.stored_value('baseline'), postfc_sql.stored_value('hub_baseline') -%}
 
 with submitted as not materialized (select * from {{ ref('int_postfc__submitted') }}),
 
@@ -16,8 +17,19 @@ outcomes as (
 
 {{ postfc_sql.bounds_of('submitted') }},
 
+stated_baselines as (
+    from {{ postfc }}.default_baselines(
+        'submitted', saved := {{ saved }}, of_hub := {{ of_hub }}, runs := null
+    )
+    where baseline in ({{ saved }}, {{ of_hub }})
+),
+
 digests as (
-    select forecast_date, hash(versioned.digest, outcomes {{- ', final.digest' if is_final }}) as digest
+    select
+        forecast_date,
+        hash(
+            versioned.digest, outcomes, {{ saved }}, {{ of_hub }} {{- ', final.digest' if is_final }}
+        ) as digest
     from {{ postfc }}.round_digests('submitted', {{ postfc_sql.known_when() }}) as versioned
     {%- if is_final %}
     join {{ postfc }}.round_digests('submitted', {{ postfc_sql.known_when(true) }}) as final
@@ -42,6 +54,7 @@ ensemble_{{ loop.index }} as (
         {% if ensemble.weights %}weights := 'weights_{{ loop.index }}',{% endif %}
         {% if ensemble.is_trained %}{{ postfc_sql.known_when(ensemble.final_observations) }},{% endif %}
         {% if ensemble.has_bounds %}bounds := 'bounds',{% endif %}
+        {% if ensemble.macro == 'auto_ensemble' %}baselines := 'stated_baselines',{% endif %}
         runs := {{ postfc_sql.text(runs) }}
     )
 ),

@@ -11,7 +11,7 @@ const coverageCell = (row, width) => numberCell(heldShare(row), percent, { shade
 function modelCell(s, row) {
   const tags = [
     row.model === s.baseline && "baseline",
-    row.is_close && "close to the leader",
+    row.is_close && "not clearly behind",
     !row.has_record && "short record",
     row.n_absurd && "absurd forecast",
   ];

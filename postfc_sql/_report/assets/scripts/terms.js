@@ -12,7 +12,7 @@ function termsOf(s) {
     ["Baseline", /baseline/i, "A simple model that the others should beat, such as one that repeats the last observation."],
     ["Task", /\btasks?\b/, "One thing to forecast: a location, round and horizon, and any stratum."],
     ["Real record", /(real|short) record/, s.ranks.length && `Here, ${recordRule(s)}. Only a model with one is named as the winner.`],
-    ["Close", /cannot separate|close to the leader/, "On the tasks that they share, the model is not clearly worse than the leader: a test over blocks of rounds does not find it so at the 5% level, and its score is under twice as large."],
+    ["Not clearly behind", /cannot separate|not clearly behind/, "On the tasks that it shares with the leader, a test over blocks of rounds does not find the model worse at the 5% level, and its score is under twice as large. One season may leave even a wide gap unproven."],
     ["Round", /\brounds?\b/i, "One occasion on which the models send forecasts, named by its date."],
     ["Horizon", /horizon/i, "How many periods, such as weeks, a forecast looks ahead of its round."],
     ["Nowcast", /nowcast/, "A forecast of a period that had ended when the round closed."],
