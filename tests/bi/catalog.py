@@ -16,6 +16,7 @@ ARGUMENTS = {
     "rounds": "'few_forecasts'",
     "round": "date '2025-01-04'",
     "known_on": "date '2024-10-01'",
+    "day": "date '2025-01-04'",
     "d": "date '2021-01-02'",
     "n_rows": "3",
     "x": "9",
