@@ -26,10 +26,9 @@ def store_ensemble(
     db: DuckDBPyConnection, *, progress: Progress = silent, round: object = None, **given: Any
 ) -> str:
     """Store and score the ensemble, in place of an earlier one of its name. Return that name."""
-    settings = _checked_settings(**given)
+    settings = with_backtests(db, _checked_settings(**given))
     kind = settings.get("output_type", "quantile")
-    roles = with_backtests(db, settings)
-    options = choose_candidates(db, roles, *PARTS[kind])
+    options = choose_candidates(db, settings, *PARTS[kind])
     name = str(options["name"])
     require_free_name(db, name)
     if not db.execute("from _step_held limit 1").fetchone():
@@ -37,7 +36,7 @@ def store_ensemble(
         raise PostfcError(f"There are no {of_type}forecasts to combine. Load some first.")
     every = db.execute("select distinct model from _postfc.every_forecast").fetchall()
     check_members(db, "_step_held", options, [model for (model,) in every])
-    check_roles(db, "_step_held", roles, options)
+    check_roles(db, "_step_held", settings, options)
     days = None if round is None else [chosen_round(db, "true", round, "_step_candidates")]
     run = record_run(db, "ensemble", name, settings | ({"round": days[0]} if days else {}))
     for part in held_parts(db, PARTS[kind]):

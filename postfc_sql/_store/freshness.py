@@ -190,7 +190,7 @@ class Freshness:
 
     def _of_ensemble(self, run: Run, lookup: Lookup) -> Digests:
         settings = with_backtests(self.db, run.settings, run.run_id)
-        unnamed = (*self.inputs.forecasts, *settings["backtests"])
+        unnamed = (*self.inputs.forecasts, *settings.get("backtests", ()))
         models = set(settings.get("models") or named_members(settings) or unnamed)
         models -= {run.name, *(settings.get("exclude_models") or ())}
         method = settings.get("member_method", "original")

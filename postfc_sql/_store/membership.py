@@ -19,11 +19,14 @@ def named_members(settings: Mapping[str, Any]) -> list[str]:
 def with_backtests(
     db: DuckDBPyConnection, settings: Mapping[str, Any], run_id: int | None = None
 ) -> dict[str, Any]:
-    """Add the `backtests` that are members unnamed: those that were there when the run was made."""
-    if settings.get("designated") or named_members(settings):
-        return {**settings, "backtests": []}
+    """Add the `backtests` that are members unnamed: those that were there when the run was made.
+
+    A run records them, if there are any. In older files, the order of the runs tells.
+    """
+    if settings.get("designated") or named_members(settings) or "backtests" in settings:
+        return dict(settings)
     found = db.execute(statement("ensembles.backtests", run_id=run_id)).fetchall()
-    return {**settings, "backtests": [name for (name,) in found]}
+    return {**settings} | ({"backtests": [name for (name,) in found]} if found else {})
 
 
 def goes_by_role(settings: Mapping[str, Any]) -> bool:

@@ -23,12 +23,11 @@ left join _postfc.baselines using (target)
 left join listed on true
 where reason is not null;
 
--- One row per backtest of quantiles that is older than the ensemble's run, or was a member before it was made again.
+-- One row per backtest of quantiles that is older than the ensemble's run.
 -- name: backtests
 select distinct name from runs
-where command = 'backtest' and coalesce(settings ->> 'output_type', 'quantile') = 'quantile' and (
-    coalesce(run_id < $run_id, true) or name in (select model from _postfc.model_weights where run_id = $run_id)
-)
+where command = 'backtest' and coalesce(settings ->> 'output_type', 'quantile') = 'quantile'
+    and coalesce(run_id < $run_id, true)
 order by name;
 
 -- One row if a load has read the models' designated_targets, even if none has any.

@@ -67,7 +67,7 @@ def test_every_type_of_flusights_models_is_exported_as_a_valid_file(
     ]:
         outcome = postfc(command, "--db", tmp_path / "hub.duckdb", *arguments)
         assert outcome.code == 0, outcome.err
-    assert "would accept" in outcome.out
+    assert "keeps to the hub's rules" in outcome.out
 
     def peaks(file):
         rows = csv.DictReader(file.read_text().splitlines())
