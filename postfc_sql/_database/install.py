@@ -11,7 +11,6 @@ from postfc_sql._database.sql_files import (
     definitions,
     fingerprint,
     migrations,
-    portable_macros,
 )
 from postfc_sql._errors import PostfcError, warn
 
@@ -52,12 +51,6 @@ def prepare(db: DuckDBPyConnection, name: str) -> None:
         )
     # DuckDB cannot replay these definitions from its log, so a kill would lose the whole file.
     db.execute("checkpoint")
-
-
-def create_macros(db: DuckDBPyConnection) -> None:
-    """Create the macros alone, for databases that hold someone else's tables."""
-    for macro in portable_macros():
-        db.execute(macro.sql)
 
 
 def _checked_metadata(db: DuckDBPyConnection, name: str, *, read_only: bool) -> dict[str, str]:

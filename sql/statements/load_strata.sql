@@ -23,11 +23,9 @@ select count(*) from (
     )
 );
 
--- One row per piece of quantiles in these sources. Only where there are none do the other types count.
--- name: quantile_pieces
-from _staged_pieces where source_id in $sources and output_type is null;
-
--- One row per piece of another type in these sources, with its ids in the place of levels.
--- name: other_pieces
-select * replace (ids as levels, output_type || coalesce(method, '') as method)
-from _staged_pieces where source_id in $sources;
+-- One row per piece of quantiles in these sources. Only where there are none do the other types count,
+-- with digests of their ids in the place of levels.
+-- name: pieces
+with own as not materialized (from _staged_pieces where source_id in $sources)
+select * replace (coalesce(levels, [hash(id) for id in ids]) as levels, concat(output_type, method) as method)
+from own where output_type is null or not exists (from own where output_type is null);

@@ -5,7 +5,7 @@ import pytest
 from ibis import _
 
 import postfc_sql as pf
-from postfc_sql._database.install import create_macros
+from postfc_sql._database.sql_files import portable_macros
 from tests.builders import forecast, rows, table
 
 NARROW = {0.25: 9.0, 0.5: 10.0, 0.75: 11.0}
@@ -106,7 +106,8 @@ def test_the_ensemble_starts_equal_and_then_follows_the_better_method(shared_con
 
 def test_cqr_runs_without_python_functions(shared_con):
     plain = duckdb.connect()
-    create_macros(plain)
+    for macro in portable_macros():
+        plain.execute(macro.sql)
     plain.register("mine", series(shared_con, [12, 13, 14, 15, None]).to_pyarrow())
     found = plain.sql(
         "select predicted from cqr('mine', calendar := null) where observed is null order by all"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import postfc_sql as pf
-from postfc_sql._database.install import create_macros
+from postfc_sql._database.sql_files import portable_macros
 from tests.builders import SCHEMA, forecast, rows, table
 from tests.ensemble.hubs import ENSEMBLES, INCOMPLETE_ON_PURPOSE, Hub, monday, random_hub, values
 
@@ -146,7 +146,8 @@ def test_the_macros_need_neither_python_nor_our_tables(shared_con):
     with duckdb.connect() as db:
         db.register("given", given)
         db.execute("create table w as select unnest(['a', 'c']) as model, unnest([4, 1]) as weight")
-        create_macros(db)
+        for macro in portable_macros():
+            db.execute(macro.sql)
 
         def result(arguments):
             call = f"simple_ensemble('given', runs := null, {arguments})"

@@ -13,25 +13,24 @@ _KEYS = Sql("model, method, location, target, horizon, forecast_date, target_end
 def needed_strata(staging: Staging) -> list[str]:
     """Return the columns to add to the stratum. If there are any, all must be read again."""
     ids = [i for i in staging.spare if staging.sources[i].role == "forecasts"]
-    if not ids:
+    pieces = statement("load_strata.pieces", sources=ids)
+    if not ids or not staging.rows(statement("load_strata.collision", pieces=pieces, keys=_KEYS)):
         return []
     known = list(staging.strata)
-    if not _collide(staging, ids):
-        return []
     spare = list(dict.fromkeys(name for i in ids for name in staging.spare[i]))
     sources = [staging.sources[i] for i in ids]
     staging.strata = [*known, *spare]
     staging.read(sources)
 
     def n_quantiles(columns: Sequence[str]) -> int:
-        return _count(staging, ids, [*known, *columns], "quantile_level")
+        return _count(staging, pieces, [*known, *columns], "quantile_level")
 
     # A row number tells any rows apart, and would leave each forecast a single level.
-    has_levels = _count(staging, ids, known) < n_quantiles([])
+    has_levels = _count(staging, pieces, known) < n_quantiles([])
     needed = [
         name
         for name in spare
-        if not has_levels or _count(staging, ids, [*known, name]) < 0.9 * n_quantiles([name])
+        if not has_levels or _count(staging, pieces, [*known, name]) < 0.9 * n_quantiles([name])
     ]
     most = n_quantiles(needed)
     for name in needed[::-1]:
@@ -54,19 +53,7 @@ def report_columns(staging: Staging, found: Sequence[str]) -> None:
     staging.flush()
 
 
-def _pieces(staging: Staging, ids: list[int]) -> Sql:
-    quantiles = statement("load_strata.quantile_pieces", sources=ids)
-    has_some = staging.rows(f"{quantiles} limit 1")
-    return quantiles if has_some else statement("load_strata.other_pieces", sources=ids)
-
-
-def _collide(staging: Staging, ids: list[int]) -> bool:
-    return bool(
-        staging.rows(statement("load_strata.collision", pieces=_pieces(staging, ids), keys=_KEYS))
-    )
-
-
-def _count(staging: Staging, ids: list[int], strata: list[str], *more: str) -> int:
+def _count(staging: Staging, pieces: Sql, strata: list[str], *more: str) -> int:
     """Count the distinct keys, as if only these of the staged strata had been read."""
     unread = ["", *(name for name in staging.strata if name not in strata)]
     return staging.values(
@@ -75,6 +62,6 @@ def _count(staging: Staging, ids: list[int], strata: list[str], *more: str) -> i
             counted=Sql(", ".join([_KEYS, "pairs", *more])),
             keys=_KEYS,
             unread=unread,
-            pieces=_pieces(staging, ids),
+            pieces=pieces,
         )
     )[0]
