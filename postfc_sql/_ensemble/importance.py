@@ -25,14 +25,16 @@ def stored_importance(
     check_members(db, "_postfc.predictions", options)
     if db.execute("from _postfc.forecasts limit 1").fetchone():
         check_roles(db, "_postfc.predictions", settings, options)
-    candidates = stored_candidates("_postfc.predictions", settings, options)
+    candidates = stored_candidates(db, "_postfc.predictions", settings, options)
     warn_of_left_out(db, candidates, options)
     members = macro_call(
         "_weighted_members", "_candidates", None, options["quantile_levels"], options["min_members"]
     )
     importance = macro_call("_model_importance", "_members", method, ["target"], "natural")
-    return db.execute(
+    found = db.execute(
         f"with _candidates as ({candidates}), _members as (from {members}) "
         f"select target, * exclude (target) from {importance} "
         "order by target, importance desc, model"
     ).to_arrow_table()
+    db.execute("drop table _step_barred")
+    return found

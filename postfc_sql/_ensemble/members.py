@@ -156,12 +156,14 @@ def require_teams(db: DuckDBPyConnection, relation: str, candidates: str) -> Non
 
 
 def stored_candidates(
-    relation: str, settings: Mapping[str, Any], options: Mapping[str, Any]
+    db: DuckDBPyConnection, relation: str, settings: Mapping[str, Any], options: Mapping[str, Any]
 ) -> str:
-    """Return a query of the stored forecasts in `relation` that may be members."""
+    """Make the table `_step_barred`, and return a query of the other forecasts in `relation`."""
+    # As a subquery its size is unknown, and DuckDB would hash the forecasts instead.
+    db.execute(f"create or replace temp table _step_barred as {non_members(settings)}")
     return (
         f"from {candidates_call(relation, options)} "
-        f"anti join ({non_members(settings)}) using (model, target, forecast_date)"
+        "anti join _step_barred using (model, target, forecast_date)"
     )
 
 
@@ -171,10 +173,11 @@ def check_roles(
     """Say who is kept out of a stored ensemble by its role, and refuse to be left with nobody."""
     if settings.get("designated"):
         _require_designations(db, settings)
+    candidates = stored_candidates(db, relation, settings, options)
     barred = dict(
         db.execute(
             f"select reason, list(distinct model) from {candidates_call(relation, options)} "
-            f"join ({non_members(settings)}) using (model, target, forecast_date) group by reason"
+            "join _step_barred using (model, target, forecast_date) group by reason"
         ).fetchall()
     )
     said = {
@@ -182,7 +185,7 @@ def check_roles(
         for reason, why in _REASONS.items()
         if reason in barred
     }
-    if not db.execute(f"{stored_candidates(relation, settings, options)} limit 1").fetchone():
+    if not db.execute(f"{candidates} limit 1").fetchone():
         raise PostfcError(
             f"No model is left to combine. Left out: {'; '.join(said.values())}. "
             "To combine them all the same, name them in models."

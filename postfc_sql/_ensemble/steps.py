@@ -45,7 +45,7 @@ def choose_candidates(
     else:
         held = "from _postfc.predictions" + f" union all by name {held}" * (len(parts) > 1)
     db.execute(f"create or replace temp view _step_held as {held}")
-    chosen = stored_candidates("_step_held", settings, options)
+    chosen = stored_candidates(db, "_step_held", settings, options)
     db.execute(f"create or replace temp view _step_candidates as {chosen}")
     return options
 

@@ -86,7 +86,7 @@ select $name as ensemble, *, $run_id as run_id from _step_weights where $wanted 
 -- name: drop_steps
 drop table if exists _step_all_members; drop table if exists _step_weights; drop table if exists _step_combined;
 drop view if exists _step_given; drop view if exists _step_held; drop view if exists _step_candidates;
-drop view if exists _step_wanted; drop view if exists _step_weighted;
+drop view if exists _step_wanted; drop view if exists _step_weighted; drop table if exists _step_barred;
 
 -- Stores a pool, and its weights under its label. A candidate that is left out is stored with the
 -- weight 0, so that a later load can tell it from a new one.
