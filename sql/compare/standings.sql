@@ -47,7 +47,7 @@ select
     fsum(score_sum) as total,
     _ratio(total, fsum(against_sum)) as mean_scores_ratio,
     _ratio(fsum(score_sum) filter (not is_absurd), fsum(against_sum) filter (not is_absurd)) as sane_ratio
-from _with_is_absurd(sums)
+from query_table(sums)
 group by all;
 
 -- One row per group, model and method, from _ratios_against_originals with a column `baseline`: its
