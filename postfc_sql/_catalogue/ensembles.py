@@ -115,6 +115,11 @@ OPTIONS = tuple(
 )
 
 
+def output_type_of(named: str | None, designated: bool) -> str:
+    """A hub's official ensemble has every type, unless one is named."""
+    return named or ("all" if designated else "quantile")
+
+
 def options_of(method: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """Return every option of the method, checked, with the defaults filled in."""
     require_known("ensemble method", [method], ENSEMBLES)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from postfc_sql._catalogue.ensembles import ENSEMBLES, OPTIONS, PARTS
+from postfc_sql._catalogue.ensembles import ENSEMBLES, OPTIONS, PARTS, output_type_of
 from postfc_sql._cli.flags import typed_values, with_flags
 from postfc_sql._cli.options import Database, Format, OutputFormat, comma_list
 from postfc_sql._cli.output import note, progress_bar, show
@@ -103,7 +103,7 @@ def ensemble(
     with writing(db) as database:
         with progress_bar() as progress:
             stored = store_ensemble(database, progress=progress, **settings)
-        kind = output_type or ("all" if designated else "quantile")
+        kind = output_type_of(output_type, designated)
         summary, members = _summary(database, stored, PARTS[kind])
     note(summary)
     show(members, output_format)

@@ -23,9 +23,9 @@ def stored_importance(
     options = importance_options(method, given)
     settings = with_backtests(db, options | {"method": method, "designated": designated})
     check_members(db, "_postfc.predictions", options)
-    if db.execute("from _postfc.forecasts limit 1").fetchone():
-        check_roles(db, "_postfc.predictions", settings, options)
     candidates = stored_candidates(db, "_postfc.predictions", settings, options)
+    if db.execute("from _postfc.forecasts limit 1").fetchone():
+        check_roles(db, "_postfc.predictions", candidates, settings, options)
     warn_of_left_out(db, candidates, options)
     members = macro_call(
         "_weighted_members", "_candidates", None, options["quantile_levels"], options["min_members"]

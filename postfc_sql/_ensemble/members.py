@@ -168,12 +168,15 @@ def stored_candidates(
 
 
 def check_roles(
-    db: DuckDBPyConnection, relation: str, settings: Mapping[str, Any], options: Mapping[str, Any]
+    db: DuckDBPyConnection,
+    relation: str,
+    candidates: str,
+    settings: Mapping[str, Any],
+    options: Mapping[str, Any],
 ) -> None:
-    """Say who is kept out of a stored ensemble by its role, and refuse to be left with nobody."""
+    """Say who is kept out by its role, and refuse if `stored_candidates` has left nobody."""
     if settings.get("designated"):
         _require_designations(db, settings)
-    candidates = stored_candidates(db, relation, settings, options)
     barred = dict(
         db.execute(
             f"select reason, list(distinct model) from {candidates_call(relation, options)} "

@@ -5,7 +5,15 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from postfc_sql._catalogue.ensembles import ENSEMBLES, MIXED, OPTIONS, PARTS, TRAINED, options_of
+from postfc_sql._catalogue.ensembles import (
+    ENSEMBLES,
+    MIXED,
+    OPTIONS,
+    PARTS,
+    TRAINED,
+    options_of,
+    output_type_of,
+)
 from postfc_sql._catalogue.options import Switch, by_stored_names
 from postfc_sql._database.quoting import among
 from postfc_sql._database.statements import statement
@@ -36,7 +44,7 @@ def store_ensemble(
         raise PostfcError(f"There are no {of_type}forecasts to combine. Load some first.")
     every = db.execute("select distinct model from _postfc.every_forecast").fetchall()
     check_members(db, "_step_held", options, [model for (model,) in every])
-    check_roles(db, "_step_held", settings, options)
+    check_roles(db, "_step_held", "from _step_candidates", settings, options)
     days = None if round is None else [chosen_round(db, "true", round, "_step_candidates")]
     run = record_run(db, "ensemble", name, settings | ({"round": days[0]} if days else {}))
     for part in held_parts(db, PARTS[kind]):
@@ -71,7 +79,7 @@ def _checked_settings(
 ) -> dict[str, Any]:
     """Return what `runs` keeps: the method, and whatever else was asked for."""
     designated = Switch().checked("designated", designated)
-    kind = output_type or ("all" if designated else "quantile")
+    kind = output_type_of(output_type, designated)
     require_known("output type of an ensemble", [kind], PARTS)
     method = method or ("linear_pool" if kind in MIXED else "median")
     if given.get("weights") is not None:

@@ -1,15 +1,17 @@
 // Why a view is empty, and where a figure is right but would mislead.
 
+// The locations of these rows of the table `sent`, in words.
+function placesOf(s, sent) {
+  return listed(distinct(sent, "location").map((location) => (location === null ? "smaller locations" : s.nameOf(location))));
+}
+
 // Why a model, or every model, has no score in the selection. It names the first choice that leaves none.
 function whyUnscored(s, model) {
   const whose = model === undefined ? {} : { model };
   const has = model === undefined ? "No model has a" : `${model} has no`;
   const place = s.place ? ` in ${s.place.name}` : s.places === "regions" ? ` outside ${s.nation}` : "";
   const sent = s.own("sent", whose);
-  if (!sent.some((row) => s.isHere(row))) {
-    const names = distinct(sent, "location").map((location) => (location === null ? "smaller locations" : s.nameOf(location)));
-    return `${model} forecast only ${listed(names)}, and nothing${place}.`;
-  }
+  if (!sent.some((row) => s.isHere(row))) return `${model} forecast only ${placesOf(s, sent)}, and nothing${place}.`;
   const isScored = (choices) => s.rows("totals", { cell: s.cellsWith(choices), ...whose }).length > 0;
   if (!isScored({ period: "all", horizons: "any" })) return `${has} scored forecast${place}: those sent lack an observation, or could not be scored.`;
   if (!isScored({ horizons: "any" })) return `${has} scored forecast${place} in ${s.period === "recent" ? "the " : ""}${s.label("period").toLowerCase()}.`;

@@ -38,7 +38,7 @@ function whyNotDrawn(s, model, round, method) {
   if (rounds.length) return `${model} has no forecast here in this round. Its nearest is of ${isoOf(largest(rounds, (made) => -Math.abs(made - round)))}.`;
   const sent = s.own("sent", { model });
   if (sent.some((row) => row.location === s.pictured.location)) return `This file has no forecast of ${model} to draw for this series.`;
-  return `${model} did not forecast ${s.pictured.name}, only ${listed(distinct(sent, "location").map((location) => (location === null ? "smaller locations" : s.nameOf(location))))}.`;
+  return `${model} did not forecast ${s.pictured.name}, only ${placesOf(s, sent)}.`;
 }
 
 // The ticked models, or else the best of those that took part.
