@@ -110,8 +110,8 @@ def warn_of_absurd_sums(db: DuckDBPyConnection, scores: str) -> None:
     """For figures that add up all models' scores, or that keep to scoringutils' definition."""
     if absurd := _absurd_models(db, scores):
         warn(
-            f"Forecasts that are absurd in size decide these figures: {absurd}. "
-            "`postfc score` keeps them from every other model's skill and change."
+            f"Forecasts that are absurd in size can decide these figures: {absurd}. "
+            "`postfc score --by model,target` keeps them from every other model's figures."
         )
 
 

@@ -9,13 +9,14 @@ from postfc_sql._database.quoting import among, macro_call
 from postfc_sql._errors import PostfcError, require_known
 from postfc_sql._scores.groups import with_columns
 from postfc_sql._scores.query import Query, keys_first
-from postfc_sql._scores.ranking import chosen_metric
+from postfc_sql._scores.ranking import chosen_metric, warn_of_absurd_sums
 from postfc_sql._scores.selection import FORECASTS, PACKED, SCORES, Selection
 from postfc_sql._scores.summary import paper, summary
 
 LEVEL_COLUMNS = ("quantile_level", "interval_range")
 _SUMMARIES = {"summary": summary, "paper": paper}
 _PER_FORECAST = ("forecasts", "intervals", "levels")
+_OF_MEAN_ERRORS = ("summary", "medians", "decomposition")
 
 
 def score_query(
@@ -40,14 +41,18 @@ def score_query(
     _refuse_idle_options(selection, table, by, baseline, n_bins, metric, intervals)
     keys = list(dict.fromkeys([*by, "method"]))
     if table in _SUMMARIES and not set(by) & set(LEVEL_COLUMNS):
-        return _SUMMARIES[table](db, selection, keys, baseline, metric, intervals)
-    if table == "ranks":
+        query = _SUMMARIES[table](db, selection, keys, baseline, metric, intervals)
+    elif table == "ranks":
         selection.with_originals().define(db, by)
         groups = [key for key in keys if key not in ("model", "method")]
         ranks = macro_call("_rank_summaries", SCORES, groups, chosen_metric(db, selection, metric))
-        return Query(f"from {ranks} where {among('method', selection.methods)}")
-    selection.define(db, by, needs_scores=table != "counts")
-    return Query(_diagnostic(db, selection, table, keys, n_bins))
+        query = Query(f"from {ranks} where {among('method', selection.methods)}")
+    else:
+        selection.define(db, by, needs_scores=table != "counts")
+        query = Query(_diagnostic(db, selection, table, keys, n_bins))
+    if table in _OF_MEAN_ERRORS and "model" not in by:
+        warn_of_absurd_sums(db, SCORES)
+    return query
 
 
 def _diagnostic(

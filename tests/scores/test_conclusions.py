@@ -44,6 +44,22 @@ def test_an_absurd_forecast_ruins_its_own_model_and_no_other(small):
     con.disconnect()
 
 
+@pytest.mark.parametrize(
+    "table",
+    ["", ",interval_range", " --show medians", " --show decomposition"],
+)
+def test_a_mean_over_models_says_that_it_holds_an_absurd_forecast(small, postfc, table):
+    def warns(options):
+        done = postfc("score", "--db", "x.duckdb", *f"{options}{table}".split())
+        assert done.code == 0, done.err
+        return "decide these figures: 1 by wild" in done.err
+
+    small.load(FIELD, wild("wild", 1e30))
+    assert warns("--by target")
+    assert not warns("--by model")
+    assert not warns("--models a,b --by target")
+
+
 def test_a_forecast_that_is_only_bad_counts_for_all(small):
     small.load(FIELD, wild("wild", 9000))
     assert small.view() == approx(small.column("compare --show skill"))
