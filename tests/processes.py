@@ -34,15 +34,23 @@ def python(*arguments, **options):
     return run(sys.executable, *arguments, **options)
 
 
-def demo_copy(folder, tmp_path_factory):
-    """Put the output of `postfc demo`, made once per test run, in `folder`. Return its database."""
+def made_once(name, fill, tmp_path_factory):
+    """Return a folder that all workers share. The first to ask for it calls `fill` on it."""
     base = tmp_path_factory.getbasetemp()
-    home = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "demo"
+    home = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
     home.mkdir(exist_ok=True)
     with FileLock(home / "lock"):
         if not (home / "done").exists():
-            python("-m", "postfc_sql", "demo", cwd=home)
+            fill(home)
             (home / "done").touch()
+    return home
+
+
+def demo_copy(folder, tmp_path_factory):
+    """Put the output of `postfc demo`, made once per test run, in `folder`. Return its database."""
+    home = made_once(
+        "demo", lambda to: python("-m", "postfc_sql", "demo", cwd=to), tmp_path_factory
+    )
     return shutil.copytree(home / "postfc-demo", folder / "postfc-demo") / "hub.duckdb"
 
 

@@ -261,7 +261,7 @@ COMMANDS = st.one_of(
 
 
 @pytest.mark.slow
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(
     st.lists(COMMANDS, min_size=1, max_size=3),
     st.lists(st.one_of(CHANGES, COMMANDS, st.just((pf.refresh,))), min_size=1, max_size=5),

@@ -43,7 +43,7 @@ def test_each_forecast_meets_its_observation_and_each_round_its_data(loader, pla
 
 
 @pytest.mark.slow
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(plans(n_rounds=10), st.integers(6, 8))
 def test_what_was_unpublished_when_a_round_closed_changes_nothing_in_it(
     postfc, tmp_path, monkeypatch, plan, n

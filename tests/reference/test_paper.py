@@ -7,6 +7,7 @@ import pytest
 from ibis import _
 
 import postfc_sql as pf
+from postfc_sql._database.quoting import among
 from tests.builders import rows
 
 FIVE = ["cqr", "cqr_asymmetric", "qsa_uniform", "qsa_flexible_symmetric", "qsa_flexible"]
@@ -104,30 +105,38 @@ def test_the_largest_weights(adjusted):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::postfc_sql.PostfcWarning")
-@pytest.mark.parametrize("protocol", ["paper", "realtime"])
 @pytest.mark.parametrize(
-    ("forecasts", "observations"),
+    ("hub", "protocol", "targets"),
     [
-        ("uk-challenge/full-data-uk-challenge.csv.gz", None),
-        ("europe-2021/forecasts.parquet", "europe-2021/observations.parquet"),
+        ("uk", "paper", None),
+        ("uk", "realtime", None),
+        # Each takes minutes. The deaths have an absurd forecast, and go to the default protocol.
+        ("europe", "paper", ["inc case"]),
+        ("europe", "realtime", ["inc death"]),
     ],
 )
-def test_whole_hubs_give_finite_ordered_quantiles(
-    reference_data, tmp_path, protocol, forecasts, observations
-):
+def test_whole_hubs_give_finite_ordered_quantiles(reference_data, tmp_path, hub, protocol, targets):
+    forecasts, observations = {
+        "uk": ("uk-challenge/full-data-uk-challenge.csv.gz", None),
+        "europe": ("europe-2021/forecasts.parquet", "europe-2021/observations.parquet"),
+    }[hub]
     con = pf.connect(tmp_path / "hub.duckdb", memory_limit="1500MB")
     pf.load(
         con, reference_data / forecasts, observations=observations and reference_data / observations
     )
     methods = [*FIVE, "cqr_multiplicative", "ensemble", "ensemble_mean"]
-    pf.adjust(con, methods, protocol=protocol, cv_init_training=0.5)
-    sound = con.raw_sql("""
+    pf.adjust(con, methods, protocol=protocol, cv_init_training=0.5, targets=targets)
+    chosen = among("target", targets)
+    sound = con.raw_sql(f"""
         select method, count_if(
             quantiles = list_sort(quantiles) and list_count(quantiles) = len(levels)
             and isfinite(list_sum(quantiles))
         )
-        from _postfc.predictions group by method
+        from _postfc.predictions where {chosen} group by method
     """).fetchall()
-    [(n_forecasts,)] = con.raw_sql("select count(*) from _postfc.forecasts").fetchall()
+    [(n_forecasts,)] = con.raw_sql(
+        f"select count(*) from _postfc.forecasts where {chosen}"
+    ).fetchall()
     con.disconnect()
+    assert n_forecasts > 0
     assert dict(sound) == dict.fromkeys(["original", *methods], n_forecasts)

@@ -14,6 +14,7 @@ import pytest
 
 import postfc_sql as pf
 from postfc_sql._cli.app import main
+from tests.processes import made_once
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::postfc_sql.PostfcWarning")]
 DESCRIPTIONS = Path(__file__).parents[2] / "docs" / "hubs"
@@ -61,18 +62,17 @@ def command(*arguments):
 @pytest.fixture(scope="module")
 def run(reference_data, tmp_path_factory):
     """Return a hub's folder and database, after `postfc run` with no flags."""
-    done = {}
 
     def of(hub):
-        if hub not in done:
-            folder = tmp_path_factory.mktemp(hub)
+        def fill(folder):
             with tarfile.open(reference_data / "hubs" / f"{hub}.tar.xz") as archive:
                 archive.extractall(folder, filter="data")
             if (description := DESCRIPTIONS / f"{hub}.toml").exists():
                 shutil.copy(description, folder / hub / "postfc.toml")
             assert command("run", folder / hub, "--db", folder / "hub.duckdb") == 0
-            done[hub] = folder / hub, folder / "hub.duckdb"
-        return done[hub]
+
+        folder = made_once(f"run-{hub}", fill, tmp_path_factory)
+        return folder / hub, folder / "hub.duckdb"
 
     return of
 
@@ -232,7 +232,8 @@ def test_every_unadjusted_export_is_the_submitted_file(run, hub, tmp_path):
     )
     assert len(written) == n_files
     for path in written:
-        assert respelt(path) == respelt(folder / path.relative_to(tmp_path)), path
+        own = folder / path.relative_to(tmp_path)
+        assert path.read_bytes() == own.read_bytes() or respelt(path) == respelt(own), path
 
 
 def respelt(path):
