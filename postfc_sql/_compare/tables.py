@@ -51,7 +51,7 @@ def ranking_query(
     if is_of_models := comparison.compare == "model":
         baseline = shared_baseline(chosen_baselines(db, baseline, metric))
         warn_of_ranking(db, selection, metric)
-    warn_of_absurd_sums(db, SCORES)
+    warn_of_absurd_sums(db)
     comparison = replace(comparison, metric=metric, baseline=baseline)
     comparison.check(db, SCORES, options)
     return Query(comparison.call(macro, SCORES, **options), baseline if is_of_models else None)
@@ -81,7 +81,7 @@ def change_query(
             "No scored forecast in the selection is adjusted. Run `postfc adjust` first."
         )
     if "model" not in by:
-        warn_of_absurd_sums(db, SCORES)
+        warn_of_absurd_sums(db)
     if is_per_level:
         arguments = by, split, summaries["margins"], summaries["averages"]
         return Query(f"from {macro_call('_eval_methods', PACKED, *arguments, selection.scale)}")

@@ -106,9 +106,10 @@ def warn_of_ranking(db: DuckDBPyConnection, selection: Selection, metric: str) -
     warn_of_decisive(db, SCORES, metric)
 
 
-def warn_of_absurd_sums(db: DuckDBPyConnection, scores: str) -> None:
-    """For figures that add up all models' scores, or that keep to scoringutils' definition."""
-    if absurd := _absurd_models(db, scores):
+def warn_of_absurd_sums(db: DuckDBPyConnection, scores: str | None = None) -> None:
+    """For figures that add up all models' scores, or that keep to scoringutils' definition.
+    Without `scores`, it looks at the defined selection."""
+    if absurd := _absurd_models(db, scores or f"({statement('scores.origins')})"):
         warn(
             f"Forecasts that are absurd in size can decide these figures: {absurd}. "
             "`postfc score --by model,target` keeps them from every other model's figures."

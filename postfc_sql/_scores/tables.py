@@ -51,7 +51,7 @@ def score_query(
         selection.define(db, by, needs_scores=table != "counts")
         query = Query(_diagnostic(db, selection, table, keys, n_bins))
     if table in _OF_MEAN_ERRORS and "model" not in by:
-        warn_of_absurd_sums(db, SCORES)
+        warn_of_absurd_sums(db)
     return query
 
 

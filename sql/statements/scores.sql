@@ -122,3 +122,12 @@ where task = (location, stratum, coalesce(horizon, 0), forecast_date) and origin
 group by worst.model, target, share, largest, location, forecast_date, horizon
 having largest > 10 * median($metric)
 order by share desc, worst.model, target;
+
+-- One row per original forecast behind the chosen scores, and whether it is absurd. An adjusted forecast
+-- is never marked itself, but is often as absurd as the one that it was made from.
+-- name: origins
+with origins as (
+    select distinct 'original' as method, model, location, target, stratum, horizon, forecast_date
+    from _chosen_scores
+)
+from _mark_absurd('origins', '_chosen_absurd');

@@ -110,7 +110,7 @@ def test_the_largest_weights(adjusted):
     [
         ("uk", "paper", None),
         ("uk", "realtime", None),
-        # Each takes minutes. The deaths have an absurd forecast, and go to the default protocol.
+        # These are slow. The deaths have an absurd forecast, and go to the default protocol.
         ("europe", "paper", ["inc case"]),
         ("europe", "realtime", ["inc death"]),
     ],

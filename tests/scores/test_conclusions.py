@@ -60,6 +60,18 @@ def test_a_mean_over_models_says_that_it_holds_an_absurd_forecast(small, postfc,
     assert not warns("--models a,b --by target")
 
 
+@pytest.mark.parametrize("command", ["score --show medians", "compare --show skill"])
+def test_so_does_one_over_forecasts_that_were_adjusted_from_it(small, command):
+    small.load(FIELD, sent("wild", lambda n, h: 1e30 if n == 6 else 18))
+    small.run("adjust --methods cqr")
+    small.run(f"{command} --by target --methods cqr")
+    assert "decide these figures: 1 by wild" in small.said
+    small.run(f"{command} --by target --methods original,cqr")
+    assert "decide these figures: 1 by wild" in small.said
+    small.run(f"{command} --by target --methods cqr --models a,b")
+    assert "absurd" not in small.said
+
+
 def test_a_forecast_that_is_only_bad_counts_for_all(small):
     small.load(FIELD, wild("wild", 9000))
     assert small.view() == approx(small.column("compare --show skill"))
