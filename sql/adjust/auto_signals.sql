@@ -1,0 +1,40 @@
+-- What `auto` reads from a target's name: its disease, and which other target is its companion.
+
+-- Whether a name holds one of these words, whatever their case and whatever sets them apart.
+create or replace macro _has_word(name, words) as
+regexp_matches(regexp_replace(lower(name), '[^a-z]+', ' ', 'g'), '\b(' || words || ')\b');
+
+-- The one disease that a target's name mentions, or NULL.
+create or replace macro _auto_disease(target) as
+case (
+    _has_word(target, 'flu|influenza|ili'), _has_word(target, 'covid|sars cov'), _has_word(target, 'rsv')
+)
+    when (true, false, false) then 'influenza'
+    when (false, true, false) then 'covid'
+    when (false, false, true) then 'rsv'
+end;
+
+-- What a target counts, by its name: visits to emergency departments, admissions, or NULL.
+create or replace macro _auto_measure(target) as
+case
+    when _has_word(target, 'cum|cumulative|peak|change') then null
+    when _has_word(target, 'ed visits?|emergency( department| room)? visits?') then 'visits'
+    when _has_word(target, 'hosp|hospitali[sz]ations?|admissions?') then 'admissions'
+end;
+
+-- One row per target of `versions` that has a companion there: the same disease's emergency visits
+-- for admissions, and the reverse. Of several, the first to be published is taken, so that later
+-- data cannot change the choice.
+create or replace macro _auto_companions(versions) as table
+with _companions_observed as (
+    select
+        target, min(as_of) as first_published,
+        _auto_disease(target) as disease, _auto_measure(target) as measure
+    from _version_spans(versions)
+    group by target
+)
+
+select own.target, arg_min(other.target, (other.first_published, other.target)) as companion
+from _companions_observed as own
+join _companions_observed as other on own.disease = other.disease and own.measure != other.measure
+group by own.target;
