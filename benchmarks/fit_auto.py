@@ -74,7 +74,7 @@ _SAMPLE = f"""
 _AFTER = """
     with terms as not materialized (
         select * replace (trial || model as model, 1 / chance as original_weight)
-        from _auto_terms('sample', 0)
+        from _auto_terms('sample', 1, 0)
     )
     select
         sum(original_weight * _mean_pinball(levels, quantiles, observed)) as loss,

@@ -47,6 +47,7 @@ def update_predictions(
     versions: ibis.Table | None = None,
     calendar: ibis.Table | None = None,
     final_observations: bool = False,
+    max_reference_share: float = 1,
 ) -> ibis.Table:
     """Return the original forecasts and each method's, stacked, with `protocol` and `split`.
 
@@ -80,6 +81,8 @@ def update_predictions(
             observations. Without any, `observed` is known once the reporting lag is over.
         calendar: Each target's period, cut-offs and bounds. The default is the connection's own.
         final_observations: Learn from final observations even where versions are loaded.
+        max_reference_share: The most weight that auto gives its reference forecast, from 0 to 1.
+            At 0 it changes widths alone, and every median stays as it is.
     """
     given = dict(locals())
     options = Options(**{name: given[name] for name in SETTINGS})

@@ -62,6 +62,13 @@ OPTIONS = (
     ),
     Option("versions", None, Relation()),
     Option("calendar", "targets", Relation()),
+    # The forecast dates to return. The others are still learned from.
+    Option("rounds", None, Relation()),
+    Option("bounds", None, Relation()),
+    Option(
+        "max_reference_share", 1, Number(0, 1),
+        "auto: the most weight that its reference forecast may get. At 0 only widths change.",
+    ),
 )  # fmt: skip
 SETTINGS = {option.name: option for option in OPTIONS if not isinstance(option.rule, Relation)}
 OF_EVERY_METHOD = ("protocol", "cv_init_training")
@@ -103,8 +110,9 @@ METHODS = {
         "_auto",
         "`auto`, the default method: it mixes each forecast with a reference forecast made from "
         "the observations, as far as the model's record justifies. Pass versions, so that it "
-        "knows past seasons.",
-        ("floor", "ceiling", *_KNOWN),
+        "knows past seasons. max_reference_share caps the reference's weight, and at 0 only "
+        "widths change.",
+        ("floor", "ceiling", *_KNOWN, "max_reference_share"),
         ("realtime",),
         pools_locations=True,
         is_lean=True,

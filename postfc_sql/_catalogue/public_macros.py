@@ -7,17 +7,14 @@ from pathlib import Path
 
 from postfc_sql._catalogue import ensembles
 from postfc_sql._catalogue.methods import COMBINATIONS, METHODS, OF_EVERY_METHOD, OPTIONS, Method
-from postfc_sql._catalogue.options import Choice, Number, Option, Relation
+from postfc_sql._catalogue.options import Choice, Number, Option
 from postfc_sql._catalogue.output_types import MAIN_SCORES, OTHER_SCORES
 from postfc_sql._catalogue.scores import SCORES
 from postfc_sql._database.quoting import literal
 from postfc_sql._database.sql_files import shipped_folder
 
 _KEYWORDS = ("by", "window")
-# The forecast dates to return. The others are still learned from.
-_ROUNDS = Option("rounds", None, Relation())
-_BOUNDS = Option("bounds", None, Relation())
-_BY_NAME = {option.name: option for option in (*OPTIONS, _ROUNDS, _BOUNDS)}
+_BY_NAME = {option.name: option for option in OPTIONS}
 _CHECKED = {o.name: o.rule for o in OPTIONS if isinstance(o.rule, Number | Choice)}
 
 _CHECK = """\
@@ -230,7 +227,10 @@ def _check(option: Option, rule: Number | Choice, prefix: str = "") -> str:
 
 def _method(name: str, method: Method) -> str:
     # Released arguments keep their places.
-    options = dict.fromkeys([*OF_EVERY_METHOD, *method.options, "rounds", "ceiling", "bounds"])
+    order = list(_BY_NAME)
+    newer = [option for option in order[order.index("bounds") :] if option in method.options]
+    older = [option for option in method.options if option not in newer]
+    options = dict.fromkeys([*OF_EVERY_METHOD, *older, "rounds", "ceiling", "bounds", *newer])
     arguments = _listed([f"'_{name}_bounds'", *map(_written, method.arguments[1:])], 8)
     steps = _BY_SIGN if method.takes_roots else _ONCE
     comment = f"One row per quantile after {method.description}"

@@ -103,7 +103,7 @@ from _auto_pooled('_evidence_wanted_keyed', '_evidence_references')
 left join _evidence_records using (pool, forecast_date);
 
 -- The rows of _auto_evidence, with the terms that _reshaped takes.
-create or replace macro _auto_terms(evidence, floor) as table
+create or replace macro _auto_terms(evidence, max_reference_share, floor) as table
 with _terms_weighed as (
     select
         *,
@@ -112,10 +112,10 @@ with _terms_weighed as (
         _auto_odds_at_first()
             + coalesce(trust * (_auto_odds_at_par() + _auto_odds_of_errors() * log_ratio), 0)
             as log_odds,
-        if(reference is null, 0, 1 / (1 + exp(-log_odds))) as pull,
+        if(reference is null, 0, least(1 / (1 + exp(-log_odds)), max_reference_share::double)) as pull,
         if(
             reference is null,
-            coalesce(_auto_miss_kept() * trust * misses * unit, 0),
+            coalesce(max_reference_share::double * _auto_miss_kept() * trust * misses * unit, 0),
             pull * (reference - centre)
         ) as move,
         coalesce(_auto_reference_spread(scale, trend), 0) as reference_spread,
@@ -141,9 +141,11 @@ select
 from _terms_weighed;
 
 -- One row per wanted forecast, packed, adjusted by `auto`.
-create or replace macro _auto(prepared, variant, bounds, versions, targets, floor) as table
+create or replace macro _auto(
+    prepared, variant, bounds, versions, targets, max_reference_share, floor
+) as table
 with _auto_wanted as (from _realtime_only(prepared, variant) where is_wanted),
 _auto_judged as (from _auto_evidence(prepared, '_auto_wanted', floor, bounds, versions, targets)),
-_auto_weighed as (from _auto_terms('_auto_judged', floor))
+_auto_weighed as (from _auto_terms('_auto_judged', max_reference_share, floor))
 
 from _reshaped('_auto_weighed', '_auto_wanted', variant, floor, bounds);

@@ -60,12 +60,18 @@ create or replace macro _reshaped(terms, packed, variant, floor, bounds) as tabl
 with _reshaped_issued as (
     select
         *,
+        quantiles[list_position(levels, 0.5)] as own_median,
         if(
             status in (_status('adjusted'), _status('no_history')),
-            list_transform(list_zip(quantiles, shape), lambda pair: least(greatest_value, _unrooted(
-                new_centre + own_weight * (_root(pair[1], floor) - centre) + t_weight * pair[2],
-                floor
-            ))),
+            list_transform(
+                list_transform(list_zip(quantiles, shape), lambda pair:
+                    new_centre + own_weight * (_root(pair[1], floor) - centre) + t_weight * pair[2]
+                ),
+                -- Undoing a root can change the last digit of a median that has not moved.
+                lambda z: least(
+                    greatest_value, coalesce(if(z = centre, own_median, null), _unrooted(z, floor))
+                )
+            ),
             null
         ) as issued
     from query_table(terms)

@@ -186,7 +186,7 @@ _auto_mean_of_sign as (from _of_sign('_auto_mean', bounds, floor))
 select
     location, target, stratum, horizon, forecast_date, target_end_date,
     protocol, split, observed, levels, quantiles
-from _auto('_auto_mean_of_sign', 'auto', bounds, versions, targets, floor);
+from _auto('_auto_mean_of_sign', 'auto', bounds, versions, targets, 1, floor);
 
 -- The rows of _auto_ensemble, made from the members of the targets that have such rounds.
 create or replace macro _auto_ensemble_of_sign(members, floor, bounds, versions, targets) as table

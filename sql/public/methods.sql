@@ -129,18 +129,30 @@ case
     else true
 end;
 
+-- True, or an error if max_reference_share is not a finite number from 0 to 1.
+create or replace macro _valid_max_reference_share(max_reference_share) as
+case
+    when not (isfinite(max_reference_share::double) and max_reference_share >= 0 and max_reference_share <= 1) or max_reference_share is null then error(concat(
+        'max_reference_share must be a finite number from 0 to 1, got ', max_reference_share, '.'
+    ))
+    else true
+end;
+
 -- One row per quantile after `auto`, the default method: it mixes each forecast with a reference
 -- forecast made from the observations, as far as the model's record justifies. Pass versions, so
--- that it knows past seasons.
+-- that it knows past seasons. max_reference_share caps the reference's weight, and at 0 only widths
+-- change.
 create or replace macro auto(
     forecasts, protocol := 'realtime', cv_init_training := null, floor := 'own', ceiling := null,
-    versions := null, calendar := 'targets', rounds := null, bounds := null
+    versions := null, calendar := 'targets', rounds := null, bounds := null,
+    max_reference_share := 1
 ) as table
 with _auto_prepared as (
     from _prepared(forecasts, protocol, cv_init_training, rounds)
     where
         _valid_protocol(protocol) and _valid_cv_init_training(cv_init_training) and
-        _valid_floor(floor) and _valid_ceiling(ceiling)
+        _valid_floor(floor) and _valid_ceiling(ceiling) and
+        _valid_max_reference_share(max_reference_share)
 ),
 
 _auto_own_bounds as (from _round_bounds('_auto_prepared', versions, calendar)),
@@ -155,12 +167,12 @@ _auto_signed as not materialized (from _of_sign('_auto_prepared', '_auto_bounds'
 _auto_adjusted as (
     from _auto(
         '_auto_unsigned', 'auto',
-        '_auto_bounds', versions, calendar, 0
+        '_auto_bounds', versions, calendar, max_reference_share, 0
     )
     union all
     from _auto(
         '_auto_signed', 'auto',
-        '_auto_bounds', versions, calendar, null
+        '_auto_bounds', versions, calendar, max_reference_share, null
     )
 )
 
@@ -481,7 +493,8 @@ create or replace macro update_predictions(
     min_history := 4, "window" := null, half_life := null, pool_locations := false,
     fit_scale := 'natural', floor := 'own', ceiling := null, margin_rule := 'interpolated',
     lower_bound := 0, upper_bound := 5, penalty := 0, refit_every := 8, step := null,
-    versions := null, calendar := 'targets', rounds := null, bounds := null
+    versions := null, calendar := 'targets', rounds := null, bounds := null,
+    max_reference_share := 1
 ) as table
 with _updated_prepared as (
     from _prepared(forecasts, protocol, cv_init_training)
@@ -491,7 +504,8 @@ with _updated_prepared as (
         and _valid_fit_scale(fit_scale) and _valid_floor(floor) and _valid_ceiling(ceiling) and
         _valid_margin_rule(margin_rule) and _valid_lower_bound(lower_bound) and
         _valid_upper_bound(upper_bound, lower_bound) and _valid_penalty(penalty) and
-        _valid_refit_every(refit_every) and _valid_step(step)
+        _valid_refit_every(refit_every) and _valid_step(step) and
+        _valid_max_reference_share(max_reference_share)
 ),
 
 _updated_given as (from _unpack('_updated_prepared')),
@@ -508,7 +522,13 @@ _updated_methods as (
             || _named_argument('floor', floor) || _named_argument('ceiling', ceiling)
             || _named_argument('bounds', coalesce(bounds, '_updated_bounds'))
             || _named_argument('rounds', _rounds_of_members(methods, rounds)) || case
-                when m in ['auto', 'blend'] then concat(
+                when m in ['auto'] then concat(
+                    _named_argument('protocol', protocol),
+                    _named_argument('cv_init_training', cv_init_training),
+                    _named_argument('versions', versions), _named_argument('calendar', calendar),
+                    _named_argument('max_reference_share', max_reference_share)
+                )
+                when m in ['blend'] then concat(
                     _named_argument('protocol', protocol),
                     _named_argument('cv_init_training', cv_init_training),
                     _named_argument('versions', versions), _named_argument('calendar', calendar)

@@ -144,11 +144,11 @@ def adjust(con, method, forecasts, *, versions=None, cutoff=0, order=None, **opt
     return {row[:-1]: row[-1] for row in found.fetchall()}
 
 
-def details(con, method, forecasts, *, wanted="true", versions=None, step=None):
+def details(con, method, forecasts, *, wanted="true", versions=None, step=None, share=1):
     """The packed row that is stored for each forecast where `wanted` holds, by key."""
     names = _context(con, forecasts, versions, 0).values()
     call = (
-        macro_call(f"_{method}", "given", method, None, *names, 0)
+        macro_call(f"_{method}", "given", method, None, *names, *[share] * (method == "auto"), 0)
         if method in ("auto", "blend")
         else macro_call("_tracking", "given", method, None, step, *names)
     )
