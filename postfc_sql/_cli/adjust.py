@@ -43,8 +43,11 @@ def adjust(
 ) -> None:
     """Post-process the loaded forecasts, store the result, and compare it with the original."""
     settings = adjust_settings(dict(locals()) | options)
+    from postfc_sql._store.runs import warn_if_stale
+
     with writing(db) as database:
         names = adjust_in(database, settings)
+        warn_if_stale(database)
         comparison = compared(database, names, output_format, settings)
     show(comparison, output_format)
 
@@ -62,6 +65,9 @@ def adjust_settings(given: dict[str, Any]) -> dict[str, Any]:
 
 def adjust_in(database: "DuckDBPyConnection", settings: dict[str, Any]) -> list[str]:
     from postfc_sql._adjust.store import store_adjustments
+    from postfc_sql._database.statements import statement
+    from postfc_sql._report.review_words import share_of_reference
+    from postfc_sql._report.tables import rows_of
 
     with progress_bar() as progress:
         names = store_adjustments(database, progress=progress, **settings)
@@ -75,6 +81,9 @@ def adjust_in(database: "DuckDBPyConnection", settings: dict[str, Any]) -> list[
         f"{counted(n_models, 'model')}, "
         + (f"made on {last}." if first == last else f"made from {first} to {last}.")
     )
+    if "auto" in names:
+        weights = rows_of(database, statement("review.reference_weights"))
+        note(share_of_reference(weights, settings.get("max_reference_share", 1)))
     [(caveat,)] = database.execute("select arg_max_null(caveat, run_id) from runs").fetchall()
     if caveat and settings.get("protocol") != "paper":
         note(caveat)

@@ -1,5 +1,6 @@
 """What the weekly review says, from the rows of `sql/statements/review.sql`."""
 
+import math
 from typing import Literal, NamedTuple
 
 from postfc_sql._report.tables import Row
@@ -13,6 +14,7 @@ _WEAK_RATIO = 1.2
 _SMALL_CHANGE = 0.01
 # Above this weight on the original, a new width is not the reference's doing.
 _MOSTLY_OWN = 0.9
+_CAP = "--max-reference-share"
 # By the status of a quantile, why a method left it alone.
 _LEFT_BECAUSE = {
     "short_history": "Too few of your earlier forecasts here had an outcome to learn from: {n}.",
@@ -56,12 +58,48 @@ def of_changes(series: list[Row], method: str, *, is_passed_over: bool) -> list[
             f"{name_of(series[0], has_targets)} moved most. {what_moved(series[0])} "
             f"{why_it_moved(series[0])}",
         ]
+        if method == "auto":
+            texts.insert(1, _of_reference(series, is_passed_over=is_passed_over))
         if left := [row for row in series if not row["n_changed"]]:
             more = f" So did {len(left) - 1:,} more." * (len(left) > 1)
             texts.append(
                 f"{name_of(left[0], has_targets)} stayed as it was. {why_it_moved(left[0])}{more}"
             )
     return [Verdict("plain", text) for text in texts]
+
+
+def _of_reference(series: list[Row], *, is_passed_over: bool) -> str:
+    if cap := series[0]["max_reference_share"]:
+        text = share_of_reference(series, cap)
+        return (
+            f"None of the file is postfc's reference. If adjusted: {text}"
+            if is_passed_over
+            else text
+        )
+    none = f"With {_CAP} 0, postfc's reference forecast has no weight"
+    if n_moved := sum(row["n_new_medians"] for row in series):
+        causes = "as one can where quantiles cross or lie out of bounds"
+        return f"{none}. Yet {counted(n_moved, 'median')} moved, {causes}."
+    return f"{none}. Only widths {'would change' if is_passed_over else 'changed'}, and no median."
+
+
+def share_of_reference(rows: list[Row], cap: float) -> str:
+    """Say how much of auto's result is its reference. Each row sums some forecasts of a target."""
+    shares = {}
+    for target in sorted({row["target"] for row in rows}):
+        own = [row for row in rows if row["target"] == target]
+        mean = sum(row["reference_weight"] for row in own) / sum(row["n_forecasts"] for row in own)
+        shares[target] = "under 1%" if 0 < mean < 0.01 else f"{mean:.0%}"
+    if len(distinct := set(shares.values())) == 1:
+        amount = f"{distinct.pop()} of the result"
+    else:
+        amount = " and ".join(f"{share} of {target}" for target, share in shares.items())
+    limit = f"{_CAP} caps that share, and at 0 only widths change."
+    return (
+        f"On average, postfc's reference forecast makes up {amount}. It is made from the "
+        "observations, and the rest is the model's own. "
+        + (limit if cap == 1 else f"{_CAP} caps it at {100 * cap:g}% in each forecast.")
+    )
 
 
 def name_of(row: Row, has_targets: bool) -> str:
@@ -94,11 +132,14 @@ def why_it_moved(row: Row) -> str:
     size = "larger" if is_resized and width > 1 else "smaller"
     explained = resized and f"{resized} Your past errors were {size} than your intervals implied."
     is_new = "no_history" in statuses
-    if row["reference_median"] is not None:
+    cap = row["max_reference_share"]
+    if row["reference_median"] is not None and cap:
         mixed = (
             f"The recent data points to {number(row['reference_median'])}, which got "
             f"{1 - row['original_weight']:.0%} of the weight"
         )
+        if cap < 1 and math.isclose(1 - row["original_weight"], cap):
+            return f"{mixed}, the most that {_CAP} allows. {resized}".strip()
         if is_new or row["error_ratio"] is None:
             return f"{mixed}, as for any model with no scored forecast yet. {resized}".strip()
         errors = f"your recent errors were {row['error_ratio']:.2f} times that trend's"

@@ -45,7 +45,8 @@ where forecast_date = $day
 order by target;
 
 -- One row per series of the round, the largest change first: its fans as counts, and the reasons of the
--- horizon that moved most. A change is the quantiles' mean move, over their mean size.
+-- horizon that moved most. A change is the quantiles' mean move, over their mean size. The counts and
+-- reference_weight are sums over its horizons.
 -- name: changes
 with both_methods as (
     select
@@ -78,6 +79,7 @@ moves as (
         location, target, stratum, horizon, own.population,
         own.band as before,
         moved.band as after,
+        list_contains(own.levels, 0.5) and own.band['median'] != moved.band['median'] as has_new_median,
         100 - 200 * own.levels[own.outer_place] as interval_range,
         list_transform(list_zip(own.quantiles, moved.quantiles), lambda q: abs(q[2] - q[1])) as distances,
         -- Noise goes by each value's own size, or one absurd quantile would hide the others' moves.
@@ -96,8 +98,10 @@ reasons as (
     select
         location, target, stratum, horizon, original_weight, reference_median, error_ratio,
         list_max(n_history) as n_history,
+        coalesce((settings ->> 'max_reference_share')::double, 1) as max_reference_share,
         [_status_names()[status] for status in statuses] as statuses
     from _postfc.adjusted
+    join runs using (run_id)
     where model = $model and method = $method and forecast_date = $day
 ),
 largest as (
@@ -105,7 +109,10 @@ largest as (
         * exclude (distances, n_moved) replace (_as_count(reference_median, population) as reference_median),
         (after['upper'] - after['lower']) / nullif(before['upper'] - before['lower'], 0) as width_ratio,
         sum(len(distances)) over series as n_values,
-        sum(n_moved) over series as n_changed
+        sum(n_moved) over series as n_changed,
+        count(*) over series as n_forecasts,
+        count_if(has_new_median) over series as n_new_medians,
+        sum(1 - original_weight) over series as reference_weight
     from moves
     left join reasons using (location, target, stratum, horizon)
     window series as (partition by location, target, stratum)
@@ -129,6 +136,13 @@ join (select location, target, stratum, list(band order by band) as fans from ba
 left join recent using (location, target, stratum)
 left join locations using (location)
 order by change desc, target, location, stratum;
+
+-- One row per target of a run of auto: its forecasts, and the sum of their references' weights.
+-- name: reference_weights
+select target, count(*) as n_forecasts, sum(1 - original_weight) as reference_weight
+from _postfc.adjusted
+where run_id = (select max(run_id) from runs where command = 'adjust' and name = 'auto')
+group by target;
 
 -- The rows of method_record for one model and method. The review prints this, for the user to run.
 -- name: record
