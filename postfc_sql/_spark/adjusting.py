@@ -11,7 +11,7 @@ from postfc_sql._catalogue.methods import Options, checked_methods, learns_withi
 from postfc_sql._catalogue.options import OWN
 from postfc_sql._database.quoting import literal, macro_call
 from postfc_sql._errors import PostfcError, as_list, require_known
-from postfc_sql._spark.frames import COUNT, Frame, balanced_groups, cached, distinct
+from postfc_sql._spark.frames import COUNT, GROUP, Frame, balanced_groups, cached, distinct
 from postfc_sql._spark.jobs import INPUT, Job, local_database
 from postfc_sql._spark.relations import (
     OBSERVATION_KEYS,
@@ -84,7 +84,31 @@ def update_predictions(
         every = stacked([PREPARED, *map(step_of, names)])
         job = Job(queries, f"with _task_all as (from {every}) {output}", tables)
         groups = balanced_groups(packed, learns_within(names, options))
-        return packed.apply_to_groups(job, groups, versions)
+        if versions is None:
+            return packed.apply_to_groups(job, groups)
+        return packed.apply_to_groups(job, groups, (versions, _read_by(groups, versions, names)))
+
+
+def _read_by(groups: pa.Table, versions: Frame, methods: Sequence[str]) -> pa.Table:
+    """Return the series whose versions each group reads: its own, and for auto their companions."""
+    own = f"select distinct columns('^({GROUP}|location|target)$') from _groups"
+    if "auto" not in methods:
+        with local_database(_groups=groups) as db:
+            return db.execute(own).to_arrow_table()
+    # A companion is chosen by names and dates of publication, so one stand-in for each will do.
+    with local_database(_groups=groups, _dates=versions.counts(["target", "as_of"])) as db:
+        return db.execute(f"""
+            with _own as ({own}),
+            _stand_ins as (
+                select target, as_of, '' as location, '' as stratum, as_of as target_end_date,
+                    0 as observed
+                from _dates
+            )
+            from _own
+            union
+            select _own.* replace (companion as target)
+            from _own join _auto_companions('_stand_ins') using (target)
+        """).to_arrow_table()
 
 
 def _design(packed: Frame, options: Options) -> pa.Table:

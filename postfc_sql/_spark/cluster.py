@@ -92,13 +92,16 @@ class SparkFrame:
         schema = job.schema(self.schema)
         return type(self)(df.mapInArrow(self._task(job), from_arrow_schema(schema, True)))
 
-    def apply_to_groups(self, job: Job, groups: pa.Table, versions: Self | None = None) -> Self:
-        keys = [name for name in groups.column_names if name != GROUP]
-        df = self.df.join(functions.broadcast(self._spark.createDataFrame(groups)), keys)
+    def apply_to_groups(
+        self, job: Job, groups: pa.Table, versions: tuple[Self, pa.Table] | None = None
+    ) -> Self:
+        def dealt(frame: Self, places: pa.Table) -> DataFrame:
+            keys = [name for name in places.column_names if name != GROUP]
+            return frame.df.join(functions.broadcast(self._spark.createDataFrame(places)), keys)
+
+        df = dealt(self, groups)
         if versions is not None:
-            series = [key for key in ("location", "target") if key in keys]
-            needed = versions.df.join(df.select(GROUP, *series).distinct(), series)
-            df = df.unionByName(needed, allowMissingColumns=True)
+            df = df.unionByName(dealt(*versions), allowMissingColumns=True)
         schema = job.schema(SparkFrame(df).schema)
         # Hashing would give some tasks several groups, and others none.
         n_groups = len(groups[GROUP].unique()) or 1

@@ -27,11 +27,13 @@ class Frame(Protocol):
     def apply(self, job: Job, together: Sequence[str] | None) -> Self:
         """Run the job on parts that keep equal keys together. With None, any parts will do."""
 
-    def apply_to_groups(self, job: Job, groups: pa.Table, versions: Self | None = None) -> Self:
+    def apply_to_groups(
+        self, job: Job, groups: pa.Table, versions: tuple[Self, pa.Table] | None = None
+    ) -> Self:
         """Run the job once per GROUP, which `groups` gives for each key.
 
-        Each group also gets the versions of its targets, as rows with an `as_of`. Where location
-        is a key, those are of its own locations only.
+        Each group also gets rows of the `versions`, which have an `as_of`. The table beside them
+        lists the targets that each GROUP reads, and may list its locations.
         """
 
     def cache(self) -> Self:

@@ -14,7 +14,7 @@ import pytest
 import postfc_sql as pf
 from postfc_sql._database.quoting import literal
 from tests.dbt.marts import FORECAST, METRICS, assert_same_rows
-from tests.front_ends.hub import BASELINES, write_hub
+from tests.front_ends.hub import BASELINES, COMPANION, N_COMPANION_VERSIONS, write_hub
 from tests.processes import ROOT, needs_extra, python
 from tests.report.pages import Page
 
@@ -53,6 +53,14 @@ def tables_of(file, **relations):
         return {name: db.sql(f"from {sql}").to_arrow_table() for name, sql in relations.items()}
 
 
+def assert_has_companion(file, versions):
+    """The relation has every version that the companion's file has."""
+    with duckdb.connect(file, read_only=True) as db:
+        pairs = dict(db.sql(f"from _auto_companions('{versions}')").fetchall())
+        found = db.sql(f"select count(*) from {versions} where target = '{COMPANION}'").fetchall()
+    assert pairs["flu hosp"] == COMPANION and found == [(N_COMPANION_VERSIONS,)]
+
+
 def rows_of(table, result):
     keys, values = RESULTS[result]
     with duckdb.connect() as db:
@@ -73,6 +81,7 @@ def loaded(tmp_path_factory):
     folder = tmp_path_factory.mktemp("hub")
     write_hub(folder)
     inputs = "--observations", folder / "versions.csv", "--config", folder / "postfc.toml"
+    inputs += "--observations", folder / "visits.csv"
     command("load", folder / "hub.duckdb", folder / "forecasts.csv", *inputs)
     return folder / "hub.duckdb"
 
@@ -175,6 +184,7 @@ def in_dbt(adjusted, folder):
     }
     selected = " ".join(f"+{mart}" for mart in marts.values())
     command("dbt", file, "run", "--select", selected, "--vars", json.dumps(settings))
+    assert_has_companion(file, "dbt.stg_postfc__observation_versions")
     return tables_of(file, **{name: f"dbt.{mart}" for name, mart in marts.items()})
 
 
@@ -263,7 +273,7 @@ def test_dbt_gives_the_commands_skills_for_each_evaluation_in_turn(loaded, tmp_p
     board = summary(printed("score", file, "--evaluation", "paper"))
     assert_same_rows(summary(marts["board"]), board)
     # It has too few of the tasks.
-    assert ("cases", "team-b") not in {row[:2] for row in board}
+    assert ("flu hosp", "team-b") not in {row[:2] for row in board}
     shares = printed("score", file, "--evaluation", "paper", "--show", "coverage")
     assert_same_rows(rows_of(marts["coverage"], "coverage"), rows_of(shares, "coverage"))
 
@@ -277,6 +287,7 @@ def test_dbt_gives_the_commands_skills_for_each_evaluation_in_turn(loaded, tmp_p
 
 
 def test_the_hub_has_each_difficulty_and_the_commands_meet_it(adjusted):
+    assert_has_companion(adjusted, "known_versions")
     with duckdb.connect(adjusted, read_only=True) as db:
         ranges = """
             select target, (min(predicted), max(predicted)) from predictions
@@ -292,8 +303,8 @@ def test_the_hub_has_each_difficulty_and_the_commands_meet_it(adjusted):
         assert db.sql(floors).fetchall() == [(0,), (None,)]
         assert db.sql("select max(period_days) > 27 from targets").fetchall() == [(True,)]
         unranked = "select distinct target, horizon from scores where is_excluded"
-        assert db.sql(unranked).fetchall() == [("cases", -1)]
+        assert db.sql(unranked).fetchall() == [("flu hosp", -1)]
         absurd = "select target, model, n_absurd from leaderboard where n_absurd > 0"
-        assert db.sql(absurd).fetchall() == [("cases", "team-b", 1)]
+        assert db.sql(absurd).fetchall() == [("flu hosp", "team-b", 1)]
         baselines = "select distinct target, baseline from leaderboard"
         assert dict(db.sql(baselines).fetchall()) == BASELINES

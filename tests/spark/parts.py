@@ -41,12 +41,8 @@ class Parts:
         tables = {"rows": self.table, "groups": groups}
         query = "with dealt as (from _rows natural join _groups) from dealt"
         if versions is not None:
-            tables["versions"] = versions.table
-            series = "location, target" if "location" in groups.column_names else "target"
-            query += (
-                " union all by name from _versions natural join "
-                f"(select distinct {GROUP}, {series} from dealt)"
-            )
+            tables |= {"versions": versions[0].table, "read": versions[1]}
+            query += " union all by name from _versions natural join _read"
         with local_database(**{f"_{name}": table for name, table in tables.items()}) as db:
             dealt = db.execute(query).to_arrow_table()
         return _run(job, dealt, dealt[GROUP])

@@ -1,6 +1,7 @@
 """Each job, run part by part without Spark, gives what one machine gives."""
 
 import warnings
+from collections import Counter
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,6 +12,7 @@ from postfc_sql._catalogue.ensembles import options_of
 from postfc_sql._catalogue.methods import COMBINATIONS, METHODS, Options
 from postfc_sql._compare.settings import Comparison
 from postfc_sql._spark import adjusting, ensembles, scoring
+from postfc_sql._spark.jobs import Job
 from tests.spark.hubs import QUOTED, assert_same
 from tests.spark.parts import Parts
 
@@ -213,3 +215,27 @@ def test_auto_learns_no_revisions_from_stand_ins(hub, local):
     assert_same(adjust(hub.forecasts, "auto", known={"versions": versions}), expected.to_pyarrow())
     unmarked = pf.update_predictions(local(hub.forecasts), "auto", versions=local(hub.versions))
     assert expected.predicted.sum().execute() != pytest.approx(unmarked.predicted.sum().execute())
+
+
+@pytest.mark.parametrize(("method", "is_sent"), [("auto", True), ("cqr", False)])
+def test_a_group_gets_its_companions_versions_for_auto_alone(hub, monkeypatch, method, is_sent):
+    def named(table, name):
+        rows = table.filter(pc.equal(table["target"], "inc case")).drop_columns("target")
+        return rows.append_column("target", pa.array([name] * len(rows)))
+
+    targets = "flu hosp", "flu ed visits", "rsv ed visits"
+    versions = pa.concat_tables(named(hub.versions, name) for name in targets)
+    run, sent = Job.run, []
+
+    def watched(job, batches):
+        batches = list(batches)
+        if "_task_versions" in job.steps:
+            rows = [row for batch in batches for row in batch.to_pylist()]
+            sent.append(Counter(row["target"] for row in rows if row["as_of"]))
+        return run(job, batches)
+
+    monkeypatch.setattr(Job, "run", watched)
+    adjust(named(hub.forecasts, targets[0]), method, known={"versions": versions})
+    n_each = len(versions) // len(targets)
+    assert {counts["flu ed visits"] for counts in sent} == {n_each * is_sent}
+    assert {counts["rsv ed visits"] for counts in sent} == {0}
