@@ -10,14 +10,12 @@ from postfc_sql._adjust.batches import Job, prepared, store_in_batches
 from postfc_sql._adjust.notes import warn_about
 from postfc_sql._catalogue.methods import COMBINATIONS, SETTINGS, Options, checked_methods
 from postfc_sql._database.quoting import among, literal, macro_call
-from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, as_list, warn
 from postfc_sql._hubs.left_out import require_newest_loaded
 from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
 from postfc_sql._store.bounds import stored_bounds
 from postfc_sql._store.freshness import Freshness, Rounds, note_new_runs
-from postfc_sql._store.remaking import remake_rounds
 from postfc_sql._store.runs import Run, in_rounds, note_stand_ins, record_run, stored_runs
 from postfc_sql._store.selection import FILTERS, chosen_round, require_selected, selection_of
 
@@ -68,8 +66,6 @@ def store_adjustments(
     if removed:
         refresh_scores(db, removed)
     refresh_scores(db, names, models=filters.get("models"), forecast_dates=days)
-    if "auto" in names:
-        _remake_older_auto(db, progress)
     return names
 
 
@@ -91,24 +87,6 @@ def remake_adjustment(
             together = {other.name for other in freshness.runs if other.text == run.text}
             job.has_every_member = not run.day and together == set(run.settings["methods"])
         store_in_batches(db, job, progress)
-
-
-def _remake_older_auto(db: DuckDBPyConnection, progress: Progress) -> None:
-    """In a file of format 1, auto had the formula of blend. One name must not hold both."""
-    older = {run_id for (run_id,) in db.execute(statement("results.older_auto")).fetchall()}
-    if not older:
-        return
-    freshness = Freshness(db)
-    for run in (run for run in freshness.runs if run.run_id in older):
-        again, gone = freshness.to_remake(run, waits=False)
-        if again or gone:
-            remake_rounds(db, freshness, run, again, gone, remake_adjustment, progress)
-    freshness.save()
-    refresh_scores(db, ["auto"])
-    warn(
-        "The other stored results of auto were made again, as its formula has changed. "
-        "For their earlier values, use the method blend."
-    )
 
 
 def renew_design(db: DuckDBPyConnection) -> None:

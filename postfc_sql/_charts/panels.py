@@ -127,7 +127,7 @@ class Panels:
         if self.values("protocol") == ["paper"] and self.values("method") != ["original"]:
             lines.append("Protocol paper: the methods looked ahead.")
         if True in self.values("is_stale"):
-            lines.append("Stale: the data changed after these results were made.")
+            lines.append("Stale: the data or the method changed after these results were made.")
         subtitle = [
             part
             for line in lines

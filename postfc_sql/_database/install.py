@@ -7,11 +7,13 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.quoting import identifier, literal
 from postfc_sql._database.sql_files import (
+    auto_edition,
     column_descriptions,
     definitions,
     fingerprint,
     migrations,
 )
+from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, warn
 
 FORMAT_VERSION = max(migrations())
@@ -35,7 +37,7 @@ def is_current(db: DuckDBPyConnection, name: str, *, read_only: bool) -> bool:
     return metadata.get("sql_fingerprint") == fingerprint()
 
 
-def prepare(db: DuckDBPyConnection, name: str) -> None:
+def prepare(db: DuckDBPyConnection, name: str, *, is_to_read: bool = False) -> None:
     """Bring an empty database, or one of ours, to this release's format and definitions."""
     metadata = _checked_metadata(db, name, read_only=False)
     if metadata.get("sql_fingerprint") == fingerprint():
@@ -45,9 +47,14 @@ def prepare(db: DuckDBPyConnection, name: str) -> None:
             if version > int(metadata.get("format_version", FORMAT_VERSION)):
                 db.execute(migration)
         _create_everything(db)
+        # Releases that know no editions replace the fingerprint alone, which voids the edition.
+        unchanged = f"{auto_edition()} {metadata.get('sql_fingerprint')}"
+        if metadata and metadata.get("auto_edition") != unchanged and not is_to_read:
+            db.execute(statement("results.outdate_auto"))
         db.execute(
-            "insert or replace into postfc_metadata "
-            f"values ('format_version', '{FORMAT_VERSION}'), ('sql_fingerprint', '{fingerprint()}')"
+            "insert or replace into postfc_metadata values "
+            f"('format_version', '{FORMAT_VERSION}'), ('sql_fingerprint', '{fingerprint()}'), "
+            f"('auto_edition', '{auto_edition()} {fingerprint()}')"
         )
     # DuckDB cannot replay these definitions from its log, so a kill would lose the whole file.
     db.execute("checkpoint")

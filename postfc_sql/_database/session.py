@@ -158,7 +158,7 @@ def _open(file: Path | None, name: str, read_only: bool) -> _Owner:
             db.close()
             with connect_plainly(copy, name, read_only=False) as upgrading:
                 register_udfs(upgrading)
-                prepare(upgrading, name)
+                prepare(upgrading, name, is_to_read=True)
             db = held.enter_context(connect_plainly(copy, name, read_only=True))
         register_udfs(db)
         return _Owner(db, read_only, held.pop_all())

@@ -4,6 +4,7 @@ import hashlib
 import re
 import textwrap
 import tomllib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from graphlib import TopologicalSorter
@@ -96,6 +97,30 @@ def fingerprint() -> str:
     return hashlib.sha256(repr(texts).encode()).hexdigest()
 
 
+@cache
+def auto_edition() -> str:
+    """Return a digest of the macros of `auto` and of all that they call, without comments."""
+    macros = [definition for definition in definitions() if definition.kind == "macro"]
+    used = with_all_called(macros, lambda name: name.startswith(("_auto", "auto_ensemble")))
+    texts = sorted("".join(_without_comments(macro.sql).split()) for macro in used)
+    return hashlib.sha256(repr(texts).encode()).hexdigest()
+
+
+def with_all_called(macros: list[Definition], is_wanted: Callable[[str], bool]) -> list[Definition]:
+    """Return the macros with wanted names, and what they call."""
+    kept, called = [], set()
+    # Callers come after what they call, so one pass backwards finds them all.
+    for macro in reversed(macros):
+        if macro.name in called or is_wanted(macro.name):
+            kept.append(macro)
+            called.update(_CALL.findall(_without_comments(macro.sql)))
+    return kept[::-1]
+
+
+def _without_comments(sql: str) -> str:
+    return re.sub(r"--.*", "", sql)
+
+
 def _installed_files(pattern: str) -> list[Path]:
     found = sorted(shipped_folder("sql").rglob(pattern))
     return [path for path in found if path.parent.name not in ("migrations", "statements")]
@@ -121,7 +146,7 @@ def _used_first(group: list[Definition], use: re.Pattern[str]) -> list[Definitio
         twice = {d.name for d in group if by_name[d.name] is not d}
         raise RuntimeError(f"Defined twice under sql/: {', '.join(sorted(twice))}")
     uses = {
-        name: sorted(set(use.findall(re.sub(r"--.*", "", d.sql))) & by_name.keys() - {name})
+        name: sorted(set(use.findall(_without_comments(d.sql))) & by_name.keys() - {name})
         for name, d in by_name.items()
     }
     return [by_name[name] for name in TopologicalSorter(uses).static_order()]

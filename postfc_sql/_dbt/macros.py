@@ -7,7 +7,12 @@ from duckdb import DuckDBPyConnection
 from postfc_sql._database.guest import INSTALLED
 from postfc_sql._database.install import transaction
 from postfc_sql._database.quoting import identifier, literal
-from postfc_sql._database.sql_files import Definition, definitions, fingerprint, portable_macros
+from postfc_sql._database.sql_files import (
+    definitions,
+    fingerprint,
+    portable_macros,
+    with_all_called,
+)
 from postfc_sql._errors import PostfcError
 
 
@@ -37,8 +42,10 @@ def install_macros(db: DuckDBPyConnection, schema: str = "main", *, is_ours: boo
         if name == INSTALLED
     }
     installed, ours = earlier.pop(schema, (None, []))
-    macros = _reachable(
-        [d for d in definitions() if d.kind == "macro"] if is_ours else portable_macros()
+    # The other private macros serve postfc's own tables.
+    macros = with_all_called(
+        [d for d in definitions() if d.kind == "macro"] if is_ours else portable_macros(),
+        lambda name: not name.startswith("_"),
     )
     names = [macro.name for macro in macros]
     if installed == fingerprint() and present.issuperset(names):
@@ -70,14 +77,3 @@ def _qualified(sql: str, names: list[str], schema: str) -> str:
     # update_predictions calls each method by a name that it is given.
     sql = sql.replace("' union all from ' ||", f"' union all from {prefix}' ||")
     return re.sub(r"(?<![\w.])\w+(?=\()", lambda call: prefix * (call[0] in names) + call[0], sql)
-
-
-def _reachable(macros: list[Definition]) -> list[Definition]:
-    """Return the public macros and what they call. The rest serve postfc's own tables."""
-    kept, called = [], set()
-    # Callers come after what they call, so one pass backwards finds them all.
-    for macro in reversed(macros):
-        if macro.name in called or not macro.name.startswith("_"):
-            kept.append(macro)
-            called.update(re.findall(r"(\w+)\(", macro.sql))
-    return kept[::-1]

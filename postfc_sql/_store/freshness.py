@@ -226,8 +226,9 @@ class Freshness:
 
     def _known(self, run: Run, round_: Round) -> int:
         published = self._published(round_)
-        is_final = run.settings.get("final_observations")
-        return published.of_finals if is_final else published.of_versions
+        if run.settings.get("final_observations"):
+            return published.of_finals
+        return published.of_versions + published.of_companion * run.uses_auto
 
     def _published(self, round_: Round) -> Published:
         return self.inputs.published.get(round_, Published())

@@ -25,6 +25,7 @@ class Published(NamedTuple):
     of_versions: int = 0
     of_finals: int = 0
     of_every_target: int = 0
+    of_companion: int = 0
 
 
 class Inputs:

@@ -13,11 +13,13 @@ from postfc_sql import __version__
 from postfc_sql._catalogue.ensembles import PARTS, TRAINED
 from postfc_sql._catalogue.methods import COMBINATIONS
 from postfc_sql._database.quoting import among, literal
+from postfc_sql._database.sql_files import auto_edition
 from postfc_sql._errors import PostfcError, warn
 from postfc_sql._store.inputs import Round
 
 # These say which rounds a run made, and not how.
 _SCOPE = ("round", "models", "targets", "forecast_dates")
+_COLUMNS = "run_id, command, name, settings, _uses_auto(command, name, settings)"
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Run:
     name: str
     # The settings, as JSON.
     text: str
+    uses_auto: bool
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -75,15 +78,14 @@ class Run:
 
     @cached_property
     def recipe(self) -> str:
-        """The settings that decide its values."""
+        """The settings that decide its values. auto's formula may change between releases."""
         idle = {*_SCOPE, *["methods"] * (self.name not in COMBINATIONS)}
-        return json.dumps(
-            [self.name, sorted(kv for kv in self.settings.items() if kv[0] not in idle)]
-        )
+        settings = sorted(kv for kv in self.settings.items() if kv[0] not in idle)
+        return json.dumps([self.name, settings, *([auto_edition()] if self.uses_auto else [])])
 
 
 def stored_runs(db: DuckDBPyConnection) -> list[Run]:
-    rows = db.execute("select run_id, command, name, settings from runs order by run_id").fetchall()
+    rows = db.execute(f"select {_COLUMNS} from runs order by run_id").fetchall()
     return [Run(*row) for row in rows]
 
 
@@ -95,13 +97,12 @@ def record_run(
     protocol: str = "realtime",
 ) -> Run:
     """Add a run that stores the method or model `name`."""
-    text = as_json(settings)
-    values = [command, name, protocol, text, __version__]
-    [(run_id,)] = db.execute(
+    values = [command, name, protocol, as_json(settings), __version__]
+    [row] = db.execute(
         "insert into runs (command, name, protocol, settings, postfc_version) "
-        f"values ({', '.join(map(literal, values))}) returning run_id"
+        f"values ({', '.join(map(literal, values))}) returning {_COLUMNS}"
     ).fetchall()
-    return Run(run_id, command, name, text)
+    return Run(*row)
 
 
 def note_remade(db: DuckDBPyConnection, run: Run) -> None:
@@ -180,7 +181,7 @@ def warn_if_stale(db: DuckDBPyConnection) -> None:
     if rows:
         warn(
             f"The stored results of {', '.join(name for (name,) in rows)} are stale: the data "
-            "changed after they were made. Run `postfc refresh` to make them again."
+            "or the method changed after they were made. Run `postfc refresh` to make them again."
         )
 
 

@@ -13,10 +13,34 @@ select run_id, model, target, forecast_date, if(
 )
 from _postfc.made_from as made join runs using (run_id);
 
--- One row per run of auto that still has results from a file of format 1, whose digests are 0.
--- name: older_auto
-select distinct run_id from _postfc.made_from join runs using (run_id)
-where command = 'adjust' and name = 'auto' and digest = 0;
+-- Marks the results of auto as stale, and those made from them, when a file comes from a release with
+-- another auto. Their digests hold its edition, so they stay stale until they are made again.
+-- name: outdate_auto
+create temp table _outdated as
+with recursive stored as (
+    select distinct
+        run_id, model, if(command = 'adjust', name, 'original') as method,
+        _uses_auto(command, name, settings) as uses_auto
+    from _postfc.made_from join runs using (run_id)
+),
+inputs as (
+    select run_id, model, method, model as input_model, 'original' as input_method
+    from stored where method != 'original'
+    union
+    select run_id, ensemble, 'original', model, coalesce(settings ->> 'member_method', 'original')
+    from _postfc.model_weights join runs using (run_id)
+),
+outdated as (
+    select run_id, model, method from stored where uses_auto
+    union
+    select inputs.run_id, inputs.model, inputs.method
+    from inputs join outdated on input_model = outdated.model and input_method = outdated.method
+)
+select run_id, model from outdated;
+update _postfc.made_from set is_stale = true
+where digest is not null and (run_id, model) in (select (run_id, model) from _outdated);
+update runs set is_stale = true where run_id in (select run_id from _postfc.made_from where is_stale);
+drop table _outdated;
 
 -- Records which models these runs have found to adjust.
 -- name: note_adjusted_models
@@ -39,8 +63,9 @@ with rounds as (
     union select settings ->> '/forecaster/target',
         unnest((settings -> '/forecast_dates')::date[])
     from runs where command = 'backtest'
-)
-from _published_digests('rounds', 'known_versions', 'observations', 'target_calendar');
+),
+companions as (from _auto_companions('known_versions'))
+from _published_digests('rounds', 'known_versions', 'observations', 'target_calendar', 'companions');
 
 -- One row: what the protocol paper sees beside the forecasts.
 -- name: hindsight

@@ -1,6 +1,17 @@
+-- Whether a row of `runs` is of the method auto or a combination of it, or of the ensemble or the
+-- forecaster auto.
+create or replace macro _uses_auto(command, name, settings) as
+case command
+    when 'adjust' then name = 'auto' or name in ('ensemble', 'ensemble_mean')
+        and list_contains(json_extract_string(settings, '$.methods[*]'), 'auto')
+    when 'ensemble' then json_extract_string(settings, '$.method') = 'auto'
+    else json_extract_string(settings, '$.forecaster.trainer.kind') = 'DampedTrend'
+end is true;
+
 -- One row per target and round: digests of what had been published when it closed. That is of the
--- target's versions, of its final values had they been the first reports, and of every target.
-create or replace macro _published_digests(rounds, versions, finals, calendar) as table
+-- target's versions, of its final values had they been the first reports, of every target, and of its
+-- companion among `companions`, which is 0 until that has a version.
+create or replace macro _published_digests(rounds, versions, finals, calendar, companions) as table
 with _published_arrivals as (
     select
         target as observed_target, as_of, false as is_final,
@@ -41,14 +52,17 @@ select
     target, forecast_date,
     hash(timing, sum(digest) filter (observed_target = target and not is_final)) as of_versions,
     hash(timing, sum(digest) filter (observed_target = target and is_final)) as of_finals,
-    hash(timing, sum(digest) filter (not is_final)) as of_every_target
+    hash(timing, sum(digest) filter (not is_final)) as of_every_target,
+    coalesce(sum(digest) filter (observed_target = companion and not is_final), 0)::hugeint as of_companion
 from _published_closings
+left join query_table(companions) using (target)
 left join _published_arrivals on as_of <= cutoff
 group by target, forecast_date, timing;
 
 -- One row per forecast date: a digest of the forecasts up to that round, and of the observations
--- that had been published when it closed. While it stays the same, so does all that a method or an
--- ensemble gives for the round under the protocol realtime.
+-- that had been published when it closed, with those of auto's companion signals. While it and the
+-- release stay the same, so does all that a method or an ensemble gives for the round under the
+-- protocol realtime.
 create or replace macro round_digests(forecasts, versions := null, calendar := 'targets') as table
 with _digests_rounds as (
     select
@@ -79,11 +93,17 @@ _digests_observations as (
 
 _digests_versions as (from _dated_versions('_digests_observations', calendar)),
 
-_digests_none as (from _digests_versions where false)
+_digests_none as (from _digests_versions where false),
 
--- The shift makes the unsigned hash fit a bigint.
-select forecast_date, (hash(so_far, sum(hash(of_versions, floor, ceiling))) >> 1)::bigint as digest
-from _published_digests('_digests_rounds', '_digests_versions', '_digests_none', '_digests_calendar')
+_digests_companions as (from _auto_companions(versions))
+
+select
+    forecast_date,
+    -- The shift makes the unsigned hash fit a bigint.
+    (hash(so_far, sum(hash(of_versions, floor, ceiling) + of_companion)) >> 1)::bigint as digest
+from _published_digests(
+    '_digests_rounds', '_digests_versions', '_digests_none', '_digests_calendar', '_digests_companions'
+)
 left join _stated_bounds(calendar) using (target)
 join (
     select forecast_date, sum(sum(digest)) over (order by forecast_date) as so_far

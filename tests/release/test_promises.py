@@ -72,6 +72,7 @@ def public_queries(file):
         columns = db.execute("""
             select table_name, string_agg('"' || column_name || '"') from duckdb_columns()
             where not internal and schema_name = 'main' and table_name != 'postfc_metadata'
+                and column_name != 'is_stale'
             group by all
         """).fetchall()
         queries = [f"select {names} from {relation}" for relation, names in columns]
@@ -130,9 +131,33 @@ def test_the_weekly_job_goes_on_in_an_old_file(old_file, postfc):
         assert db.sql(adjusted).fetchall() == [(SATURDAYS[-1],)]
 
 
+def stale_names(con):
+    return {name for (name,) in con.con.sql("select name from runs where is_stale").fetchall()}
+
+
+def test_an_old_files_auto_is_stale_once_it_is_opened_for_writing(old_file):
+    for read_only, names in ((True, []), (False, ["auto", "ensemble"])):
+        con = pf.connect(old_file, read_only=read_only)
+        # The median was stale when it was released.
+        assert stale_names(con) == {"ensemble-median", *names}
+        of_teams = "select distinct method, is_stale from predictions where model like 't-%'"
+        shown = con.con.sql(of_teams).fetchall()
+        assert sorted(shown) == [(m, m in names) for m in ("auto", "cqr", "ensemble", "original")]
+        con.disconnect()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("old_file", [HERE / "format-2.duckdb.xz"], indirect=True)
+def test_refreshing_an_old_file_remakes_auto_and_nothing_else(old_file):
+    con = pf.connect(old_file)
+    assert pf.refresh(con) == ["auto", "ensemble"]
+    assert not stale_names(con)
+    con.disconnect()
+
+
 @pytest.mark.slow
 @format_1_only
-def test_an_old_files_auto_is_blend_and_never_mixes_with_todays(old_file, postfc):
+def test_an_old_files_auto_is_blend_and_is_marked_beside_todays(old_file, postfc):
     def values(method):
         query = (
             "select predicted from predictions where method = ? "
@@ -143,7 +168,11 @@ def test_an_old_files_auto_is_blend_and_never_mixes_with_todays(old_file, postfc
 
     released = values("auto")
     outcome = postfc("adjust", "--round", "latest", "--models", "t-a", "--db", old_file)
-    assert "use the method blend" in " ".join(outcome.err.split())
+    assert "stored results of auto" in " ".join(outcome.err.split())
+    with duckdb.connect(old_file, read_only=True) as db:
+        fresh = "select distinct model, forecast_date from predictions where not is_stale"
+        assert db.sql(f"{fresh} and method = 'auto'").fetchall() == [("t-a", SATURDAYS[-2])]
+    assert postfc("refresh", "--db", old_file).code == 0
     remade = values("auto")
     teams = ["--models", "t-a,t-b,hub-baseline", "--db", old_file]
     assert postfc("adjust", "--methods", "auto,blend", *teams).code == 0
