@@ -6,7 +6,7 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from benchmarks.trials import DataSet
+from benchmarks.trials import Constants, DataSet, store_by_season
 from postfc_sql._adjust.store import store_adjustments
 from postfc_sql._database.quoting import literal
 from postfc_sql._ensemble.store import store_ensemble
@@ -37,11 +37,12 @@ MODELS = f"""
 
 
 def measure_method(
-    db: DuckDBPyConnection, data_set: DataSet, name: str, options: Mapping[str, Any]
+    db: DuckDBPyConnection, data_set: DataSet, name: str, options: Mapping[str, Any],
+    constants: Constants | None = None,
 ) -> Figures:
     """`options` may list `methods`, of which `name` is the one that is measured."""
     if name != "original":
-        store_adjustments(db, **{"methods": name, **options})
+        store_by_season(db, lambda: store_adjustments(db, **{"methods": name, **options}), constants)
     return _by_trial(db, data_set, f"""
         with ratios as (
             select
@@ -68,14 +69,16 @@ def measure_method(
 
 
 def measure_ensemble(
-    db: DuckDBPyConnection, data_set: DataSet, name: str, options: Mapping[str, Any]
+    db: DuckDBPyConnection, data_set: DataSet, name: str, options: Mapping[str, Any],
+    constants: Constants | None = None,
 ) -> Figures:
     """Combine the teams' models, and compare with the official ensemble on the shared tasks."""
     scored = db.execute("select distinct model from _postfc.scores").fetchall()
     present = {model for (model,) in scored}
     # auto must find the hub's own models by itself.
     not_teams = None if name == "auto" else sorted(present.intersection(data_set.hub_models))
-    ours = store_ensemble(db, method=name, exclude_models=not_teams, **options)
+    settings = {"method": name, "name": "measured", "exclude_models": not_teams, **options}
+    store_by_season(db, lambda: store_ensemble(db, **settings), constants)
     return _by_trial(db, data_set, f"""
         select
             target,
@@ -85,7 +88,7 @@ def measure_ensemble(
                 count(ours.interval_coverage_90) > count(*) / 2,
                 avg(ours.interval_coverage_90), null
             ) as coverage
-        from (from _postfc.scores where model = {literal(ours)}) as ours
+        from (from _postfc.scores where model = 'measured') as ours
         join (from _postfc.scores where model = {literal(data_set.ensemble)}) as theirs
             using (method, {_TASK})
         where ours.wis + theirs.wis is not null
@@ -106,6 +109,7 @@ def overall(figures: Figures) -> dict[str, float]:
         "best_quarter": (geometric_mean, "best_quarter"),
         "worst_quarter": (max, "best_quarter"),
         "official": (geometric_mean, "official"),
+        **{name: (geometric_mean, name) for name in ("to_official", "on_logs")},
         **{name: (fmean, name) for name in ("coverage", "smallest", "largest", "made")},
     }
     return {name: summary(of(part)) for name, (summary, part) in summaries.items() if of(part)}

@@ -13,6 +13,8 @@ _HEADINGS = {
     "best_quarter": "Best quarter",
     "worst_quarter": "Its worst trial",
     "official": "Hub's ensemble",
+    "to_official": "Over the hub's ensemble",
+    "on_logs": "On logs",
     "coverage": "90% coverage",
     "smallest": "Smallest fifth",
     "largest": "Largest fifth",

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,14 +14,15 @@ from postfc_sql._database.quoting import among, literal
 from postfc_sql._database.session import Resources, Session
 from postfc_sql._load.store import store_sources
 
+# Gives the statements that set the constants of `auto`, as fitted without a season.
+Constants = Callable[[int], str]
+
 
 @dataclass(frozen=True)
 class DataSet:
     """Seasons of one hub. Each of its targets is a trial."""
 
     name: str
-    # Data sets of one hub share teams and places, so fitting leaves them out together.
-    hub: str
     # Each trial's title, by its target.
     trials: Mapping[str, str]
     ensemble: str
@@ -29,6 +30,8 @@ class DataSet:
     cutoff_offset: int = 0
     # Further models that the hub itself makes from the teams' forecasts.
     other_ensembles: tuple[str, ...] = ()
+    # The target of signals/emergency_visits that is loaded beside it.
+    companion: str | None = None
 
     @property
     def hub_models(self) -> tuple[str, ...]:
@@ -43,32 +46,33 @@ class DataSet:
 _RESPICAST = "respicast-hubEnsemble", "respicast-quantileBaseline"
 DATA_SETS = (
     DataSet(
-        "flusight", "flusight", {"wk inc flu hosp": "flusight"},
+        "flusight", {"wk inc flu hosp": "flusight"},
         "FluSight-ensemble", "FluSight-baseline", -3,
         ("FluSight-lop_norm", "FluSight-trained_mean", "FluSight-trained_med"),
+        companion="wk inc flu prop ed visits",
     ),
     DataSet(
-        "flusight-2022", "flusight", {"inc flu hosp": "flusight-2022"},
+        "flusight-2022", {"inc flu hosp": "flusight-2022"},
         "Flusight-ensemble", "Flusight-baseline",
     ),
     DataSet(
-        "covid", "covid", {"wk inc covid hosp": "covid"},
-        "CovidHub-ensemble", "CovidHub-baseline", -3,
+        "covid", {"wk inc covid hosp": "covid"},
+        "CovidHub-ensemble", "CovidHub-baseline", -3, companion="wk inc covid prop ed visits",
     ),
     DataSet(
-        "metrocast", "metrocast",
+        "metrocast",
         {"Flu ED visits pct": "metrocast, flu", "ILI ED visits pct": "metrocast, ILI"},
         "epiENGAGE-ensemble_mean", "epiENGAGE-baseline", -3,
     ),
     DataSet(
-        "respicast", "respicast",
+        "respicast",
         {"ARI incidence": "respicast, ARI", "ILI incidence": "respicast, ILI"}, *_RESPICAST,
     ),
     DataSet(
-        "respicast-covid", "respicast", {"hospital admissions": "respicast-covid"}, *_RESPICAST
+        "respicast-covid", {"hospital admissions": "respicast-covid"}, *_RESPICAST
     ),
     DataSet(
-        "respinow", "respinow",
+        "respinow",
         {
             "agi-are": "respinow, ARE", "icosari-sari": "respinow, SARI",
             "survstat-influenza": "respinow, influenza",
@@ -76,10 +80,15 @@ DATA_SETS = (
         "KIT-MeanEnsemble", "KIT-persistence",
     ),
     DataSet(
-        "europe-2021", "europe-2021",
+        "europe-2021",
         {"inc case": "europe-2021, cases", "inc death": "europe-2021, deaths"},
         "EuroCOVIDhub-ensemble", "EuroCOVIDhub-baseline",
     ),
+)  # fmt: skip
+# The post-processing paper's own data: one place and 13 rounds, with no earlier observations.
+UK_CHALLENGE = DataSet(
+    "uk-challenge", {"Cases": "uk-challenge, cases", "Deaths": "uk-challenge, deaths"},
+    "EuroCOVIDhub-ensemble", "EuroCOVIDhub-baseline",
 )  # fmt: skip
 
 
@@ -120,15 +129,43 @@ def set_constants(db: DuckDBPyConnection, constants: Mapping[str, float]) -> Non
         db.execute(f"create or replace macro {name}() as {float(value)!r}::double")
 
 
-def _load(db: DuckDBPyConnection, data_set: DataSet, data: Path) -> None:
-    def of_trials(table: str) -> object:
-        file, targets = data_set.file(data, table), among("target", list(data_set.trials))
-        return db.execute(f"from read_parquet({literal(file)}) where {targets}").to_arrow_table()
+def season_of(day: str) -> str:
+    """Return SQL for the year in which the day's season began. Seasons run from July to June."""
+    return f"year({day} - interval 6 months)"
 
-    observed = ("observations", "observation_versions")
+
+def store_by_season(
+    db: DuckDBPyConnection, store: Callable[[], object], constants: Constants | None
+) -> None:
+    """Store something, so that each season's scores are of the constants fitted without it."""
+    if constants is None:
+        store()
+        return
+    season = season_of("forecast_date")
+    db.execute("create or replace temp table left_out as from _postfc.scores limit 0")
+    for (year,) in db.execute(f"select distinct {season} from _postfc.forecasts").fetchall():
+        db.execute(constants(year))
+        store()
+        db.execute(f"insert into left_out from _postfc.scores where {season} = {year}")
+    db.execute("delete from _postfc.scores; insert into _postfc.scores from left_out")
+
+
+def _load(db: DuckDBPyConnection, data_set: DataSet, data: Path) -> None:
+    if data_set == UK_CHALLENGE:
+        store_sources(db, [data / data_set.name / "paper-input.csv"])
+        return
+
+    def rows(file: Path, targets: list[str]) -> object:
+        query = f"from read_parquet({literal(file)}) where {among('target', targets)}"
+        return db.execute(query).to_arrow_table()
+
+    files = (data_set.file(data, name) for name in ("observations", "observation_versions"))
+    observations = [rows(file, list(data_set.trials)) for file in files if file.exists()]
+    if data_set.companion:
+        observations.append(rows(data / "signals/emergency_visits.parquet", [data_set.companion]))
     store_sources(
         db,
-        [of_trials("forecasts")],
-        observations=[of_trials(name) for name in observed if data_set.file(data, name).exists()],
+        [rows(data_set.file(data, "forecasts"), list(data_set.trials))],
+        observations=observations,
         cutoff_offset=data_set.cutoff_offset,
     )

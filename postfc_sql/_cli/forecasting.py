@@ -19,6 +19,31 @@ Horizons = Annotated[
         "Default: the hub's, or else 1 to 4.",
     ),
 ]
+Companion = Annotated[
+    str | None,
+    option(
+        "T|none",
+        "auto: another observed target that moves before this one. Default: the same disease's "
+        "emergency visits for admissions, and the reverse.",
+    ),
+]
+Christmas = Annotated[
+    bool | None,
+    typer.Option(
+        "--christmas/--no-christmas",
+        help="auto: expect influenza's swell over Christmas. Default: for influenza admissions "
+        "and emergency visits.",
+        show_default=False,
+    ),
+]
+
+
+def options_of_auto(companion: str | None, christmas: bool | None) -> dict[str, object]:
+    """Return those that were given, as the function `auto` takes them."""
+    given: dict[str, object] = {} if christmas is None else {"christmas": christmas}
+    if companion is not None:
+        given["companion"] = None if companion.lower() == "none" else companion
+    return given
 
 
 def with_forecaster_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -109,6 +134,8 @@ def forecast_with(
     ceiling: Annotated[
         float | None, option("X", "auto: the greatest value to give. Default: the hub's.")
     ] = None,
+    companion: Companion = None,
+    christmas: Christmas = None,
     n_basis: Annotated[
         int | None, option("N", "smooth_quantile_regression: polynomials. Default: 3.")
     ] = None,
@@ -149,6 +176,7 @@ def forecast_with(
             target = target or only_target(database)
             given |= _predictors_and_lags(target, comma_list(predictors), lags or [])
         options = {key: value for key, value in given.items() if value is not None} | _floor(floor)
+        options |= options_of_auto(companion, christmas)
         request = completed(
             database, forecaster, name, target, timing, options, reuse=not is_backtest
         )
@@ -171,6 +199,8 @@ def forecast_with(
         f"the round {last}" if first == last else f"{len(stored.rounds)} rounds, {first} to {last}"
     )
     note(f"Stored {stored.n_forecasts:,} forecasts as the model {stored.name!r}, for {span}.")
+    if used := stored.used.described(stored.target):
+        note(printable(used))
     # A table is for the eye, which wants the verdict with it. CSV and JSON stand alone.
     say = print if output_format == Format.table and not stored.classes else note
     for verdict in verdicts:

@@ -116,6 +116,7 @@ def _run(
 def _stored(con: Connection, request: Request) -> ibis.Table:
     with storing(con) as db:
         stored = store_backtest(db, request)
+    stored.used.warn_if_assumed(request.workflow)
     if stored.classes:
         return query(con, f"from {stored.classes}")
     return query(con, f"from predictions where method = 'original' and {stored.condition}")

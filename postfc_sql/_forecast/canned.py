@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from postfc_sql._catalogue.options import OWN
 from postfc_sql._errors import PostfcError, as_list, require_known
 from postfc_sql._forecast.checks import finite_number
 from postfc_sql._forecast.recipe import HUB_LEVELS
@@ -51,8 +52,10 @@ def auto(
     quantile_levels: Sequence[float] = HUB_LEVELS,
     floor: float = 0,
     ceiling: float | None = None,
+    companion: str | None = OWN,
+    christmas: bool | None = None,
 ) -> Workflow:
-    """The recent trend, damped near past peaks, with a spread that follows its own errors.
+    """The recent trend, corrected as past epidemics taught, with a spread that follows its errors.
 
     It suits counts, rates and proportions, and needs only the target's observations.
 
@@ -61,13 +64,17 @@ def auto(
         steps: Drop(locations=...), to leave some out.
         floor: The least value forecast, which is 0 or more.
         ceiling: The greatest, such as 1 for proportions. A stored backtest takes the hub's.
+        companion: Another observed target that moves before this one, or None for none. Default:
+            the same disease's emergency visits for admissions, and the reverse.
+        christmas: Whether to expect influenza's swell over Christmas. Default: where the target's
+            name says influenza admissions or emergency visits.
     """
     if floor is None or finite_number("floor", floor) < 0:
         raise PostfcError("auto forecasts no negative values. For signed data, choose arx.")
     return Workflow(
         target,
         steps=steps,
-        trainer=DampedTrend(),
+        trainer=DampedTrend(companion=companion, christmas=christmas),
         post=[Clip(floor, ceiling)],
         quantile_levels=quantile_levels,
         pooled=pooled,

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from postfc_sql._catalogue.options import OWN, Name, Switch
 from postfc_sql._errors import PostfcError, as_list, require_known
 from postfc_sql._forecast.checks import finite_number, names, whole_number
 from postfc_sql._solvers import forests
@@ -184,8 +185,17 @@ class Climatology(Trainer):
 class DampedTrend(Trainer):
     """The model of the forecaster `auto`. It reads the target's versions, so it takes no lags.
 
-    The only step that it takes is Drop(locations=...).
+    The only step that it takes is Drop(locations=...). The options are those of `auto`.
     """
+
+    companion: str | None = OWN
+    christmas: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.companion is not None:
+            self.companion = Name().checked("companion", self.companion)
+        if self.christmas is not None:
+            self.christmas = Switch().checked("christmas", self.christmas)
 
 
 @dataclass(kw_only=True)

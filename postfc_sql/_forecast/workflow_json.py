@@ -56,6 +56,9 @@ def _part(part: object) -> dict[str, Any]:
     described = {"kind": type(part).__name__, **_fields(part)}
     if isinstance(part, trainers.Regressor):
         described["estimator"] = repr(part.estimator)
+    if part == trainers.DampedTrend():
+        # As it was stored before it had options.
+        return {"kind": described["kind"]}
     return described
 
 

@@ -13,20 +13,33 @@ create or replace macro _auto_miss_kept() as 0.3::double;
 -- a seventh of the way in: of the hubs' usual 23 levels the fourth, 0.1, so the 80% interval.
 create or replace macro _auto_lower_end(levels) as len(levels) // 7 + 1;
 
--- The forecasts with their median and their spread, on the working scale (see _root).
+-- The forecasts with their median, and the interval that measures their spread.
 create or replace macro _auto_summarised(packed, floor) as table
 select
     *,
-    _root_median(levels, quantiles, floor) as centre,
+    coalesce(
+        quantiles[list_position(levels, 0.5)], _unrooted(_root_median(levels, quantiles, floor), floor)
+    ) as median,
     _auto_lower_end(levels) as lower_end,
-    _auto_spread(levels, quantiles, lower_end, floor) as spread,
-    quantiles[lower_end] <= 0 and not _is_signed(floor) as reaches_zero
+    quantiles[lower_end] as low,
+    quantiles[-lower_end] as high,
+    _nearly_normal(levels[-lower_end]) - _nearly_normal(levels[lower_end]) as normal_width
 from query_table(packed);
 
--- The keyed forecasts with their references. A pool is one model, target and stratum, and one `kind`
--- of forecast. Errors are measured in `unit`: the series' usual change, or else twice the spread.
-create or replace macro _auto_pooled(keyed, task_references) as table
-select *, coalesce(scale, 2 * spread) as unit, hash(model, method, target, stratum, kind) as pool
+-- The keyed forecasts with their references, and their median and spread on the working scale (see _root).
+-- The spread is the mean absolute error of a normal distribution with their interval. A pool is one
+-- model, target and stratum, and one `kind` of forecast. Errors are measured in `unit`: the
+-- reference's spread, or else twice the forecast's, or for one without width the series' variation.
+create or replace macro _auto_pooled(keyed, task_references, floor) as table
+select
+    *,
+    _root(median + lift, floor) as centre,
+    coalesce(
+        sqrt(2 / pi()) * abs(_root(high + lift, floor) - _root(low + lift, floor)) / nullif(normal_width, 0),
+        0
+    ) as spread,
+    coalesce(scale, nullif(2 * spread, 0), variation, 0) as unit,
+    hash(model, method, target, stratum, kind) as pool
 from query_table(keyed)
 left join query_table(task_references) using (series, forecast_date, target_end_date);
 
@@ -50,30 +63,31 @@ _evidence_in_reach as (
 _evidence_needed as (
     select
         model, method, location, target, stratum, forecast_date, target_end_date,
-        observed, is_wanted, centre, spread, reaches_zero
+        observed, is_wanted, median, low, high, normal_width
     from _auto_summarised('_evidence_in_reach', floor)
 ),
 
 _evidence_keyed as (from _auto_keyed('_evidence_needed', versions, targets)),
-_evidence_reports as (from _auto_reports(prepared, floor, versions, targets)),
+_evidence_reports as (from _auto_reports(prepared, versions, targets)),
 
 _evidence_references as (
-    from _auto_references('_evidence_keyed', '_evidence_reports', floor, bounds)
+    from _auto_references('_evidence_keyed', '_evidence_reports', floor, bounds, versions)
 ),
 
 _evidence_past as (
     select
         model, location, target, stratum, forecast_date, target_end_date, observed, is_wanted,
-        pool, kind, step_days, centre, spread, reaches_zero, reference, unit
-    from _auto_pooled('_evidence_keyed', '_evidence_references')
+        pool, kind, step_days, lift, centre, spread, reference, unit,
+        low <= 0 and high > 0 and lift = 0 and not _is_signed(floor) as reaches_zero
+    from _auto_pooled('_evidence_keyed', '_evidence_references', floor)
     where centre is not null
 ),
 
 _evidence_outcomes as (
     select
         *,
-        _root(observed, floor) as outcome,
-        -- Roots stretch the step from 0 to 1, so an interval that reaches 0 counts as well judged.
+        _root(observed + lift, floor) as outcome,
+        -- Unlifted roots stretch the step from 0 to 1, so an interval from 0 counts as well judged.
         if(reaches_zero, abs(outcome - centre), spread) as judged_spread
     from _known_outcomes('_evidence_past', versions, targets)
     where usable_until > (select first_round from _evidence_span)
@@ -99,7 +113,7 @@ _evidence_records as (
 _evidence_wanted as (from _auto_summarised(wanted, floor)),
 _evidence_wanted_keyed as (from _auto_keyed('_evidence_wanted', versions, targets))
 
-from _auto_pooled('_evidence_wanted_keyed', '_evidence_references')
+from _auto_pooled('_evidence_wanted_keyed', '_evidence_references', floor)
 left join _evidence_records using (pool, forecast_date);
 
 -- The rows of _auto_evidence, with the terms that _reshaped takes.
@@ -118,7 +132,7 @@ with _terms_weighed as (
             coalesce(max_reference_share::double * _auto_miss_kept() * trust * misses * unit, 0),
             pull * (reference - centre)
         ) as move,
-        coalesce(_auto_reference_spread(scale, trend), 0) as reference_spread,
+        coalesce(scale, 0) as reference_spread,
         coalesce(trust * greatest(errors - _auto_slack() * spreads, 0) * unit, 0) as shortfall,
         greatest(surprises, errors / nullif(spreads, 0)) as spread_needed,
         coalesce(pow(least(_auto_slack() * spread_needed, 1), trust), 1) as narrowing
@@ -136,7 +150,7 @@ select
         else _status('adjusted')
     end as status,
     if(centre is null, 1, 1 - pull) as original_weight,
-    if(reference is null, null, _unrooted(reference, floor)) as reference_median,
+    if(reference is null, null, _unlifted(reference, lift, floor)) as reference_median,
     if(reference is null, null, errors / nullif(reference_errors, 0)) as error_ratio
 from _terms_weighed;
 

@@ -3,25 +3,15 @@
 -- The days of outcomes in a record.
 create or replace macro _auto_record_days() as 364;
 
+-- The steps after which old evidence counts half.
+create or replace macro _auto_half_life() as 13;
+
 -- An error or a spread of more than this many units is wild. No error counts for more.
 create or replace macro _auto_wild() as 5;
 
 -- An outcome's weight in a later round's record. It halves every _auto_half_life() steps.
 create or replace macro _auto_discount(forecast_date, target_end_date, period_days) as
 pow(0.5, ((forecast_date - target_end_date - 1) // greatest(period_days, 7)) / _auto_half_life());
-
--- The standard normal quantile, by Tukey's lambda approximation.
-create or replace macro _nearly_normal(level) as
-4.91 * (pow(level, 0.14) - pow(1 - level, 0.14));
-
--- The mean absolute error that a forecast expects of itself, on the working scale. It is that of a
--- normal distribution through the i-th quantile from each end.
-create or replace macro _auto_spread(levels, quantiles, i, floor) as
-coalesce(
-    sqrt(2 / pi()) * abs(_root(quantiles[-i], floor) - _root(quantiles[i], floor))
-    / nullif(_nearly_normal(levels[-i]) - _nearly_normal(levels[i]), 0),
-    0
-);
 
 -- |x| / unit, capped at _auto_wild(). 0 / 0 counts as 1: no error was expected, and none was made.
 create or replace macro _auto_in_units(x, unit) as

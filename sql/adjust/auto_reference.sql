@@ -1,96 +1,149 @@
--- The reference forecast of `auto`, which is made from observations alone.
+-- The reference forecast of `auto`, which is made from observations alone. docs/auto-reference.md
+-- explains its terms.
 
--- The most steps ahead for which there is a reference.
-create or replace macro _auto_furthest_step() as 8;
+-- The weeks from the nearest 25 December to a day.
+create or replace macro _weeks_from_christmas(day) as
+(day - make_date(year(day + 180) - 1, 12, 25)) / 7;
 
--- No series' usual change counts as less than this share of its newest root.
-create or replace macro _auto_least_change() as 0.005;
+-- A bell of height 1 around a week, counted from Christmas, about three weeks wide.
+create or replace macro _auto_bell(weeks, middle) as exp(-pow((weeks - middle) / 1.2, 2) / 2);
 
--- One row per panel, round and number of steps ahead: the locations' shared relative growth per step
--- lately, and their growth a year ago over as many steps.
-create or replace macro _auto_shared_growth(cleaned) as table
-with _growth_by_age as (
+-- One row per series and round with two values in a row: all that its forecasts start from. `rounds`
+-- has panel, forecast_date, has_christmas and lead_at_first. No report is negative.
+create or replace macro _auto_starts(reports, rounds) as table
+with _starts_known as (from _auto_snapshots(reports, rounds, _auto_history_days())),
+_starts_nowcasts as (from _auto_nowcasts('_starts_known', reports, rounds)),
+_starts_extents as (from _auto_extents('_starts_nowcasts')),
+_starts_steady as (from _auto_steady('_starts_nowcasts', '_starts_extents')),
+_starts_peaks as (from _auto_peaks('_starts_steady', '_starts_extents')),
+_starts_growths as (from _auto_growths('_starts_steady', '_starts_peaks')),
+_starts_shared as (from _auto_shared('_starts_growths'))
+
+select * exclude (is_companion, season), coalesce(season, 0) as season
+from (from _starts_peaks where not is_companion)
+join _auto_habits('_starts_growths', '_starts_shared') using (series, forecast_date)
+join _auto_panel_habits('_starts_shared', rounds) using (panel, forecast_date)
+cross join range(1, _auto_furthest_step() + 1) as ahead (steps)
+left join _auto_seasons('_starts_growths') using (series, forecast_date, steps)
+where n_changes > 0;
+
+-- The rows of _auto_starts, with the terms of the root's growth and of the logarithm of its spread.
+-- auto_constants.sql has what each is multiplied by.
+create or replace macro _auto_terms_of(starts) as table
+with _terms_parts as (
     select
-        panel, forecast_date, age,
-        round(365 / any_value(step_days)) as year,
-        -- The change over the mean value. Counting one more location, at 0, damps it where they are few.
-        2 * sum(value - earlier) / sum(value + earlier) * count(*) / (count(*) + 1) as growth
-    from query_table(cleaned)
-    where earlier > 0 and _auto_is_near(value, earlier, null)
-    group by all
+        *,
+        start / peak_root as height,
+        following * shared as trend,
+        following * shared_before as trend_before,
+        greatest(trend + trend_before, 0) / 2 as rise,
+        if(has_christmas and step_days = 7, following, 0) as christmas,
+        _weeks_from_christmas(start_date) as weeks
+    from query_table(starts)
 )
 
 select
-    panel, forecast_date, steps,
-    -- The newest step counts twice as much as the one before.
-    sum(growth * case age when 0 then 2 when 1 then 1 else 0 end) / 3 as trend,
-    -- A step more on each side allows for a season that comes early or late.
-    sum(if(age between year - steps - 1 and year, growth, 0)) * steps / (steps + 2) as last_year
-from _growth_by_age, range(1, _auto_furthest_step() + 1) as ahead (steps)
-where age <= 1 or age between year - _auto_furthest_step() - 1 and year
-group by panel, forecast_date, steps;
+    *,
+    {
+        'trend': trend,
+        'trend_before': trend_before,
+        'lasting_trend': shared_persistence * (trend + trend_before / 2),
+        'own_trend': persistence * (growth - trend + (growth_before - trend_before) / 2),
+        'unsettled_growth': growth * least(unsettled, 0.5),
+        'rise': rise,
+        'rise_near_peak': rise * pow(least(height, 1.3), 4),
+        'above_usual': height - usual_height,
+        'season': season,
+        'christmas': christmas * (_auto_bell(weeks + steps, 0.5) - _auto_bell(weeks, 0.5)),
+        'after_christmas': christmas * _auto_bell(weeks, 2),
+        'companion_trend': companion_lead * coalesce(shared_gap, 0),
+        'companion_gap': companion_lead * if(has_companion, _within(gap, _auto_most_growth()), 0)
+    } as growth_terms,
+    {
+        'base': 1::double,
+        'steps': ln(steps),
+        'usual_change': ln(usual_change + 0.005),
+        'height': ln(height),
+        'trend': (shared + shared_before) / 2,
+        'counting_noise': if(is_count, 1 / sqrt(pow(start, 4) + 1), 0),
+        'companion': if(has_companion, companion_lead, 0),
+        'short_history': 1 / n_known,
+        'spike': (start_date < last_date)::double
+    } as spread_terms
+from _terms_parts;
 
--- One row per series and round: its newest value, its usual level, its peak and its usual change.
-create or replace macro _auto_levels(cleaned) as table
-with _levels_own as (
+-- One row per series, round and number of steps from its start: the reference's median (`centre`) and
+-- the mean absolute error that it expects (`spread`), on the roots of values plus `lift`.
+create or replace macro _auto_projections(starts) as table
+with _projections_own as (
     select
-        panel, series, forecast_date,
-        any_value(value) filter (age = 0) as latest,
-        list_avg(quantile_cont(value, [0.25, 0.75])) as usual,
-        quantile_cont(value, 0.97) as peak,
-        sum(weight) as evidence,
-        sum(weight * abs(value - earlier)) as changes,
-        sum(weight * (value + earlier) / 2) as sizes
-    from (
-        select *, if(earlier is null, null, pow(0.5, age / _auto_half_life())) as weight
-        from query_table(cleaned)
-    )
-    group by all
+        panel, series, step_days, forecast_date, last_date, start_date, steps,
+        n_known, recent_total, is_count, has_companion, has_christmas, lift, start,
+        pow(start, 4) - lift as start_value,
+        -- It stays between zero and a jump above all that it has seen.
+        least(
+            greatest(start * (1 + _auto_fitted_growth(growth_terms, steps)), _root(lift, 0)),
+            _auto_jump() * greatest(start, peak_root)
+        ) as centre,
+        start * exp(_auto_fitted_log_spread(spread_terms)) as spread
+    from _auto_terms_of(starts)
+),
+
+-- A count that is the sum of three or more others, like a nation's, grows as their sum does.
+_projections_totals as (
+    select
+        *,
+        sum(start_value) over alike - start_value as others_now,
+        sum(pow(centre, 4) - lift) over alike - (pow(centre, 4) - lift) as others_then,
+        is_count and count(*) over alike > 3 and others_now > start_value / 2 and start_value > 0
+            and abs(sum(recent_total) over panels - 2 * recent_total) < 0.01 * recent_total as is_total
+    from _projections_own
+    window panels as (partition by panel, forecast_date, steps),
+        alike as (partition by panel, forecast_date, steps, start_date)
 )
 
-select
-    series, forecast_date, latest, usual, peak,
-    -- The panel's relative change counts as four more steps of the series' own.
-    (changes + 4 * sizes / evidence * sum(changes) over panels / sum(sizes) over panels)
-        / (evidence + 4) as change
-from _levels_own
-where sizes > 0
-window panels as (partition by panel, forecast_date);
-
--- The reference's median, as a root: the newest value, changed by the trend, the return to the usual
--- level, last year's season and a brake near past peaks. docs/auto.md has the table of terms.
-create or replace macro _auto_reference(latest, usual, peak, trend, last_year, steps) as
-latest * greatest(0, 1
-    + _auto_trend_kept() * trend * sqrt(steps)
-    + _auto_reversion() * steps * coalesce((usual - latest) / nullif(usual + latest, 0), 0)
-    + _auto_season_kept() * last_year
-    - _auto_peak_brake() * steps * greatest(trend, 0) * pow(least(latest / nullif(peak, 0), 1), 4)
-);
-
--- A series' usual change over so many steps.
-create or replace macro _auto_scale(change, latest, steps) as
-greatest(change, _auto_least_change() * latest) * sqrt(steps);
-
--- The mean absolute error that the reference expects of itself.
-create or replace macro _auto_reference_spread(scale, trend) as
-scale * exp(_auto_log_spread() + _auto_spread_in_growth() * trend);
+select * exclude (recent_total, start_value, others_now, others_then, is_total) replace (
+    if(is_total, _root(start_value * others_then / others_now + lift, 0), centre) as centre
+)
+from _projections_totals;
 
 -- One row per series, round and target date of the keyed forecasts. `reference` is the reference's
--- median and `scale` the usual change over so many steps, both on roots and NULL where there is none.
--- `kind` says which forecasts share a record: -1 for those with a reference, 0 for other forecasts,
--- and for nowcasts, whose period has been reported, how many steps back it lies.
-create or replace macro _auto_references(keyed, reports, floor, bounds) as table
+-- median and `scale` its spread, both on lifted roots and NULL where there is none. `variation` is the
+-- standard deviation of the series' recent roots. `kind` says which forecasts share a record: -1 for
+-- those with a reference, 0 for other forecasts, and for nowcasts, whose period has been reported, how
+-- many steps back it lies.
+create or replace macro _auto_references(keyed, reports, floor, bounds, versions) as table
 with _references_tasks as (
-    select distinct panel, series, step_days, forecast_date, target_end_date, greatest_value
+    select distinct panel, series, target, step_days, forecast_date, target_end_date, greatest_value
     from query_table(keyed)
     left join _listed_bounds(bounds) using (target, forecast_date)
 ),
 
-_references_rounds as (select distinct panel, forecast_date from _references_tasks),
-_references_known as (from _auto_snapshots(reports, '_references_rounds')),
-_references_rooted as not materialized (from _references_known where not _is_signed(floor)),
-_references_revised as (from _auto_revised('_references_rooted', reports)),
-_references_cleaned as (from _auto_cleaned('_references_revised')),
+_references_rounds as (
+    select
+        panel, forecast_date,
+        _auto_has_christmas(target) as has_christmas,
+        _auto_lead_at_first(target, companion) as lead_at_first
+    from (select distinct panel, target, forecast_date from _references_tasks)
+    left join _auto_companions(versions) using (target)
+),
+
+_references_lately as (
+    select
+        series, forecast_date,
+        max(target_end_date) as last_date,
+        stddev_pop(_root(value, floor)) as variation
+    from _auto_snapshots(reports, '_references_rounds', _auto_half_life() * step_days)
+    where not is_companion
+    group by all
+    having forecast_date - last_date <= _auto_settling_steps() * any_value(step_days)
+),
+
+_references_unsigned as (
+    select * replace (greatest(value, 0) as value) from query_table(reports) where not _is_signed(floor)
+),
+
+_references_starts as (from _auto_starts('_references_unsigned', '_references_rounds')),
 
 _references_ahead as (
     select
@@ -98,31 +151,21 @@ _references_ahead as (
         round((target_end_date - last_date) / step_days)::bigint as steps,
         coalesce(steps <= 0, target_end_date <= forecast_date - step_days) as is_nowcast
     from _references_tasks
-    left join (select series, forecast_date, last_date from _references_known where age = 0)
-        using (series, forecast_date)
-),
-
-_references_terms as (
-    select
-        *,
-        latest is not null and steps between 1 and _auto_furthest_step() as has_reference
-    from _references_ahead
-    left join _auto_levels('_references_cleaned') using (series, forecast_date)
-    left join _auto_shared_growth('_references_cleaned') using (panel, forecast_date, steps)
+    left join _references_lately using (series, forecast_date)
 )
 
 select
-    series, forecast_date, target_end_date, steps, latest, usual, peak,
-    coalesce(trend, 0) as trend,
-    coalesce(last_year, 0) as last_year,
-    if(has_reference, least(
-        _auto_reference(latest, usual, peak, coalesce(trend, 0), coalesce(last_year, 0), steps),
-        _root(greatest_value, floor)
-    ), null) as reference,
-    if(has_reference, _auto_scale(change, latest, steps), null) as scale,
+    series, forecast_date, target_end_date, steps, variation,
+    coalesce(lift, 0) as lift,
+    coalesce(is_count, false) and not _auto_is_cumulative(target) as is_count,
+    if(centre is null, null, least(centre, _root(greatest_value + lift, floor))) as reference,
+    spread as scale,
     case
-        when has_reference then -1
-        when is_nowcast then (forecast_date - target_end_date) // step_days + 1
+        when centre is not null then -1
+        when is_nowcast then (forecast_date - target_end_date) // task.step_days + 1
         else 0
     end as kind
-from _references_terms;
+from _references_ahead as task
+-- Where the newest value is a spike, the model may know better what it means.
+left join (from _auto_projections('_references_starts') where start_date = last_date)
+    using (series, forecast_date, steps);

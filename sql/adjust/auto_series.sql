@@ -1,17 +1,14 @@
 -- What `auto` knows of each series in each round. Its unit of time is a step: a week, or the
 -- target's period if that is longer. Daily data counts as seven weekly series, one for each weekday.
 
--- The steps after which old evidence counts half.
-create or replace macro _auto_half_life() as 13;
-
 -- After this many steps a report counts as complete, and a series without a newer one as out of date.
 create or replace macro _auto_settling_steps() as 3;
 
--- The days of observations that show a series' usual level and its peaks.
-create or replace macro _auto_history_days() as 730;
+-- The days of observations that show a series' peaks and seasons: three years, and the weeks around.
+create or replace macro _auto_history_days() as 1130;
 
--- The usual revision is learned from the first reports of this many recent steps.
-create or replace macro _auto_revision_steps() as 12;
+-- The usual revision is learned from this many recent steps.
+create or replace macro _auto_revision_steps() as 13;
 
 -- A root that differs from another by more than this factor has jumped. In values that is fivefold.
 create or replace macro _auto_jump() as 1.5;
@@ -19,6 +16,10 @@ create or replace macro _auto_jump() as 1.5;
 -- Whether x lies within a jump of the range from a to b. A NULL end is left out.
 create or replace macro _auto_is_near(x, a, b) as
 x between least(a, b) / _auto_jump() and greatest(a, b) * _auto_jump();
+
+-- The change from `earlier` to `later` over their mean, which is close to the logarithm of their ratio.
+create or replace macro _auto_growth(later, earlier) as
+if(later = earlier, 0, 2 * (later - earlier) / (later + earlier));
 
 -- The days in a step.
 create or replace macro _auto_step_days(period_days) as greatest(coalesce(period_days, 7), 7);
@@ -40,8 +41,8 @@ left join (select distinct location, target, true as is_versioned from _version_
     using (location, target)
 left join _target_calendar(targets) using (target);
 
--- One row per series, period and value that it has had, as a root, with the rounds that knew it.
-create or replace macro _auto_reports(packed, floor, versions, targets) as table
+-- One row per series, period and value that it has had, with the rounds that knew it.
+create or replace macro _auto_own_reports(packed, versions, targets) as table
 with _reports_versioned as (
     select location, target, stratum, target_end_date, bool_or(is_stand_in) as has_stand_in
     from (from _version_spans(versions) union all by name select false as is_stand_in where false)
@@ -63,62 +64,138 @@ _reports_keyed as (from _auto_keyed('_reports_periods', versions, targets))
 
 select
     panel, series, step_days, target_end_date, usable_from, usable_until, has_stand_in,
-    _root(observed, floor) as value
+    observed as value
 from _known_outcomes('_reports_keyed', versions, targets)
 where isfinite(observed);
 
--- One row per series, round and period known by then, with its `age` in steps before the newest.
--- `rounds` has panel and forecast_date. A series whose newest value is too old needs keep_old.
-create or replace macro _auto_snapshots(reports, rounds, keep_old := false) as table
+-- The rows of _auto_own_reports, and each companion's under the keys and the cut-offs of its target.
+create or replace macro _auto_reports(packed, versions, targets) as table
+with _both_companions as (
+    select span.* exclude (replaced_on) replace (pair.target as target)
+    from _version_spans(versions) as span
+    join _auto_companions(versions) as pair on span.target = pair.companion
+),
+
+_both_none as (from query_table(packed) where false)
+
+select *, false as is_companion from _auto_own_reports(packed, versions, targets)
+union all
+select *, true from _auto_own_reports('_both_none', '_both_companions', targets);
+
+-- One row per series, signal, round and period known by then. The signal is the target or its
+-- companion, and `lag` counts the whole steps since the period. `rounds` has panel and forecast_date.
+create or replace macro _auto_snapshots(reports, rounds, n_days) as table
 select
-    panel, series, step_days, forecast_date, target_end_date, value,
-    max(target_end_date) over (partition by series, forecast_date) as last_date,
-    round((last_date - target_end_date) / step_days)::integer as age
+    panel, series, is_companion, step_days, forecast_date, target_end_date, has_stand_in, value,
+    (forecast_date - target_end_date - 1) // step_days as lag
 from query_table(reports)
 join query_table(rounds) using (panel)
 where forecast_date >= usable_from and forecast_date < usable_until
-    and forecast_date - target_end_date between 1 and _auto_history_days()
-qualify keep_old or forecast_date - last_date <= _auto_settling_steps() * step_days;
+    and forecast_date - target_end_date between 1 and n_days;
 
--- One row per series and round: the factor by which its newest report has usually been revised.
-create or replace macro _auto_revisions(snapshots, reports) as table
-select
-    series, forecast_date,
-    -- Counting two more reports as unrevised damps a short record.
-    1 + median(today.value / first.value - 1) * count(*) / (count(*) + 2) as revision
-from query_table(snapshots) as today
-join query_table(reports) as first using (series, target_end_date)
-where age between 1 and _auto_revision_steps()
-    and forecast_date - age * today.step_days >= usable_from
-    and forecast_date - age * today.step_days < usable_until
-    -- A final value that stands in for a first report would give away later revisions.
-    and first.has_stand_in is not true
-    and first.value > 0
-    and _auto_is_near(today.value, first.value, null)
-group by all;
+-- One row per series, signal, round and lag: by how much a report of that lag has lately grown in the
+-- next step, as sums over the steps, signed and absolute.
+create or replace macro _auto_revision_sums(reports, rounds) as table
+with _revisions_steps as (
+    select distinct panel, step_days, forecast_date, forecast_date - step_days * back::integer as day
+    from query_table(rounds)
+    join (select distinct panel, step_days from query_table(reports)) using (panel)
+    cross join range(_auto_revision_steps()) as steps (back)
+),
 
--- The snapshots, with each newest value as it is expected to be revised.
-create or replace macro _auto_revised(snapshots, reports) as table
-select
-    panel, series, step_days, forecast_date, last_date, age,
-    value * if(age = 0, coalesce(revision, 1), 1) as value
-from query_table(snapshots)
-left join _auto_revisions(snapshots, reports) using (series, forecast_date);
+_revisions_days as (select distinct panel, day - step_days as forecast_date from _revisions_steps),
 
--- One row per series, round and period that is no spike: its value, and that a step earlier. A spike
--- has jumped from both its nearest neighbours.
-create or replace macro _auto_cleaned(revised) as table
-with _cleaned_steady as (
-    select * from query_table(revised)
-    window by_age as (partition by series, forecast_date order by age)
-    qualify _auto_is_near(
-        value,
-        coalesce(lag(value) over by_age, lead(value, 2) over by_age),
-        coalesce(lead(value) over by_age, lag(value, 2) over by_age)
-    )
+_revisions_made as (
+    select
+        series, is_companion, earlier.panel, lag,
+        forecast_date + earlier.step_days as day,
+        -- Half a count damps the revisions of small counts.
+        if(later.value % 1 = 0 and earlier.value % 1 = 0, 0.5, 0) as lift,
+        _within(_auto_growth(later.value + lift, earlier.value + lift), ln(2)) as revision
+    from _auto_snapshots(reports, '_revisions_days', (_auto_settling_steps() + 1) * step_days)
+        as earlier
+    join query_table(reports) as later using (series, is_companion, target_end_date)
+    where _stood_at(forecast_date + earlier.step_days, usable_from, usable_until)
+        -- A final value that stands in for a first report would give away later revisions.
+        and earlier.has_stand_in is not true
 )
 
-select period.*, earlier.value as earlier
-from _cleaned_steady as period
-left join (select series, forecast_date, age - 1 as age, value from _cleaned_steady) as earlier
-    using (series, forecast_date, age);
+select
+    panel, series, is_companion, forecast_date, lag,
+    count(*) as n,
+    -- The median resists one large correction, and the mean sees those that come now and then.
+    n * (median(revision) + avg(revision)) / 2 as revisions,
+    sum(abs(revision)) as sizes
+from _revisions_made
+join _revisions_steps using (panel, day)
+group by panel, series, is_companion, forecast_date, lag;
+
+-- The snapshots, with their newest values as they are expected to be revised. `unsettled` is the usual
+-- size of the revisions still to come.
+create or replace macro _auto_nowcasts(snapshots, reports, rounds) as table
+with _nowcasts_sums as (from _auto_revision_sums(reports, rounds)),
+
+-- A panel's revisions count as two more steps of each series' own, and are themselves damped.
+_nowcasts_panels as (
+    select
+        panel, is_companion, forecast_date, lag,
+        2 * avg(revisions) / (avg(n) + 0.5) as panel_revisions,
+        2 * avg(sizes) / (avg(n) + 0.5) as panel_sizes
+    from _nowcasts_sums
+    group by all
+),
+
+_nowcasts_chained as (
+    select
+        series, is_companion, forecast_date, target_end_date,
+        sum((coalesce(revisions, 0) + panel_revisions) / (coalesce(n, 0) + 2)) over later as revision,
+        sum((coalesce(sizes, 0) + panel_sizes) / (coalesce(n, 0) + 2)) over later as unsettled
+    from query_table(snapshots)
+    join _nowcasts_panels using (panel, is_companion, forecast_date, lag)
+    left join _nowcasts_sums using (panel, series, is_companion, forecast_date, lag)
+    window later as (partition by series, is_companion, forecast_date order by lag desc)
+)
+
+select
+    panel, series, is_companion, step_days, forecast_date, target_end_date,
+    value as reported,
+    value * exp(coalesce(revision, 0)) as value,
+    coalesce(unsettled, 0) as unsettled
+from query_table(snapshots)
+left join _nowcasts_chained using (series, is_companion, forecast_date, target_end_date);
+
+-- One row per series, signal and round. `grain` is the least step between its values: 1 for counts.
+-- Otherwise it is none with one zero, and rises to the least positive value as zeros become common.
+create or replace macro _auto_extents(nowcasts) as table
+select
+    series, is_companion, forecast_date,
+    max(target_end_date) as last_date,
+    count(*) as n_known,
+    count_if(reported > 0) as n_positive,
+    sum(reported) filter (forecast_date - target_end_date <= 91) as recent_total,
+    bool_and(bool_and(reported % 1 = 0)) over panels and max(max(reported)) over panels > 0 as is_count,
+    if(
+        is_count, 1,
+        coalesce(min(reported) filter (reported > 0), 0)
+            * least(10 * greatest(n_known - n_positive - 1, 0) / n_known, 1)
+    ) as grain
+from query_table(nowcasts)
+group by panel, series, is_companion, forecast_date
+window panels as (partition by panel, is_companion, forecast_date);
+
+-- The nowcasts that are no spikes. A spike has jumped from both its nearest neighbours. The first
+-- positive value after nothing but zeros is believed.
+create or replace macro _auto_steady(nowcasts, extents) as table
+select panel, series, is_companion, step_days, forecast_date, target_end_date, value, unsettled
+from (
+    -- Five grains keep the chance leaps of small counts from passing for spikes.
+    select *, _root(value + 5 * grain, 0) as root
+    from query_table(nowcasts)
+    join query_table(extents) using (series, is_companion, forecast_date)
+)
+window by_date as (partition by series, is_companion, forecast_date order by target_end_date)
+qualify (target_end_date = last_date and n_positive = 1 and value > 0) or _auto_is_near(
+    root,
+    coalesce(lag(root) over by_date, lead(root, 2) over by_date),
+    coalesce(lead(root) over by_date, lag(root, 2) over by_date)
+);

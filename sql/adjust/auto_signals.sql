@@ -4,23 +4,39 @@
 create or replace macro _has_word(name, words) as
 regexp_matches(regexp_replace(lower(name), '[^a-z]+', ' ', 'g'), '\b(' || words || ')\b');
 
--- The one disease that a target's name mentions, or NULL.
+-- The disease that a target's name mentions. It is NULL for none, and for several.
 create or replace macro _auto_disease(target) as
 case (
     _has_word(target, 'flu|influenza|ili'), _has_word(target, 'covid|sars cov'), _has_word(target, 'rsv')
 )
-    when (true, false, false) then 'influenza'
+    when (true, false, false) then if(_has_word(target, 'ili|like'), 'ili', 'influenza')
     when (false, true, false) then 'covid'
     when (false, false, true) then 'rsv'
 end;
 
+-- Whether a target is a running total, which has neither counting noise of its own nor a companion.
+create or replace macro _auto_is_cumulative(target) as _has_word(target, 'cum|cumulative');
+
 -- What a target counts, by its name: visits to emergency departments, admissions, or NULL.
 create or replace macro _auto_measure(target) as
 case
-    when _has_word(target, 'cum|cumulative|peak|change') then null
+    when _auto_is_cumulative(target) or _has_word(target, 'peak|change') then null
     when _has_word(target, 'ed visits?|emergency( department| room)? visits?') then 'visits'
     when _has_word(target, 'hosp|hospitali[sz]ations?|admissions?') then 'admissions'
 end;
+
+-- Whether a target counts influenza in hospitals, where it swells over Christmas. Family doctors close
+-- then, so their counts do not.
+create or replace macro _auto_has_christmas(target) as
+coalesce(_auto_disease(target) in ('influenza', 'ili') and _auto_measure(target) is not null, false);
+
+-- How far a companion is trusted to lead its target before their past has shown it, from 0 to 1.
+create or replace macro _auto_lead_at_first(target, companion) as
+if(
+    (_auto_disease(companion), _auto_measure(companion), _auto_measure(target))
+        = (coalesce(_auto_disease(target), ''), 'visits', 'admissions'),
+    1, 0.5
+)::double;
 
 -- One row per target of `versions` that has a companion there: the same disease's emergency visits
 -- for admissions, and the reverse. Of several, the first to be published is taken, so that later

@@ -74,6 +74,7 @@ _blend_terms as (
             when coalesce(error_rate, 0) = 0 then _status('no_errors')
             else _status('adjusted')
         end as status,
+        0 as lift, false as is_count,
         1 - pull as original_weight, null::double as reference_median, null::double as error_ratio
     from _blend_gaps('_blend_wanted', '_blend_known', floor)
     left join _blend_learned using (pool, forecast_date)

@@ -89,4 +89,5 @@ class FittedWorkflow:
                     scratch, self._recipe, source, schedule, keep_in=keep_in, memory=self._memory
                 )
         tally(self._con.con, outputs).warn(_WHERE_LISTED)
+        outputs.used.warn_if_assumed(self._recipe)
         return Result(self._con, self._recipe, outputs, view, name)

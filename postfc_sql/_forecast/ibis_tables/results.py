@@ -105,4 +105,5 @@ def backtest_table(
     if require_some:
         counted.require_some()
     counted.warn("Workflow.backtest(...).skipped lists them.")
+    outputs.used.warn_if_assumed(recipe)
     return Result(con, recipe, outputs, view, name)

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from postfc_sql._database.quoting import literal, macro_call
 from postfc_sql._errors import PostfcError, require_known
+from postfc_sql._forecast.phase1_plan.companion import Companion, companion_of
 from postfc_sql._forecast.recipe import Recipe
 from postfc_sql._forecast.scratch import Scratch
 
@@ -24,6 +25,7 @@ class Source:
     is_versioned: bool
     first_known: datetime.date
     last_known: datetime.date
+    companion: Companion | None = None
 
 
 def open_source(
@@ -39,6 +41,12 @@ def open_source(
 
     Undated values are known after the reporting lag, or with `as_it_stands` from their own date.
     """
+
+    def dated(rows: str) -> str:
+        if as_it_stands:
+            return macro_call("_standing_versions", rows, list(recipe.at_target))
+        return macro_call("_dated_versions", rows, calendar=calendar)
+
     signals = recipe._source_signals
     every_row = macro_call("_observation_rows", observations)
     versions = scratch.create(
@@ -52,10 +60,7 @@ def open_source(
     origin = signals[0]
     is_versioned = any(each["first_as_of"] for each in series if each["target"] == origin)
     if any(each["n_undated"] for each in series):
-        if as_it_stands:
-            versions = scratch.table("_standing_versions", versions, list(recipe.at_target))
-        else:
-            versions = scratch.table("_dated_versions", versions, calendar=calendar)
+        versions = scratch.create("table", f"from {dated(versions)}")
         summary, series = _summarise(scratch, versions)
     outcome = [each for each in series if each["target"] == origin]
     firsts = scratch.arrow(
@@ -71,6 +76,7 @@ def open_source(
         is_versioned=is_versioned,
         first_known=min(each["first_as_of"] for each in outcome),
         last_known=max(each["last_as_of"] for each in outcome),
+        companion=companion_of(scratch, recipe, dated(observations)),
     )
 
 

@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from postfc_sql._database.quoting import literal, macro_call
 from postfc_sql._errors import PostfcError
 from postfc_sql._forecast.phase1_plan.schedule import Schedule
 from postfc_sql._forecast.phase1_plan.source import Source, refuse_conflicts
+from postfc_sql._forecast.phase2_run.auto_engine import Used, forecast_auto
 from postfc_sql._forecast.phase2_run.replay_engine import replay
 from postfc_sql._forecast.recipe import Recipe
 from postfc_sql._forecast.scratch import Scratch
@@ -36,6 +37,7 @@ class Outputs:
 
     results: str
     coefficients: str
+    used: Used = field(default_factory=Used)
 
 
 @dataclass
@@ -99,14 +101,13 @@ def run(
             return Outputs(*(keep_in.create("table", f"from {part}") for part in parts))
     refuse_conflicts(scratch, source)
     spans = scratch.table("_version_spans", source.versions)
-    outputs, n_done = None, 0
+    outputs, n_done, used = None, 0, Used(source.companion)
     for rounds in _batches(scratch, recipe, spans, schedule):
         progress(task, n_done, len(schedule.rounds))
         with Scratch(scratch.db) as brief:
             training = memory.scratch if memory and not memory.plan else brief
-            parts = _forecast(
-                _open_batch(training, recipe, source, schedule, rounds), spans, memory
-            )
+            batch = _open_batch(training, recipe, source, schedule, rounds)
+            parts = _forecast(batch, spans, memory, used)
             if outputs is None:
                 outputs = Outputs(*(keep_in.create("table", f"from {part}") for part in parts))
             else:
@@ -116,7 +117,7 @@ def run(
     assert outputs
     for table in (outputs.results, outputs.coefficients) if schedule.horizon_shift else ():
         scratch.execute(f"update {table} set horizon = horizon + {schedule.horizon_shift}")
-    return outputs
+    return replace(outputs, used=used)
 
 
 def apply_steps(
@@ -177,7 +178,7 @@ def _open_batch(
     return _Batch(recipe, schedule, scratch, rounds, members)
 
 
-def _forecast(batch: _Batch, spans: str, memory: Memory | None) -> tuple[str, str]:
+def _forecast(batch: _Batch, spans: str, memory: Memory | None, used: Used) -> tuple[str, str]:
     recipe, schedule, scratch = batch.recipe, batch.schedule, batch.scratch
     trained = memory if memory and memory.plan else None
     learned = [_for_every_round(batch, each) for each in trained.learned] if trained else []
@@ -193,7 +194,8 @@ def _forecast(batch: _Batch, spans: str, memory: Memory | None) -> tuple[str, st
     cells = scratch.table("_forecast_cells", prepared, batch.members, signals)
     plan = batch.plan(scratch.view("_forecast_dates", cells, recipe._current_signals))
     if isinstance(recipe.trainer, DampedTrend):
-        predictions = _damped_trend(batch, spans, cells, plan)
+        places = batch.members, batch.rounds
+        predictions = forecast_auto(scratch, recipe, schedule, used, spans, *places, cells, plan)
         return _finished(batch, plan, predictions, learned), scratch.view("_no_coefficients")
     if trained:
         plan = scratch.table("_plan_as_trained", plan, trained.plan)
@@ -271,31 +273,6 @@ def _climatology(batch: _Batch, trainer: Climatology, history: str, plan: str) -
     return batch.scratch.view(
         macro, history, batch.members, plan, levels, trainer.n_weeks, setting, trainer.totals
     )
-
-
-def _damped_trend(batch: _Batch, spans: str, cells: str, plan: str) -> str:
-    scratch, schedule, target = batch.scratch, batch.schedule, batch.recipe.target
-    members, rounds, period = batch.members, batch.rounds, schedule.period_days
-    if 1 < period < 7:
-        raise PostfcError(
-            f"{target!r} has a value every {period} days, and auto needs daily data or periods of "
-            "a week or more. Choose arx."
-        )
-    if scratch.rows(
-        f"select 1 from {cells} group by fit_id "
-        "having count_if(observed < 0) > _signed_share() * count(observed) limit 1"
-    ):
-        raise PostfcError(
-            f"{target!r} is often negative, and auto forecasts only counts, rates and proportions. "
-            "Choose arx, with no floor."
-        )
-    [(first_date,)] = scratch.rows(
-        f"select min(cutoff) - {literal(schedule.window_days)}::integer from {rounds}"
-    )
-    reports = scratch.table("_auto_forecast_reports", spans, members, target, period, first_date)
-    starts = scratch.table("_auto_forecast_starts", reports, rounds)
-    terms = scratch.table("_auto_forecast_terms", starts, reports, members, rounds, plan, period)
-    return scratch.view("_auto_forecast", terms, cells, plan, batch.recipe.quantile_levels)
 
 
 def _replayed(

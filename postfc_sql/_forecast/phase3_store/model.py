@@ -1,7 +1,7 @@
 """Stores a backtest as a model."""
 
 import datetime
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 
 from duckdb import DuckDBPyConnection
 
@@ -9,6 +9,7 @@ from postfc_sql._database.quoting import Sql, among, literal, macro_call
 from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, warn
 from postfc_sql._forecast.phase1_plan.schedule import Schedule, Timing
+from postfc_sql._forecast.phase2_run.auto_engine import Used
 from postfc_sql._forecast.phase2_run.backtest import run_backtest, tally
 from postfc_sql._forecast.phase2_run.general_engine import apply_steps
 from postfc_sql._forecast.request import Request
@@ -33,6 +34,7 @@ class Stored:
     n_skipped: int
     # A temporary table of a classifier's classes.
     classes: str | None = None
+    used: Used = field(default_factory=Used)
 
     @property
     def condition(self) -> str:
@@ -53,7 +55,8 @@ def store_backtest(db: DuckDBPyConnection, request: Request, progress: Progress 
         outputs, schedule = run_backtest(scratch, workflow, observations, timing, progress=progress)
         counted = tally(db, outputs, schedule.cutoff_offset_days)
         counted.require_some()
-        stored = Stored(name, workflow.target, schedule.rounds, counted.n_made, counted.n_skipped)
+        counts = counted.n_made, counted.n_skipped
+        stored = Stored(name, workflow.target, schedule.rounds, *counts, used=outputs.used)
         settings = {"name": name, "forecaster": describe(workflow), **_settled(schedule)}
         run = record_run(
             db, "backtest", name, settings | ({"output_type": "pmf"} if is_classifier else {})
