@@ -62,7 +62,7 @@ def fitted_line(rows: Rows, left_out: int | None) -> Floats:
     """Minimise the absolute error over the square root of the steps, by reweighted least squares."""
     x, y, weight = rows.growth_terms, rows.growth, rows.weight_without(left_out) / np.sqrt(rows.steps)
     line = np.zeros(x.shape[1])
-    for _ in range(25):
+    for _ in range(15):
         weighted = x.T * (weight / weight.sum() / np.maximum(abs(y - x @ line), _LEAST_ERROR))
         line = np.linalg.solve(weighted @ x + 2 * _RIDGE * np.eye(len(line)), weighted @ y)
     return line
@@ -73,7 +73,7 @@ def fitted_spread(rows: Rows, line: Floats, left_out: int | None) -> Floats:
     x, weighted = rows.spread_terms, rows.spread_terms.T * rows.weight_without(left_out)
     errors = np.minimum(abs(rows.growth - rows.growth_terms @ line), _LARGEST_ERROR)
     spread = np.linalg.solve(weighted @ x, weighted @ np.log(errors + 10 * _LEAST_ERROR))
-    for _ in range(25):
+    for _ in range(12):
         spread += np.linalg.solve(weighted @ x, weighted @ (errors / np.exp(x @ spread) - 1))
     return spread
 

@@ -66,9 +66,9 @@ select
         'height': ln(height),
         'trend': (shared + shared_before) / 2,
         'counting_noise': if(is_count, 1 / sqrt(pow(start, 4) + 1), 0),
-        'companion': if(has_companion, companion_lead, 0),
+        'companion': if(has_companion, greatest(companion_lead, 0), 0),
         'short_history': 1 / n_known,
-        'spike': (start_date < last_date)::double
+        'spike': if(start_date < last_date, 1 / steps, 0)
     } as spread_terms
 from _terms_parts;
 

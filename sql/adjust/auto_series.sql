@@ -17,10 +17,6 @@ create or replace macro _auto_jump() as 1.5;
 create or replace macro _auto_is_near(x, a, b) as
 x between least(a, b) / _auto_jump() and greatest(a, b) * _auto_jump();
 
--- The change from `earlier` to `later` over their mean, which is close to the logarithm of their ratio.
-create or replace macro _auto_growth(later, earlier) as
-if(later = earlier, 0, 2 * (later - earlier) / (later + earlier));
-
 -- The days in a step.
 create or replace macro _auto_step_days(period_days) as greatest(coalesce(period_days, 7), 7);
 
@@ -111,24 +107,34 @@ _revisions_made as (
         forecast_date + earlier.step_days as day,
         -- Half a count damps the revisions of small counts.
         if(later.value % 1 = 0 and earlier.value % 1 = 0, 0.5, 0) as lift,
-        _within(_auto_growth(later.value + lift, earlier.value + lift), ln(2)) as revision
+        ln(nullif(later.value + lift, 0) / nullif(earlier.value + lift, 0)) as revision
     from _auto_snapshots(reports, '_revisions_days', (_auto_settling_steps() + 1) * step_days)
         as earlier
     join query_table(reports) as later using (series, is_companion, target_end_date)
     where _stood_at(forecast_date + earlier.step_days, usable_from, usable_until)
         -- A final value that stands in for a first report would give away later revisions.
         and earlier.has_stand_in is not true
+),
+
+_revisions_listed as (
+    select
+        panel, series, is_companion, forecast_date, lag,
+        count(*) as n,
+        list(revision) as each_one,
+        -- It takes several revisions to show that reports more than double.
+        _within(median(revision), ln(2) * greatest(n - 1, 1)) as usual
+    from _revisions_made
+    join _revisions_steps using (panel, day)
+    where revision is not null
+    group by panel, series, is_companion, forecast_date, lag
 )
 
 select
-    panel, series, is_companion, forecast_date, lag,
-    count(*) as n,
-    -- The median resists one large correction, and the mean sees those that come now and then.
-    n * (median(revision) + avg(revision)) / 2 as revisions,
-    sum(abs(revision)) as sizes
-from _revisions_made
-join _revisions_steps using (panel, day)
-group by panel, series, is_companion, forecast_date, lag;
+    * exclude (each_one, usual),
+    -- The median resists one large correction. Half the mean of the rest sees those that come now and then.
+    n * usual + list_sum([_within(x - usual, 0.5) for x in each_one]) / 2 as revisions,
+    list_sum([least(abs(x), 0.5) for x in each_one]) as sizes
+from _revisions_listed;
 
 -- The snapshots, with their newest values as they are expected to be revised. `unsettled` is the usual
 -- size of the revisions still to come.

@@ -30,13 +30,14 @@ end;
 create or replace macro _auto_has_christmas(target) as
 coalesce(_auto_disease(target) in ('influenza', 'ili') and _auto_measure(target) is not null, false);
 
--- How far a companion is trusted to lead its target before their past has shown it, from 0 to 1.
+-- How far a companion is trusted to lead its target before their past has shown it. People come to an
+-- emergency department before they are admitted.
 create or replace macro _auto_lead_at_first(target, companion) as
-if(
-    (_auto_disease(companion), _auto_measure(companion), _auto_measure(target))
-        = (coalesce(_auto_disease(target), ''), 'visits', 'admissions'),
-    1, 0.5
-)::double;
+case (_auto_disease(companion) = _auto_disease(target), _auto_measure(companion), _auto_measure(target))
+    when (true, 'visits', 'admissions') then 1
+    when (true, 'admissions', 'visits') then 0
+    else 0.5
+end::double;
 
 -- One row per target of `versions` that has a companion there: the same disease's emergency visits
 -- for admissions, and the reverse. Of several, the first to be published is taken, so that later
@@ -44,7 +45,7 @@ if(
 create or replace macro _auto_companions(versions) as table
 with _companions_observed as (
     select
-        target, min(as_of) as first_published,
+        target, min(coalesce(as_of, target_end_date)) as first_published,
         _auto_disease(target) as disease, _auto_measure(target) as measure
     from _version_spans(versions)
     group by target

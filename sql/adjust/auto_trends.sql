@@ -9,6 +9,10 @@ create or replace macro _auto_recent_days() as 392;
 -- No growth counts for more than this. In values that is over threefold.
 create or replace macro _auto_most_growth() as 0.3;
 
+-- The change from one root to the next over their mean, kept within the most growth.
+create or replace macro _auto_growth(later, earlier) as
+if(later = earlier, 0, _within(2 * (later - earlier) / (later + earlier), _auto_most_growth()));
+
 -- One row per series, signal and round: the peak of its steady values, and the newest of them, from
 -- which a forecast starts. `lift` is added to values before roots, which would stretch those near 0.
 create or replace macro _auto_peaks(steady, extents) as table
@@ -45,12 +49,10 @@ _growths_each as (
     select
         series, is_companion, forecast_date, target_end_date, root,
         round((target_end_date - lag(target_end_date) over by_date) / step_days) = 1 as follows,
-        if(
-            follows, _within(_auto_growth(root, lag(root) over by_date), _auto_most_growth()), null
-        ) as growth,
+        if(follows, _auto_growth(root, lag(root) over by_date), null) as growth,
         if(
             follows and round((target_end_date - lag(target_end_date, 2) over by_date) / step_days) = 2,
-            _within(_auto_growth(lag(root) over by_date, lag(root, 2) over by_date), _auto_most_growth()),
+            _auto_growth(lag(root) over by_date, lag(root, 2) over by_date),
             null
         ) as growth_before
     from _growths_roots
@@ -101,13 +103,14 @@ create or replace macro _auto_persistence(growth, before, weight, strength) as
 coalesce(sum(weight * growth * before) / (sum(weight * (growth * growth + before * before) / 2) + strength), 0);
 
 -- One row per panel and round: how its shared growth has persisted, how far its companion has led it,
--- from 0 to 1, and whether the Christmas terms apply. They do not where June to August is the season.
+-- up to 1, and whether the Christmas terms apply. They do not where June to August is the season. A
+-- companion that has trailed its target gets a small negative lead.
 create or replace macro _auto_panel_habits(shared_growths, rounds) as table
 select
     panel, forecast_date,
     _auto_persistence(shared, shared_before, _auto_habit_weight(age), 0.003) as shared_persistence,
     least(greatest(
-        _shrunk_slope(shared_after - shared, shared_gap, 1, any_value(lead_at_first), 0.02), 0
+        _shrunk_slope(shared_after - shared, shared_gap, 1, any_value(lead_at_first), 0.02), -0.25
     ), 1) as companion_lead,
     any_value(has_christmas) and not coalesce(
         avg(height) filter (month(target_end_date) in (6, 7, 8))
