@@ -1,8 +1,9 @@
 """Makes and judges the files of an export, without writing any."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from functools import cache
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path, PurePosixPath
 
 import pyarrow as pa
@@ -11,13 +12,14 @@ from duckdb import DuckDBPyConnection
 from postfc_sql._database.quoting import literal
 from postfc_sql._export import layout
 from postfc_sql._export.choice import Choice
+from postfc_sql._export.derived import Request, requests_of, with_derived
 from postfc_sql._export.folder import safe_name
 from postfc_sql._export.merging import Dialect
 from postfc_sql._export.submission import Submission, make_submission
 from postfc_sql._export.values import model_rows
 from postfc_sql._hubs.choices import Reading
 from postfc_sql._hubs.description import Description
-from postfc_sql._hubs.rules import formats_taken, round_in_name
+from postfc_sql._hubs.rules import Rules, formats_taken, round_in_name, round_named
 from postfc_sql._hubs.verdict import Rulebook
 from postfc_sql._load.settings import Settings
 
@@ -33,15 +35,56 @@ def drafts(
     format: str | None = None,
     as_hub: bool = False,
     drops_repeats: bool = False,
+    is_full: bool = False,
 ) -> Iterator[Submission]:
-    """Yield the files of one of the chosen models, as they would lie below `out`."""
+    """Yield the files of one of the chosen models, as they would lie below `out`.
+
+    A forecaster's get the output types that the hub requires, and with `is_full` optional ones.
+    """
     # A hub of our own making has the usual columns, whatever the forecasts were loaded from.
     settings = Settings() if as_hub else Settings.read(db)
     own = model_rows(db, choice, model, list(counted), has_rules=not as_hub)
     for place, dialect, rulebook, rows in _files(db, own, name or model, format, settings):
-        yield make_submission(
-            rows, out.expanduser(), place, dialect, rulebook, drops_repeats=drops_repeats
+        make = partial(
+            make_submission,
+            out=out.expanduser(),
+            place=place,
+            dialect=dialect,
+            rulebook=rulebook,
+            drops_repeats=drops_repeats,
         )
+        if rulebook.is_strict and rows["made_by"].unique().to_pylist() == ["backtest"]:
+            round_ = round_named(rulebook.form, round_in_name(place))
+            yield _of_forecaster(db, rows, round_, dialect, make, is_full=is_full)
+        else:
+            yield make(rows)
+
+
+def _of_forecaster(
+    db: DuckDBPyConnection,
+    rows: pa.Table,
+    round_: Rules,
+    dialect: Dialect,
+    make: Callable[[pa.Table], Submission],
+    *,
+    is_full: bool,
+) -> Submission:
+    """Make the file with the types that follow from the quantiles. No optional one spoils it."""
+
+    def file_with(requests: list[Request]) -> Submission:
+        completed, notes = with_derived(db, rows, requests, round_, dialect)
+        return replace(make(completed), derived_notes=notes)
+
+    requests = requests_of(db, rows, round_, dialect)
+    needed = [request for request in requests if request.is_needed]
+    file = file_with(requests if is_full else needed)
+    if is_full and file.introduced and len(needed) < len(requests):
+        plain = file_with(needed)
+        if not plain.introduced:
+            reason = f"as the hub would reject them. {file.introduced[0].detail}"
+            plain.derived_notes.append(f"Left out the optional output types, {reason}")
+            return plain
+    return file
 
 
 def notes_on(made: Sequence[Submission]) -> list[str]:
@@ -57,6 +100,7 @@ def notes_on(made: Sequence[Submission]) -> list[str]:
         *[f"Rounded {', '.join(rounded)} to whole numbers."] * bool(rounded),
         *[f"Moved with their adjusted quantiles: {listed(followed)} rows."] * bool(followed),
         *[f"Carried over as they were: {listed(carried)} rows."] * bool(carried),
+        *dict.fromkeys(note for file in made for note in file.derived_notes),
     ]
 
 
@@ -81,23 +125,22 @@ def _files(
     rulebook_of = cache(lambda hub: Rulebook.at(hub, settings.forms.get(hub, {})))
     for place, parts in sorted(files.items()):
         hub = next((part["hub"] for part in parts if part["hub"]), "")
-        form = settings.forms.get(hub, {})
-        reading = Reading.of(Description.remembered(settings.places.get(hub, {})))
         submitted = next((part["place_in_hub"] for part in parts if part["place_in_hub"]), None)
         taken = formats_taken(rulebook_of(hub).form, round_in_name(place))
         yield (
             place.with_name(place.name + layout.extension(format, submitted, taken)),
-            Dialect(
-                form,
-                settings.layouts,
-                reading,
-                settings.spellings,
-                settings.strata,
-                settings.outputs,
-            ),
+            dialect_of(hub, settings),
             rulebook_of(hub),
             own.take(sorted(row for part in parts for row in part["row_list"])),
         )
+
+
+def dialect_of(hub: str, settings: Settings) -> Dialect:
+    reading = Reading.of(Description.remembered(settings.places.get(hub, {})))
+    form = settings.forms.get(hub, {})
+    return Dialect(
+        form, settings.layouts, reading, settings.spellings, settings.strata, settings.outputs
+    )
 
 
 def _other_file(db: DuckDBPyConnection, target: str) -> tuple[str, str] | None:

@@ -89,7 +89,9 @@ def merged(
     )
     types = flat(packed["output_type"])
     if is_moved.any():
-        carried.update(types.take(forecast[is_other & ~is_moved]).to_pylist())
+        # A forecaster's other types were worked out from the quantiles as they are now.
+        is_derived = as_mask(pc.equal(flat(packed["made_by"]).fill_null(""), "backtest"))[forecast]
+        carried.update(types.take(forecast[is_other & ~is_moved & ~is_derived]).to_pylist())
     return Merged(filled, carried, Counter(types.take(forecast[is_other & is_moved]).to_pylist()))
 
 

@@ -24,24 +24,37 @@ _BUILT_IN: dict[str, dict[str, Any]] = {
         "first_round": "2024-08-01",
     }
 }
-_STAYED = "Left {} as submitted, because "
-_REMARKS = {
-    "earlier_round": _STAYED + "their limits are known only for later rounds. "
+# Why the limits of some categories are not known.
+OBSTACLES = {
+    "earlier_round": "their limits are known only for later rounds. "
     "Give this round's under ranges in postfc.toml.",
-    "no_limits": _STAYED + "their limits are not known. Give them under ranges in postfc.toml.",
-    "faulty": _STAYED + "they are not valid probabilities of the target's categories.",
-    "no_population": _STAYED + "their limits are rates and the population is not known. "
+    "no_limits": "their limits are not known. Give them under ranges in postfc.toml.",
+    "wrong_count": "their limits under ranges in postfc.toml do not fit. "
+    "Give one fewer than there are categories.",
+    "faulty": "they are not valid probabilities of the target's categories.",
+    "no_population": "their limits are rates and the population is not known. "
     "Load it with --locations.",
-    "no_base": _STAYED + "the value that their change starts from was not known at the cut-off.",
+    "no_base": "the value that their change starts from was not known at the cut-off.",
+}
+_REMARKS = {name: "Left {} as submitted, because " + why for name, why in OBSTACLES.items()} | {
     "implied_base": "Moved {} from the starting value that the submission itself implies, because "
     "none was known at the cut-off. If one was, set reporting_lag in postfc.toml.",
 }
 
 
+def series_of_ranges(description: Description) -> dict[str, str]:
+    """Return the quantile target behind each target that has a rule."""
+    return {target: rule["of"] for target, rule in _rules(description).items()}
+
+
+def _rules(description: Description) -> dict[str, dict[str, Any]]:
+    return _BUILT_IN | description.chosen("ranges")
+
+
 def range_rules(description: Description) -> Sql:
     """Return a query with a row for each target that has a rule, and each horizon that it names."""
     rows = []
-    for target, rule in (_BUILT_IN | description.chosen("ranges")).items():
+    for target, rule in _rules(description).items():
         limits = rule.get("limits")
         by_horizon = limits if isinstance(limits, dict) else {None: limits}
         keys = ("of", "per_100k", "change_since", "least_change", "first_round", "categories")

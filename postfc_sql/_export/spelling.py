@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from postfc_sql._export.merging import Dialect
 from postfc_sql._hubs.column_types import ARROW_TYPES, reads_as
-from postfc_sql._hubs.rules import POINT_OUTPUTS, Rules, spellings_of, task_ids
+from postfc_sql._hubs.rules import POINT_OUTPUTS, Rules, spellings_of, task_ids, values_of
 from postfc_sql._tables.cells import MISSING, NumberReader, as_mask, flat, is_missing
 from postfc_sql._tables.dates import read_dates
 from postfc_sql._tables.findings import UnreadableError
@@ -71,7 +71,7 @@ def respelt(cells: pa.Table, form: Rules, round_: Rules, dialect: Dialect) -> pa
 
 
 def _listed(specs: list[Rules]) -> list[str]:
-    return [v for spec in specs for kind in ("required", "optional") for v in spec.get(kind, ())]
+    return [v for spec in specs for v in values_of(spec)]
 
 
 def _each(column: pa.Array, spell: Callable[[str], str]) -> pa.Array:

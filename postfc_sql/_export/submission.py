@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -50,6 +50,8 @@ class Submission:
     metadata_faults: list[str]
     # For a model that has no metadata: where that belongs, and a text to fill in.
     blank_metadata: tuple[PurePosixPath, str] | None
+    # Sentences: what was worked out from a forecaster's quantiles, and what could not be.
+    derived_notes: list[str] = field(default_factory=list)
 
     @property
     def has_rules(self) -> bool:

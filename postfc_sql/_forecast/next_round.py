@@ -16,6 +16,7 @@ from postfc_sql._forecast.phase1_plan.schedule import Timing
 from postfc_sql._forecast.phase2_run.backtest import NothingForecast
 from postfc_sql._forecast.phase3_store.model import store_backtest
 from postfc_sql._forecast.request import Request, backtests_of, completed, observed_targets
+from postfc_sql._forecast.round_plan import Plan, plans_for
 from postfc_sql._forecast.trainers import DampedTrend, Logistic
 from postfc_sql._load.settings import Settings
 from postfc_sql._progress import Progress
@@ -33,19 +34,15 @@ class Forecasted:
     is_calibrated: bool
 
 
-def forecast_round(
+def plan_round(
     db: DuckDBPyConnection,
     model: str,
     forecaster: str | None,
     targets: list[str] | None,
     timing: Timing,
     options: Mapping[str, Any],
-    progress: Progress,
-) -> Forecasted:
-    """Store the round of each target, and the model's past from today's observations.
-
-    That past is the year before, or for a model that keeps its settings, its stored rounds too.
-    """
+) -> list[Plan]:
+    """Settle the round, and each target's horizons and series. Nothing is forecast or stored."""
     is_loaded = db.execute(
         f"from _postfc.every_forecast where model = {literal(model)} and run_id is null limit 1"
     ).fetchall()
@@ -62,25 +59,41 @@ def forecast_round(
         raise PostfcError("A classifier gives no quantiles to submit. Choose the forecaster auto.")
     if timing.forecast_dates == ["latest"]:
         _refuse_stray_date(db, [request.workflow.target for request in requests])
-    made: list[tuple[Request, datetime.date]] = []
-    for request in requests:
+    are_given = timing.horizons is not None
+    return plans_for(db, requests, are_targets_given=bool(targets), are_horizons_given=are_given)
+
+
+def forecast_round(
+    db: DuckDBPyConnection,
+    plans: list[Plan],
+    progress: Progress,
+    *,
+    is_afresh: bool,
+    needs_all: bool,
+) -> Forecasted:
+    """Store the round of each target, and the model's past from today's observations.
+
+    That past is the year before, or for a model that keeps its settings, its stored rounds too.
+    """
+    made: list[Plan] = []
+    for plan in plans:
         try:
-            made.append((request, store_backtest(db, request, progress).rounds[0]))
+            store_backtest(db, _for_rounds(plan.request, [plan.day], plan.horizons), progress)
+            made.append(plan)
         except NothingForecast as error:
-            if targets or (request is requests[-1] and not made):
+            if needs_all or (plan is plans[-1] and not made):
                 raise
-            warn(f"{request.workflow.target} is left out. {error}")
-    requests, day = [request for request, _ in made], max(day for _, day in made)
-    for request, own_day in made:
-        if own_day < day:
-            store_backtest(db, _for_rounds(request, [day]), progress)
-        if forecaster:
-            _forget_other_rounds(db, request, day)
+            warn(f"{plan.target} is left out. {error}")
+    for plan in made:
+        if is_afresh:
+            _forget_other_rounds(db, plan.request, plan.day)
+        past = _for_rounds(plan.request, _past(db, plan.request, plan.day), plan.past_horizons)
         # The first rounds have too little data, which is no news.
         with muted(), suppress(NothingForecast):
-            store_backtest(db, _for_rounds(request, _past(db, request, day)), progress)
-    is_calibrated = all(isinstance(request.workflow.trainer, DampedTrend) for request in requests)
-    return Forecasted(name, day, [request.workflow.target for request in requests], is_calibrated)
+            store_backtest(db, past, progress)
+    is_calibrated = all(isinstance(plan.request.workflow.trainer, DampedTrend) for plan in made)
+    targets = [plan.target for plan in made]
+    return Forecasted(made[0].request.name, made[0].day, targets, is_calibrated)
 
 
 def taken_by_hub(db: DuckDBPyConnection, made: Forecasted) -> str:
@@ -88,27 +101,22 @@ def taken_by_hub(db: DuckDBPyConnection, made: Forecasted) -> str:
     conditions = []
     for target in made.targets:
         own = f"target = {literal(target)}"
-        allowed = hub_tasks(db, target, made.day).allowed
+        hub = hub_tasks(db, target, made.day)
         series = db.execute(
             f"select distinct location, stratum from _postfc.forecasts where {own} and model = "
             f"{literal(made.model)} and forecast_date = {literal(made.day)} order by all"
         ).fetchall()
-        refused = [each for each in series if not _is_allowed(each[0], each[1], allowed)]
+        refused = [each for each in series if not hub.takes(*each)]
         if refused:
             names = [" ".join(filter(None, each)) for each in refused]
             message = f"The hub takes no forecast of {target} for {some_of(names)}"
             if refused == series:
-                raise PostfcError(f"{message}. Give its codes as aliases in postfc.toml.")
+                raise PostfcError(f"{message}, and no other could be made. See skipped_forecasts.")
             warn(f"{message}, so the file leaves {'them' if len(names) > 1 else 'it'} out.")
             keys = ["\n".join(each) for each in refused]
             own += f" and not {among('location || chr(10) || stratum', keys)}"
         conditions.append(own)
     return f"({' or '.join(conditions)})"
-
-
-def _is_allowed(location: str, stratum: str, allowed: Mapping[str, list[str]]) -> bool:
-    pairs = [("location", "", location), *(part.partition("=") for part in stratum.split(";"))]
-    return all(value in allowed.get(key, [value]) for key, _, value in pairs)
 
 
 def _asked_targets(db: DuckDBPyConnection) -> list[str]:
@@ -123,8 +131,8 @@ def _asked_targets(db: DuckDBPyConnection) -> list[str]:
     return asked or observed
 
 
-def _for_rounds(request: Request, days: list[datetime.date]) -> Request:
-    return replace(request, timing=replace(request.timing, forecast_dates=days))
+def _for_rounds(request: Request, days: list[datetime.date], horizons: list[int]) -> Request:
+    return replace(request, timing=replace(request.timing, forecast_dates=days, horizons=horizons))
 
 
 def _past(db: DuckDBPyConnection, request: Request, day: datetime.date) -> list[datetime.date]:

@@ -120,6 +120,23 @@ def _add_task(
             paired |= _paired(dates, ids[name])
             layout["columns"][name] = ["date", name]
         layout["rounds"] |= {day: list(every_id) for day in dates}
+        period = PERIOD_NAMES.get(about.get("time_unit", ""))
+        offset = _horizon_offset(dates, ids.get(ours.get("horizon", ""), []), ends or [], period)
+        layout |= {} if offset is None else {"horizon_offset": offset}
+
+
+def _horizon_offset(
+    rounds: list[str], horizons: list[str], ends: list[str], period: int | None
+) -> int | None:
+    """Return the horizon_offset, if the first and the last listed target date agree on it."""
+    are_steps = all(horizon.removeprefix("-").isdecimal() for horizon in horizons)
+    if not (rounds and horizons and ends and period and are_steps and all(map(is_date, ends))):
+        return None
+    first, last = (
+        _days_between(end(rounds), end(ends)) - period * end(map(int, horizons))
+        for end in (min, max)
+    )
+    return first if first == last and period != PERIOD_NAMES["month"] else None
 
 
 def _our_columns(
@@ -270,6 +287,7 @@ def _output_rules(output: Config, task_ids: list[str]) -> Config:
         "value": output.get("value") or {},
         "n_samples": [samples.get(f"{end}_samples_per_task") for end in ("min", "max")],
         "compound": samples.get("compound_taskid_set", task_ids) if samples else None,
+        "longest_id": samples.get("max_length") if samples.get("type") == "character" else None,
     }
 
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from postfc_sql._errors import PostfcError
 from postfc_sql._hubs import hubverse, legacy, patterns, rules, versions
 from postfc_sql._hubs.description import DATA, EVERY, FILE, Description
 from postfc_sql._hubs.hub import Hub, Layout, submission, submissions
@@ -54,10 +53,10 @@ def hub_submissions(hub: Hub, *, is_every_table: bool = False) -> list[Source]:
             for file, parts in matching(hub, "forecasts")
         ]
     if not (hub.root / hub.folder).is_dir():
-        raise PostfcError(
-            f"{hub.root} has a hub-config but no {hub.folder} folder. "
-            "Check that the clone is complete."
-        )
+        # Git keeps no empty folder, so a hub has none until its first submission.
+        detail = f"{hub.root} has no {hub.folder} folder. Unless the hub is new, check the clone."
+        hub.notes.append(Finding("warning", "no files", detail))
+        return []
     return submissions(hub, files_under(hub.root / hub.folder), is_every_table=is_every_table)
 
 

@@ -6,6 +6,7 @@ A hub's `form` has its `folder`, its `formats`, the `last` three columns, the co
 `is_strict` is a hubverse hub's, whose cells must match as text. Any other compares numbers.
 """
 
+import datetime
 import math
 import re
 from collections import defaultdict
@@ -25,6 +26,8 @@ from postfc_sql._tables.strict import FORMATS
 from postfc_sql._tables.text import Text, distinct_rows, numbers_in
 
 POINT_OUTPUTS = ("mean", "median")
+# The numbers that postfc works out from a forecaster's quantiles.
+DERIVED_AMOUNTS = ("sample", *POINT_OUTPUTS)
 _MODEL_ID = re.compile(r"[A-Za-z0-9_]+-[A-Za-z0-9_]+")
 _NEEDS = ("required", "optional")
 # That of R's all.equal.
@@ -67,6 +70,26 @@ def round_named(form: Rules, name: str) -> Rules:
     listed = [round_ for round_ in rounds if name in round_["names"]]
     begun = [round_ for round_ in rounds if min(round_["names"], default="") <= name]
     return (listed or begun or rounds[:1])[-1]
+
+
+def round_on(form: Rules, day: datetime.date) -> Rules:
+    """Return the round of this date, though it may have a name of its own."""
+    dated = (round_ for round_ in form["rounds"] if round_.get("date") == str(day))
+    return next(dated, None) or round_named(form, str(day))
+
+
+def values_of(spec: Rules, is_required: bool = False) -> list[str]:
+    """Return the values that a task id or an output type takes, or only the required ones."""
+    return [value for need in _NEEDS[: 1 if is_required else 2] for value in spec.get(need, ())]
+
+
+def is_of_target(task: Rules, columns: Mapping[str, list[str]], target: str) -> bool:
+    """`columns` are those of the target's layout."""
+    spelled = {name: target for name, origin in columns.items() if origin == ["column", "target"]}
+    spelled |= {name: value for name, (kind, value) in columns.items() if kind == "constant"}
+    return bool(columns) and all(
+        value in values_of(task["ids"].get(name, {})) for name, value in spelled.items()
+    )
 
 
 def task_ids(round_: Rules) -> list[str]:

@@ -96,6 +96,23 @@ def cumulative(quantiles: Floats, levels: Floats, points: Floats) -> Floats:
     return _pieces(quantiles, levels).chosen(piece).cdf(points)[..., 0].clip(0, 1)
 
 
+def quantiles_at(quantiles: Floats, levels: Floats, wanted: Floats) -> Floats:
+    """Return each distribution's quantiles [T, P] at the levels `wanted` [T, P], inside (0, 1)."""
+    quantiles = np.sort(quantiles, axis=1)
+    pieces = _pieces(quantiles[:, None, :], levels)
+    piece = np.searchsorted(levels, wanted)
+    own = pieces.chosen(piece[..., None])
+    low = np.take_along_axis(quantiles, np.maximum(piece - 1, 0), axis=1)
+    high = np.take_along_axis(quantiles, np.minimum(piece, len(levels) - 1), axis=1)
+    # Within a point mass the two are equal, and stay so.
+    for _ in range(3 * _HALVINGS):
+        half = (low + high) / 2
+        is_short = own.cdf(half)[..., 0] < wanted
+        low, high = np.where(is_short, half, low), np.where(is_short, high, half)
+    in_tail = own.start + own.width * (ndtri(wanted)[..., None] - own.coefficients[0])
+    return np.where(own.is_tail[..., 0], in_tail[..., 0], high)
+
+
 def _merged_knots(quantiles: Floats) -> tuple[Floats, np.ndarray]:
     """Return each task's quantiles in order [T, K], and each member's piece there [T, K, M]."""
     n_tasks, n_members, n_levels = quantiles.shape

@@ -1,5 +1,7 @@
 """The UDFs that make distributions of quantiles. One row is one task, or one forecast."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pyarrow as pa
 
@@ -42,6 +44,23 @@ def _solve_cumulative(
 ) -> pa.Array:
     from postfc_sql._solvers.linear_pool import cumulative
 
+    return _of_each(cumulative, level_lists, quantile_lists, point_lists)
+
+
+def _solve_quantiles(
+    level_lists: pa.ChunkedArray, quantile_lists: pa.ChunkedArray, wanted_lists: pa.ChunkedArray
+) -> pa.Array:
+    from postfc_sql._solvers.linear_pool import quantiles_at
+
+    return _of_each(quantiles_at, level_lists, quantile_lists, wanted_lists)
+
+
+def _of_each(
+    solver: Callable[..., np.ndarray],
+    level_lists: pa.ChunkedArray,
+    quantile_lists: pa.ChunkedArray,
+    point_lists: pa.ChunkedArray,
+) -> pa.Array:
     levels, quantiles, points = (c.to_pylist() for c in (level_lists, quantile_lists, point_lists))
     alike: dict[tuple[float, ...], list[int]] = {}
     for row, own in enumerate(levels):
@@ -51,12 +70,13 @@ def _solve_cumulative(
         values, at = (np.array([lists[row] for row in rows]) for lists in (quantiles, points))
         if not np.isfinite(values).all():
             raise ValueError("A forecast is NaN or infinite. Check it with as_forecasts().")
-        found |= zip(rows, cumulative(values, np.array(shared), at).tolist(), strict=True)
+        found |= zip(rows, solver(values, np.array(shared), at).tolist(), strict=True)
     return pa.array([found[row] for row in range(len(levels))], pa.list_(pa.float64()))
 
 
 UDFS = [
     Udf("_solve_cumulative", _solve_cumulative, ["double[]"] * 3, "double[]"),
+    Udf("_solve_quantiles", _solve_quantiles, ["double[]"] * 3, "double[]"),
     Udf(
         "_solve_linear_pool",
         _solve_linear_pool,

@@ -120,9 +120,9 @@ def decide(db: DuckDBPyConnection, job: Job, week: Week) -> tuple[Review, list[S
 def _candidate(db: DuckDBPyConnection, job: Job, week: Week, method: str) -> _Candidate:
     choice = choose(db, STORED, [week.model], method, week.day, week.only)
     name = job.name or (job.model if week.backtested else None)
+    files = drafts(db, job.out, choice, week.model, name=name, drops_repeats=True, is_full=True)
     return _Candidate(
-        list(drafts(db, job.out, choice, week.model, name=name, drops_repeats=True)),
-        contradictions(db, choice, week.model) if method != "original" else [],
+        list(files), contradictions(db, choice, week.model) if method != "original" else []
     )
 
 

@@ -66,17 +66,23 @@ def _forecast(
 ) -> Week:
     """Forecast the round, taking out of `settings` those that are the forecaster's."""
     # Forecasters are slow to import, and most teams bring their own.
-    from postfc_sql._forecast.next_round import forecast_round, taken_by_hub
+    from postfc_sql._forecast.next_round import forecast_round, plan_round, taken_by_hub
     from postfc_sql._forecast.phase1_plan.schedule import Timing
+    from postfc_sql._weekly.requirements import refuse_unmet
 
     # Where no method follows, the bounds and the window are the forecaster's.
     is_alone = job.method == "original" or (job.method is None and job.forecaster == "auto")
     options = {name: settings.pop(name) for name in _SHARED if is_alone and name in settings}
     timing = Timing(job.horizons, forecast_dates=[job.round], window=options.pop("window", None))
-    made = forecast_round(db, job.model, job.forecaster, job.targets, timing, options, progress)
-    outbox.day = made.day
+    plans = plan_round(db, job.model, job.forecaster, job.targets, timing, options)
+    outbox.day = plans[0].day
     # A run for some targets adds them to the file that a run for others wrote.
-    if not (job.targets and job.overwrite):
+    is_addition = bool(job.targets and job.overwrite)
+    refuse_unmet(db, plans, is_addition=is_addition)
+    made = forecast_round(
+        db, plans, progress, is_afresh=bool(job.forecaster), needs_all=bool(job.targets)
+    )
+    if not is_addition:
         outbox.withdraw()
     method = job.method or ("original" if made.is_calibrated else "auto")
     return Week(made.model, made.day, method, taken_by_hub(db, made), made.targets)

@@ -135,6 +135,16 @@ list_transform(probabilities, lambda p, k: case
     else p
 end);
 
+-- Twelve decimals drop the noise of floating point, and keep the sum far closer to 1 than hubs ask.
+create or replace macro _rounded_chances(probabilities) as list_transform(probabilities, lambda p: round(p, 12));
+
+-- The values of a cdf or a pmf that has these cumulative probabilities at its limits.
+create or replace macro _chances_as(output_type, cumulative) as
+if(
+    output_type = 'cdf', cumulative,
+    list_transform(cumulative || [1], lambda p, k: round(p - if(k = 1, 0, cumulative[k - 1]), 12))
+);
+
 -- One row per forecast_id of _category_limits whose probabilities move: its ids in order, and their
 -- new values. Needs the Python UDFs.
 create or replace macro _followed_probabilities(limited) as table
@@ -167,19 +177,11 @@ _chances_moved as (
     from _chances_bounded
 ),
 
--- Twelve decimals drop the noise of floating point, and keep the sum far closer to 1 than hubs ask.
-_chances_rounded as (
-    select *, list_transform(moved || [1], lambda p: round(p, 12)) as closed from _chances_moved
-)
+_chances_rounded as (select *, _rounded_chances(moved) as rounded from _chances_moved)
 
-select
-    forecast_id, ids,
-    if(
-        output_type = 'cdf', closed[:-2],
-        list_transform(closed, lambda p, k: round(p - if(k = 1, 0, closed[k - 1]), 12))
-    ) as followed
+select forecast_id, ids, _chances_as(output_type, rounded) as followed
 from _chances_rounded
-where closed[:-2] != list_transform(cumulative, lambda p: round(p, 12));
+where rounded != _rounded_chances(cumulative);
 
 -- One row per forecast_id of `others` that follows its quantiles, or has a `remark` on how it does:
 -- its `followed` values, with its `followed_ids` if those are in a new order.

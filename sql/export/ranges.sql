@@ -99,31 +99,45 @@ from _ordered_sorted
 -- The change from a period to itself is none, whatever the quantiles say.
 where horizon is distinct from change_since;
 
--- One row per pmf or cdf whose series has quantiles in `moves`: those, and the `limits` of the series
--- that its `cumulative` probabilities are of. Where they are not known, a `remark` says why.
-create or replace macro _category_limits(
-    others, moves, rules, calendar := 'target_calendar', places := 'locations'
-) as table
-with _limits_paired as (
+-- One row per pmf or cdf whose series is in `quantiles`, with its columns: the `offsets` of its limits
+-- from a base. That of a change is the value on base_date, if it was `known` when the round closed.
+create or replace macro _category_offsets(others, quantiles, rules, calendar, places) as table
+with _offsets_paired as (
     select
-        ordered.*, levels, before, after, is_moved, floor, ceiling,
+        ordered.*,
+        paired.* exclude (model, location, series, stratum, horizon, forecast_date, target_end_date),
+        floor, ceiling,
         _periods_after(target_end_date, change_since - horizon, period_days) as base_date,
         if(is_per_100k, nullif(population, 0) / 1e5, 1) as unit,
         list_transform(edges, lambda edge: if(
             change_since is null, edge * unit, _limit_of_change(edge * unit, least_change)
         )) as offsets
     from _ordered_categories(others, rules) as ordered
-    join (select * rename (target as series) from query_table(moves))
+    join (select * rename (target as series) from query_table(quantiles)) as paired
         using (model, location, series, stratum, horizon, forecast_date, target_end_date)
     left join (select * rename (target as series) from query_table(calendar)) using (series)
     left join query_table(places) using (location)
 ),
 
-_limits_rounds as (select series as target, forecast_date from _limits_paired where base_date is not null),
+_offsets_rounds as (select series as target, forecast_date from _offsets_paired where base_date is not null),
 
-_limits_known as (
-    select * rename (target as series, target_end_date as base_date) from _known_at_close('_limits_rounds')
-),
+_offsets_known as (
+    select * rename (target as series, target_end_date as base_date) from _known_at_close('_offsets_rounds')
+)
+
+from _offsets_paired
+left join _offsets_known using (location, series, stratum, forecast_date, base_date);
+
+-- Why the limits of a row of _category_offsets are not known, or NULL if they are.
+create or replace macro _lack_of_limits(obstacle, unit, base) as
+coalesce(obstacle, case when unit is null then 'no_population' when base is null then 'no_base' end);
+
+-- One row per pmf or cdf whose series has quantiles in `moves`: those, and the `limits` of the series
+-- that its `cumulative` probabilities are of. Where they are not known, a `remark` says why.
+create or replace macro _category_limits(
+    others, moves, rules, calendar := 'target_calendar', places := 'locations'
+) as table
+with _limits_paired as (from _category_offsets(others, moves, rules, calendar, places)),
 
 -- Categories of change count from a base value, which the data may lack. Each cumulative probability
 -- then gives an estimate: the team's quantile at that level, less the limit's offset from the base.
@@ -143,11 +157,8 @@ _limits_based as (
     select
         *,
         if(change_since is null, 0, coalesce(known, implied)) as base,
-        coalesce(
-            obstacle, case when unit is null then 'no_population' when base is null then 'no_base' end
-        ) as lack
+        _lack_of_limits(obstacle, unit, base) as lack
     from _limits_paired
-    left join _limits_known using (location, series, stratum, forecast_date, base_date)
     left join _limits_implied using (model, location, target, stratum, forecast_date)
 )
 

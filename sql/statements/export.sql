@@ -164,3 +164,37 @@ select
         else _as_count(observed, population)
     end as oracle_value
 from by_id;
+
+-- The named steps that the statements on a forecaster's other output types start from. $requested has one
+-- row per forecast to make, with the `source_row` of $quantiles that it follows.
+-- name: derived_steps
+with sources as (
+    select
+        source_row, model, location, target, stratum, horizon, forecast_date, target_end_date, levels, quantiles,
+        bool_and(list_bool_and(list_transform(quantiles, lambda q: q = round(q)))) over (partition by target)
+            as is_count
+    from $quantiles
+),
+wanted as materialized (
+    select
+        requested.* replace (is_whole or (is_count and output_type = 'sample') as is_whole),
+        sources.* rename (target as series)
+    from $requested as requested join sources using (source_row)
+),
+range_rules as ($range_rules),
+limited as materialized (from _derived_limits('wanted', 'sources', 'range_rules'));
+
+-- One row per requested pmf or cdf whose limits are not known, and why.
+-- name: derived_lacks
+$steps
+select forecast_id, lack from limited where lack is not null order by forecast_id;
+
+-- One row per requested forecast, in order: its values, or in `lack` why it has none. A change from a
+-- period to itself has neither.
+-- name: derived
+$steps,
+amounts as (from _derived_samples('wanted', $n_draws) union all from _derived_points('wanted')),
+made as (from _ruled_amounts('amounts', 'wanted') union all from _derived_probabilities('limited'))
+select ids, id_values, lack, is_base_forecast
+from wanted left join limited using (forecast_id) left join made using (forecast_id)
+order by forecast_id;

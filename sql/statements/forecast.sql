@@ -89,3 +89,18 @@ select
 from $versions
 where as_of <= $cutoff and target_end_date between $cutoff - $n_days and $cutoff
 group by all;
+
+-- One row per series that had been reported by the cut-off. Each has the end of the target's newest
+-- reported period, and that of the last one to be over by the round's day.
+-- name: reported
+with stood as (
+    select location, stratum, target_end_date
+    from $versions
+    where target = $target and as_of <= $cutoff and target_end_date <= $cutoff
+    group by all
+    having arg_max_null(observed, as_of) is not null
+),
+newest as (select max(target_end_date) as newest_date from stood)
+select distinct location, stratum, newest_date, _period_end($day, newest_date, $period)
+from stood, newest
+order by all;

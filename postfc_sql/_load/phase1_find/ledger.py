@@ -13,6 +13,7 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql import __version__
 from postfc_sql._database.statements import statement
+from postfc_sql._errors import PostfcError
 from postfc_sql._hubs.source import RANK_NAMED, Source
 from postfc_sql._load.options import Options
 from postfc_sql._load.phase1_find.sources import Found
@@ -67,6 +68,8 @@ class Ledger:
                 or (f"{role}:{path}".startswith(folders) and not _is_there(path))
             )
         ]
+        gone = set(self.gone)
+        _refuse_lost_folder(found, [row[2] for row in stored if row[0] in gone and row[2]])
 
     def changed(self, strata: Sequence[str], *context: object) -> list[Source]:
         """Return the sources that are new, or that would now be read differently."""
@@ -132,6 +135,17 @@ class Ledger:
             named = of_sources(source.source_id for source in self.sources)
             self.db.execute(f"update _postfc.sources set load_id = {load_id} where {named}")
         return load_id
+
+
+def _refuse_lost_folder(found: Found, gone: Sequence[str]) -> None:
+    """An incomplete clone must not pass for a new hub, and empty the database."""
+    for hub, _ in found.hubs:
+        folder = (hub.root / hub.folder).resolve()
+        if not folder.is_dir() and any(Path(path).is_relative_to(folder) for path in gone):
+            raise PostfcError(
+                f"{hub.root} has no {hub.folder} folder, from which this database holds forecasts. "
+                "Check that the clone is complete."
+            )
 
 
 def _is_there(identity: str) -> bool:

@@ -57,8 +57,10 @@ def store_targets(load: Prepared) -> bool:
     for target, lag, shift in implied:
         description.learn("reporting_lag", target, lag, DATA)
         if shift is None:
-            # With no forecast to show how horizons are numbered, the description may say.
-            days = description.stated("horizon_offset", target) or 0
+            # With no forecast to show how horizons are numbered, the user or the config may say.
+            days = description.stated("horizon_offset", target)
+            if days is None:
+                days = load.settings.layouts.get(target, {}).get("horizon_offset", 0)
             shift = days // -description.value("period", target)
         facts.append(
             {
