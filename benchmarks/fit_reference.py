@@ -62,7 +62,7 @@ def fitted_line(rows: Rows, left_out: int | None) -> Floats:
     """Minimise the absolute error over the square root of the steps, by reweighted least squares."""
     x, y, weight = rows.growth_terms, rows.growth, rows.weight_without(left_out) / np.sqrt(rows.steps)
     line = np.zeros(x.shape[1])
-    for _ in range(15):
+    for _ in range(20):
         weighted = x.T * (weight / weight.sum() / np.maximum(abs(y - x @ line), _LEAST_ERROR))
         line = np.linalg.solve(weighted @ x + 2 * _RIDGE * np.eye(len(line)), weighted @ y)
     return line

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import duckdb
+import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from postfc_sql import PostfcWarning
@@ -91,6 +93,28 @@ UK_CHALLENGE = DataSet(
     "EuroCOVIDhub-ensemble", "EuroCOVIDhub-baseline",
 )  # fmt: skip
 
+_EXCERPTS = """
+    with given as (
+        from read_parquet($forecasts) as forecast
+        join read_parquet($observations) as final using (location, target, target_end_date)
+        where list_contains($targets, target) and target_end_date > forecast_date
+            and target_end_date <= '2025-06-30'
+    ),
+    starts as (
+        select target, location, forecast_date as first_round,
+            row_number() over (partition by target order by md5(location || forecast_date)) as n
+        from given group by target, location, forecast_date
+        having median(observed) >= 20 and count(distinct model) >= 4
+        qualify n <= 5
+    )
+    select
+        model, given.location, concat_ws(', ', $name, n, target) as target, horizon, forecast_date,
+        target_end_date, quantile_level, predicted, observed
+    from given join starts using (target)
+    where forecast_date - first_round between 0 and 7 * if(n = 5, 6, 13) - 1
+        and (n = 5 or given.location = starts.location)
+"""
+
 
 def reference_data() -> Path:
     """Return the folder of reference data, or stop if it lacks a data set."""
@@ -169,3 +193,16 @@ def _load(db: DuckDBPyConnection, data_set: DataSet, data: Path) -> None:
         observations=observations,
         cutoff_offset=data_set.cutoff_offset,
     )
+
+
+def excerpts(data: Path) -> list[pa.Table]:
+    """Return short stretches of the trials, each a target of its own that has no earlier data.
+
+    Of each trial, four have one place and 13 rounds, and one has all places and 6 rounds.
+    """
+    parts = []
+    for data_set in DATA_SETS:
+        files = {name: str(data_set.file(data, name)) for name in ("forecasts", "observations")}
+        given = files | {"targets": list(data_set.trials), "name": data_set.name}
+        parts.append(duckdb.execute(_EXCERPTS, given).to_arrow_table())
+    return parts

@@ -1,7 +1,16 @@
 -- The method `auto`. docs/auto.md explains it with an example.
 
--- The log odds of the reference's weight for a model without a record: 5% against the model's 95%.
-create or replace macro _auto_odds_at_first() as -3::double;
+-- The weight of outcomes at which a record is half trusted, for rounds of n forecasts. One round's
+-- locations share an epidemic, so comparing a model with the reference takes over a round of them.
+-- Without a reference there is only the model's width to judge, which shows sooner.
+create or replace macro _auto_half_trust(kind, n) as if(kind = -1, 32 + n, 2 + n / 4);
+
+-- A model whose errors are below the reference's by more than this logarithm is clearly the better.
+create or replace macro _auto_clear_lead() as 0.1::double;
+
+-- The part of the reference's spread that is added for a model without a record, where a round has
+-- no more than one location's forecasts. With more, a record comes sooner, and it is less.
+create or replace macro _auto_caution(n) as 1 / greatest(n, 4);
 
 -- A model's spread is corrected only where it has differed from its errors by more than this factor.
 create or replace macro _auto_slack() as 1.25::double;
@@ -95,19 +104,20 @@ _evidence_outcomes as (
 ),
 
 _evidence_rounds as (
-    select pool, forecast_date, count(*) as n_in_round
+    select pool, kind, forecast_date, count(*) as n_in_round
     from _evidence_past
     group by all
     having bool_or(is_wanted)
 ),
 
+_evidence_sizes as (select * exclude (kind) from _evidence_rounds),
+
 _evidence_records as (
     select
-        * exclude (evidence, n_in_round),
-        -- Trust is 1/2 when the record's weight equals two outcomes plus a quarter of a round's.
-        evidence / (evidence + 2 + n_in_round / 4) as trust
-    from _auto_record('_evidence_outcomes', '_evidence_rounds')
-    join _evidence_rounds using (pool, forecast_date)
+        * exclude (evidence, kind),
+        coalesce(evidence / (evidence + _auto_half_trust(kind, n_in_round)), 0) as trust
+    from _evidence_rounds
+    left join _auto_record('_evidence_outcomes', '_evidence_sizes') using (pool, forecast_date)
 ),
 
 _evidence_wanted as (from _auto_summarised(wanted, floor)),
@@ -122,17 +132,21 @@ with _terms_weighed as (
     select
         *,
         -- Adding 0.02 units keeps the ratio finite where either has made no error.
-        ln((errors + 0.02) / (reference_errors + 0.02)) as log_ratio,
-        _auto_odds_at_first()
-            + coalesce(trust * (_auto_odds_at_par() + _auto_odds_of_errors() * log_ratio), 0)
-            as log_odds,
+        coalesce(ln((errors + 0.02) / (reference_errors + 0.02)), 0) as log_ratio,
+        _auto_odds_at_first() + _auto_odds_of_steps() * ln(greatest(steps, 1) / 2) + trust * (
+            _auto_odds_at_par()
+            + _auto_odds_of_errors() * log_ratio
+            + _auto_odds_of_lead() * least(log_ratio + _auto_clear_lead(), 0)
+        ) as log_odds,
         if(reference is null, 0, least(1 / (1 + exp(-log_odds)), max_reference_share::double)) as pull,
         if(
             reference is null,
             coalesce(max_reference_share::double * _auto_miss_kept() * trust * misses * unit, 0),
             pull * (reference - centre)
         ) as move,
-        coalesce(scale, 0) as reference_spread,
+        -- Until the record says which of the two to believe, their disagreement is a warning.
+        coalesce((1 - trust) * (_auto_spread_of_move() * abs(move) + _auto_caution(n_in_round) * scale), 0)
+            as doubt,
         coalesce(trust * greatest(errors - _auto_slack() * spreads, 0) * unit, 0) as shortfall,
         greatest(surprises, errors / nullif(spreads, 0)) as spread_needed,
         coalesce(pow(least(_auto_slack() * spread_needed, 1), trust), 1) as narrowing
@@ -143,7 +157,7 @@ select
     *,
     centre + move as new_centre,
     (1 - pull) * narrowing as own_weight,
-    pull * reference_spread + (1 - pull) * shortfall + _auto_spread_of_move() * abs(move) as t_weight,
+    pull * coalesce(scale, 0) + (1 - pull) * shortfall + doubt as t_weight,
     case
         when centre is null then _status('no_median')
         when n_history is null then _status('no_history')

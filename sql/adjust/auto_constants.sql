@@ -25,6 +25,9 @@ term.base * -1.25
 + term.companion * -0.32
 + term.short_history * 1.34
 + term.spike * 1.50;
-create or replace macro _auto_odds_at_par() as 3.1::double;
-create or replace macro _auto_odds_of_errors() as 12::double;
-create or replace macro _auto_spread_of_move() as 0.17::double;
+create or replace macro _auto_odds_at_first() as -1::double;
+create or replace macro _auto_odds_of_steps() as -0.5::double;
+create or replace macro _auto_odds_at_par() as 1.9::double;
+create or replace macro _auto_odds_of_errors() as 6.5::double;
+create or replace macro _auto_odds_of_lead() as 22::double;
+create or replace macro _auto_spread_of_move() as 0.5::double;

@@ -75,37 +75,16 @@ from _terms_parts;
 -- One row per series, round and number of steps from its start: the reference's median (`centre`) and
 -- the mean absolute error that it expects (`spread`), on the roots of values plus `lift`.
 create or replace macro _auto_projections(starts) as table
-with _projections_own as (
-    select
-        panel, series, step_days, forecast_date, last_date, start_date, steps,
-        n_known, recent_total, is_count, has_companion, has_christmas, lift, start,
-        pow(start, 4) - lift as start_value,
-        -- It stays between zero and a jump above all that it has seen.
-        least(
-            greatest(start * (1 + _auto_fitted_growth(growth_terms, steps)), _root(lift, 0)),
-            _auto_jump() * greatest(start, peak_root)
-        ) as centre,
-        start * exp(_auto_fitted_log_spread(spread_terms)) as spread
-    from _auto_terms_of(starts)
-),
-
--- A count that is the sum of three or more others, like a nation's, grows as their sum does.
-_projections_totals as (
-    select
-        *,
-        sum(start_value) over alike - start_value as others_now,
-        sum(pow(centre, 4) - lift) over alike - (pow(centre, 4) - lift) as others_then,
-        is_count and count(*) over alike > 3 and others_now > start_value / 2 and start_value > 0
-            and abs(sum(recent_total) over panels - 2 * recent_total) < 0.01 * recent_total as is_total
-    from _projections_own
-    window panels as (partition by panel, forecast_date, steps),
-        alike as (partition by panel, forecast_date, steps, start_date)
-)
-
-select * exclude (recent_total, start_value, others_now, others_then, is_total) replace (
-    if(is_total, _root(start_value * others_then / others_now + lift, 0), centre) as centre
-)
-from _projections_totals;
+select
+    panel, series, step_days, forecast_date, last_date, start_date, steps,
+    n_known, is_count, has_companion, has_christmas, lift,
+    -- It stays between zero and a jump above all that it has seen.
+    least(
+        greatest(start * (1 + _auto_fitted_growth(growth_terms, steps)), _root(lift, 0)),
+        _auto_jump() * greatest(start, peak_root)
+    ) as centre,
+    start * exp(_auto_fitted_log_spread(spread_terms)) as spread
+from _auto_terms_of(starts);
 
 -- One row per series, round and target date of the keyed forecasts. `reference` is the reference's
 -- median and `scale` its spread, both on lifted roots and NULL where there is none. `variation` is the

@@ -178,7 +178,6 @@ select
     max(target_end_date) as last_date,
     count(*) as n_known,
     count_if(reported > 0) as n_positive,
-    sum(reported) filter (forecast_date - target_end_date <= 91) as recent_total,
     bool_and(bool_and(reported % 1 = 0)) over panels and max(max(reported)) over panels > 0 as is_count,
     if(
         is_count, 1,
