@@ -6,7 +6,7 @@ LINT := $(VENV)-lint
 # Each worker has a core, so more threads in numpy would only compete.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
-.PHONY: demo test test-slow test-integration lint bench trials
+.PHONY: demo test test-slow test-integration lint bench trials constants
 
 demo: $(VENV)/.installed
 	$(BIN)/postfc demo
@@ -31,6 +31,9 @@ bench: $(VENV)/.installed-bench
 
 trials: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.methods $(ARGS)
+
+constants: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.fit_auto $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,11 +1,13 @@
-"""Fits the constants of `auto`, first leaving out each hub in turn and then on all the trials.
+"""Fits the constants of `auto` on data up to June 2025, and writes them to auto_constants.sql.
 
-It prints the constants for auto_constants.sql, and the figures of the method and of the forecaster
-on the hubs that were left out.
+It first fits them without each season in turn, and prints how the forecaster, the method and the
+ensemble did on the seasons that were left out.
 """
 
+import argparse
 import tempfile
 from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -14,58 +16,64 @@ from duckdb import DuckDBPyConnection
 from scipy.optimize import minimize
 
 import postfc_sql as pf
-from benchmarks.forecasters import WIDENINGS, coverage_by_widening, measure_forecaster
+from benchmarks.fit_reference import Rows, reference_macros
+from benchmarks.forecasters import measure_forecaster
 from benchmarks.ideal import epidemics
-from benchmarks.skill import MODELS, Figures, measure_method
+from benchmarks.past_epidemics import LAST_DAY, training_rows
+from benchmarks.skill import MODELS, Figures, measure_ensemble, measure_method
 from benchmarks.skill_tables import trial_table
-from benchmarks.trials import DATA_SETS, opened, reference_data, set_constants
+from benchmarks.trials import (
+    DATA_SETS,
+    UK_CHALLENGE,
+    Constants,
+    excerpts,
+    opened,
+    reference_data,
+    season_of,
+)
 from postfc_sql._adjust.batches import prepared
 from postfc_sql._database.quoting import literal
 from postfc_sql._load.store import store_sources
 
-Constants = dict[str, float]
+FILE = Path(__file__).parents[1] / "sql" / "adjust" / "auto_constants.sql"
+_HEADER = f"""-- The fitted constants of `auto`. `make constants` writes this file.
 
-# Each constant's starting value, which is the same in every fit, and the size of a step in it.
-_REFERENCE = {
-    "_auto_trend_kept": (0.5, 0.5),
-    "_auto_reversion": (0, 0.1),
-    "_auto_season_kept": (0, 0.3),
-    "_auto_peak_brake": (0, 0.5),
-}
+-- The last day of the data that they were fitted on.
+create or replace macro _auto_fitted_until() as date '{LAST_DAY}';
+"""
+# Each constant's meaning, its starting value, which is the same in every fit, and a step in it.
 _MIXING = {
-    "_auto_log_spread": (0, 0.5),
-    "_auto_spread_in_growth": (0, 8),
-    "_auto_odds_at_par": (2, 1),
-    "_auto_odds_of_errors": (5, 8),
-    "_auto_spread_of_move": (0, 0.5),
+    "_auto_odds_at_first": ("The reference's log odds against a model without a record.", -1, 1),
+    "_auto_odds_of_steps": ("Their slope in the logarithm of the steps ahead.", 0, 1),
+    "_auto_odds_at_par": ("What a full record adds, if the model's errors equal its own.", 2, 2),
+    "_auto_odds_of_errors": ("Their slope in ln(model's error / reference's error).", 6, 6),
+    "_auto_odds_of_lead": ("Their further slope where the model is clearly the better.", 20, 20),
+    "_auto_spread_of_move": ("The part of the median's move that is added to the spread.", 0.3, 0.6),
+    "_auto_own_spread_power": ("The power of the model's weight that its spread keeps.", 2, 2),
 }
-_SIMULATED = "simulated"
-_FORECASTS_PER_MODEL = 300
+_TRIAL, _EXCERPT, _SIMULATED = "trial", "excerpt", "simulated"
+_FORECASTS_PER_MODEL = {_TRIAL: 400, _EXCERPT: 50, _SIMULATED: 400}
+# A model with this many rounds has a season's record.
+_SEASON_ROUNDS = 12
 
-_EVIDENCE = f"""
-    with given as ({prepared("true", "true")})
-    from _auto_evidence('given', 'given', 0, null, 'known_versions', 'targets')
-    where observed is not null and centre is not null
-"""
-_TASKS = f"""
-    select distinct
-        target, series, forecast_date, steps, latest, usual, peak, trend, last_year, observed
-    from ({_EVIDENCE}) where reference is not null
-"""
 # Large forecasts decide a model's WIS, so they are drawn more often and weigh less.
 _SAMPLE = f"""
-    with drawn as (
+    with given as ({prepared("true", "true")}),
+    drawn as (
         select
             * exclude (wis),
-            observed + pow(centre, 4) + 1e-9 as size,
-            least({_FORECASTS_PER_MODEL} * size / sum(size) over (partition by target, model), 1)
-                as chance,
+            greatest(observed, 0) + pow(centre, 4) + 1e-9 as size,
+            least($n * size / sum(size) over (partition by target, model), 1) as chance,
             range(1, len(levels) + 1, if(len(levels) > 12, 2, 1)) as kept
-        from ({_EVIDENCE}) join ({MODELS}) using (target, model)
-        where not is_absurd
+        from _auto_evidence('given', 'given', 0, null, 'known_versions', 'targets')
+        join ({MODELS}) using (target, model)
+        where observed + centre is not null and not is_absurd and ($part = '{_SIMULATED}' or (
+            target_end_date <= '{LAST_DAY}'
+            and $season not in ({season_of("forecast_date")}, {season_of("target_end_date")})
+        ))
         qualify hash(model, series, forecast_date, target_end_date) % 1e6 < chance * 1e6
     )
-    select * replace (
+    select $part as part, $name || target as trial, * replace (
         list_select(levels, kept) as levels, list_select(quantiles, kept) as quantiles
     )
     from drawn
@@ -84,7 +92,8 @@ _AFTER = """
 """
 _BEFORE = """
     select
-        trial, any_value(hub) as hub, any_value(is_best) as is_best,
+        trial, any_value(part) as part, any_value(is_best) as is_best,
+        count(distinct forecast_date) as n_rounds,
         sum(_mean_pinball(levels, quantiles, observed) / chance) as loss,
         bool_and(list_has_all(levels, [0.05, 0.95])) as has_interval
     from sample group by trial, model order by trial || model
@@ -92,90 +101,82 @@ _BEFORE = """
 
 
 def main() -> None:
-    data, work = reference_data(), pf.connect().con
+    parser = argparse.ArgumentParser("python -m benchmarks.fit_auto", description=__doc__)
+    parser.add_argument("--no-trials", action="store_true", help="only write the constants")
+    arguments, data = parser.parse_args(), reference_data()
+    with tempfile.TemporaryDirectory() as scratch:
+        constants = fitter(data, Path(scratch))
+        if not arguments.no_trials:
+            print_trials(data, Path(scratch), constants)
+        FILE.write_text(f"{_HEADER}\n{constants(int(LAST_DAY[:4]))}", encoding="utf-8")
+
+
+def print_trials(data: Path, folder: Path, constants: Constants) -> None:
+    for title, measure, data_sets in (
+        ("The forecaster", measure_forecaster, DATA_SETS),
+        ("The method", measure_method, DATA_SETS),
+        ("The method on a short history", measure_method, [UK_CHALLENGE]),
+        ("The ensemble", measure_ensemble, DATA_SETS),
+    ):
+        figures: Figures = {}
+        for data_set in data_sets:
+            with opened(data_set, data, folder / "measured") as db:
+                figures |= measure(db, data_set, "auto", {}, constants)
+        print(f"## {title}\n\n{trial_table(figures)}\n", flush=True)
+
+
+def fitter(data: Path, folder: Path) -> Constants:
+    """The season after the last day has no rows to leave out, so its constants are of all."""
+    rows = Rows.of(training_rows(pf.connect().con, data))
+    short, work = pf.connect().con, pf.connect().con
+    store_sources(short, excerpts(data))
     tables = [epidemic.tables() for epidemic in (*epidemics(0), *epidemics(50))]
     store_sources(work, [pair[0] for pair in tables], observations=[pair[1] for pair in tables])
-    left_out: Figures = {}
-    forecaster: Figures = {}
-    with tempfile.TemporaryDirectory() as scratch:
 
-        def gathered(query: str, constants: Constants) -> pa.Table:
-            parts = [_labelled(work, query, _SIMULATED, _SIMULATED, constants)]
-            for each in DATA_SETS:
-                with opened(each, data, Path(scratch)) as db:
-                    parts.append(_labelled(db, query, each.hub, each.name, constants))
-            return pa.concat_tables(parts)
+    @cache
+    def without(season: int) -> str:
+        reference = reference_macros(rows, season)
 
-        _keep(work, "tasks", gathered(_TASKS, {}))
-        for hub in [*dict.fromkeys(each.hub for each in DATA_SETS), ""]:
-            constants = _fitted(_REFERENCE, _reference_loss(work, hub), work)
-            _keep(work, "sample", gathered(_SAMPLE, constants), hub)
-            constants |= _fitted(_MIXING, _mixing_loss(work), work)
-            constants |= _widening(data, Path(scratch), constants, hub)
-            print(f"Without {hub}:" if hub else "On all trials:", constants, flush=True)
-            for each in (each for each in DATA_SETS if each.hub == hub):
-                with opened(each, data, Path(scratch)) as db:
-                    set_constants(db, constants)
-                    left_out |= measure_method(db, each, "auto", {})
-                    forecaster |= measure_forecaster(db, each, "auto", {})
-    print(f"\n{trial_table(left_out)}\n\n{trial_table(forecaster)}")
+        def drawn(db: DuckDBPyConnection, part: str, name: str = "") -> pa.Table:
+            db.execute(reference)
+            given = {"part": part, "name": name, "season": season, "n": _FORECASTS_PER_MODEL[part]}
+            return db.execute(_SAMPLE, given).to_arrow_table()
+
+        parts = [drawn(work, _SIMULATED), drawn(short, _EXCERPT)]
+        for each in DATA_SETS:
+            with opened(each, data, folder) as db:
+                parts.append(drawn(db, _TRIAL, each.name))
+        work.register("_rows", pa.concat_tables(parts))
+        work.execute("create or replace table sample as from _rows; drop view _rows")
+        return reference + _fitted_mixing(work)
+
+    return without
 
 
-def _widening(data: Path, folder: Path, constants: Constants, left_out: str) -> Constants:
-    """Return the factor at which the forecaster's mean coverage over the other trials is 90%."""
-    coverage = []
-    for each in (each for each in DATA_SETS if each.hub != left_out):
-        with opened(each, data, folder) as db:
-            set_constants(db, constants | {"_auto_widening": 1})
-            coverage += coverage_by_widening(db, each)
-    return {"_auto_widening": round(float(np.interp(0.9, np.mean(coverage, axis=0), WIDENINGS)), 2)}
+def _mixing_macros(values: Mapping[str, float]) -> str:
+    return "".join(
+        f"\n-- {_MIXING[name][0]}\ncreate or replace macro {name}() as {value}::double;\n"
+        for name, value in values.items()
+    )
 
 
-def _labelled(
-    db: DuckDBPyConnection, query: str, hub: str, name: str, constants: Constants
-) -> pa.Table:
-    set_constants(db, constants)
-    labels = f"{literal(hub)} as hub, {literal(name)} || target as trial"
-    return db.execute(f"select {labels}, * from ({query})").to_arrow_table()
-
-
-def _keep(db: DuckDBPyConnection, name: str, rows: pa.Table, left_out: str = "") -> None:
-    db.register("_rows", rows)
-    db.execute(f"create or replace table {name} as from _rows where hub != {literal(left_out)}")
-    db.unregister("_rows")
-
-
-def _fitted(
-    starts: Mapping[str, tuple[float, float]], loss: Callable[[], float], db: DuckDBPyConnection
-) -> Constants:
-    first, step = np.array(list(starts.values())).T
+def _fitted_mixing(db: DuckDBPyConnection) -> str:
+    first, step = np.array([numbers for _, *numbers in _MIXING.values()]).T
+    loss = _mixing_loss(db)
 
     def at(steps: np.ndarray) -> float:
-        set_constants(db, dict(zip(starts, first + step * steps, strict=True)))
+        db.execute(_mixing_macros(dict(zip(_MIXING, first + step * steps, strict=True))))
         return loss()
 
-    options = {"initial_tr_radius": 0.3, "final_tr_radius": 0.01, "maxfev": 250}
-    found = minimize(at, np.zeros(len(starts)), method="COBYQA", options=options).x
-    return {name: float(f"{x:.2g}") for name, x in zip(starts, first + step * found, strict=True)}
-
-
-def _reference_loss(db: DuckDBPyConnection, left_out: str) -> Callable[[], float]:
-    """Return the mean over trials of the logarithm of the reference's absolute error."""
-    query = f"""
-        select avg(ln(error)) from (
-            select sum(abs(observed - pow(
-                _auto_reference(latest, usual, peak, trend, last_year, steps), 4
-            ))) as error
-            from tasks where hub not in {literal([left_out, _SIMULATED])} group by trial
-        )
-    """
-    return lambda: db.execute(query).fetchall()[0][0]
+    options = {"initial_tr_radius": 0.3, "final_tr_radius": 0.02, "maxfev": 120}
+    found = first + step * minimize(at, 0 * first, method="COBYQA", options=options).x
+    return _mixing_macros({name: float(f"{x:.2g}") for name, x in zip(_MIXING, found, strict=True)})
 
 
 def _mixing_loss(db: DuckDBPyConnection) -> Callable[[], float]:
     """Return the mean logarithm of the WIS ratios, with penalties for harm and for low coverage."""
     before = db.execute(_BEFORE).fetchnumpy()
-    is_real = before["hub"] != _SIMULATED
+    is_trial, is_excerpt, is_ideal = (before["part"] == p for p in (_TRIAL, _EXCERPT, _SIMULATED))
     _, trial = np.unique(before["trial"], return_inverse=True)
 
     def mean(values: np.ndarray, among: np.ndarray) -> float:
@@ -184,13 +185,15 @@ def _mixing_loss(db: DuckDBPyConnection) -> Callable[[], float]:
     def loss() -> float:
         after = db.execute(_AFTER).fetchnumpy()
         change = np.log(after["loss"] / before["loss"])
+        harm, has_interval = _above(change, 0), before["has_interval"]
         return (
-            mean(change, is_real)
-            + 0.5 * mean(change, is_real & before["is_best"])
-            + 8 * mean(_above(change, 0), is_real)
-            + 15 * np.sum(_above(change[is_real], 0.04) ** 2)
-            + 20 * mean(_above(change, 0.01), ~is_real)
-            + 2 * _above(0.88, mean(after["coverage"], is_real & before["has_interval"]))
+            mean(change + 4 * harm, is_trial)
+            + mean(change, is_trial & before["is_best"])
+            + 5 * np.sum(_above(change[is_trial & (before["n_rounds"] >= _SEASON_ROUNDS)], 0.04) ** 2)
+            + 2 * _above(0.88, mean(after["coverage"], is_trial & has_interval))
+            + mean(change / 2 + harm, is_excerpt)
+            + 2 * _above(0.86, mean(after["coverage"], is_excerpt & has_interval))
+            + 8 * mean(_above(change, 0.015), is_ideal)
         )
 
     return loss

@@ -1,4 +1,4 @@
-"""Fits the constants of the reference of `auto` to past epidemics, with a season left out or none."""
+"""Fits the constants of the reference of `auto` to past epidemics, with a season left out."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -51,14 +51,14 @@ class Rows:
             column("season"), column("outcome_season"),
         )  # fmt: skip
 
-    def weight_without(self, season: int | None) -> Floats:
+    def weight_without(self, season: int) -> Floats:
         """An epidemic with four times the data counts twice as much."""
         weight = self.weight * (self.season != season) * (self.outcome_season != season)
         weight /= np.sqrt(np.maximum(np.bincount(self.epidemic, weight), 1e-9))[self.epidemic]
         return weight / weight.sum()
 
 
-def fitted_line(rows: Rows, left_out: int | None) -> Floats:
+def fitted_line(rows: Rows, left_out: int) -> Floats:
     """Minimise the absolute error over the square root of the steps, by reweighted least squares."""
     x, y, weight = rows.growth_terms, rows.growth, rows.weight_without(left_out) / np.sqrt(rows.steps)
     line = np.zeros(x.shape[1])
@@ -68,7 +68,7 @@ def fitted_line(rows: Rows, left_out: int | None) -> Floats:
     return line
 
 
-def fitted_spread(rows: Rows, line: Floats, left_out: int | None) -> Floats:
+def fitted_spread(rows: Rows, line: Floats, left_out: int) -> Floats:
     """Regress the line's absolute error with a log link, as a gamma model, by Fisher scoring."""
     x, weighted = rows.spread_terms, rows.spread_terms.T * rows.weight_without(left_out)
     errors = np.minimum(abs(rows.growth - rows.growth_terms @ line), _LARGEST_ERROR)
@@ -78,7 +78,7 @@ def fitted_spread(rows: Rows, line: Floats, left_out: int | None) -> Floats:
     return spread
 
 
-def reference_macros(rows: Rows, left_out: int | None) -> str:
+def reference_macros(rows: Rows, left_out: int) -> str:
     """Return the statements that hold the constants."""
     line = fitted_line(rows, left_out)
     spread = fitted_spread(rows, line, left_out)

@@ -147,12 +147,6 @@ def opened(
                 session.db.rollback()
 
 
-def set_constants(db: DuckDBPyConnection, constants: Mapping[str, float]) -> None:
-    """Replace the macros of these names."""
-    for name, value in constants.items():
-        db.execute(f"create or replace macro {name}() as {float(value)!r}::double")
-
-
 def season_of(day: str) -> str:
     """Return SQL for the year in which the day's season began. Seasons run from July to June."""
     return f"year({day} - interval 6 months)"
@@ -205,4 +199,4 @@ def excerpts(data: Path) -> list[pa.Table]:
         files = {name: str(data_set.file(data, name)) for name in ("forecasts", "observations")}
         given = files | {"targets": list(data_set.trials), "name": data_set.name}
         parts.append(duckdb.execute(_EXCERPTS, given).to_arrow_table())
-    return parts
+    return [part for part in parts if len(part)]

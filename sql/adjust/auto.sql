@@ -156,7 +156,8 @@ with _terms_weighed as (
 select
     *,
     centre + move as new_centre,
-    (1 - pull) * narrowing as own_weight,
+    -- A mix of two forecasts errs less than they do, so the spreads' weights add up to less than 1.
+    pow(1 - pull, _auto_own_spread_power()) * narrowing as own_weight,
     pull * coalesce(scale, 0) + (1 - pull) * shortfall + doubt as t_weight,
     case
         when centre is null then _status('no_median')

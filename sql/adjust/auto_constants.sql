@@ -31,3 +31,4 @@ create or replace macro _auto_odds_at_par() as 1.9::double;
 create or replace macro _auto_odds_of_errors() as 6.5::double;
 create or replace macro _auto_odds_of_lead() as 22::double;
 create or replace macro _auto_spread_of_move() as 0.5::double;
+create or replace macro _auto_own_spread_power() as 2::double;
