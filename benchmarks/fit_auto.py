@@ -6,6 +6,7 @@ ensemble did on the seasons that were left out.
 
 import argparse
 import tempfile
+import textwrap
 from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
@@ -19,7 +20,7 @@ import postfc_sql as pf
 from benchmarks.fit_reference import Rows, reference_macros
 from benchmarks.forecasters import measure_forecaster
 from benchmarks.ideal import epidemics
-from benchmarks.past_epidemics import LAST_DAY, training_rows
+from benchmarks.past_epidemics import EPIDEMICS, LAST_DAY, training_rows
 from benchmarks.skill import MODELS, Figures, measure_ensemble, measure_method
 from benchmarks.skill_tables import trial_table
 from benchmarks.trials import (
@@ -36,10 +37,18 @@ from postfc_sql._database.quoting import literal
 from postfc_sql._load.store import store_sources
 
 FILE = Path(__file__).parents[1] / "sql" / "adjust" / "auto_constants.sql"
+_TARGETS = textwrap.indent(
+    ",\n".join(literal(name) for name in sorted({each.signal.target for each in EPIDEMICS})), "    "
+)
 _HEADER = f"""-- The fitted constants of `auto`. `make constants` writes this file.
 
 -- The last day of the data that they were fitted on.
 create or replace macro _auto_fitted_until() as date '{LAST_DAY}';
+
+-- The targets of that data.
+create or replace macro _auto_fitted_targets() as [
+{_TARGETS}
+];
 """
 # Each constant's meaning, its starting value, which is the same in every fit, and a step in it.
 _MIXING = {
@@ -48,11 +57,15 @@ _MIXING = {
     "_auto_odds_at_par": ("What a full record adds, if the model's errors equal its own.", 2, 2),
     "_auto_odds_of_errors": ("Their slope in ln(model's error / reference's error).", 6, 6),
     "_auto_odds_of_lead": ("Their further slope where the model is clearly the better.", 20, 20),
-    "_auto_spread_of_move": ("The part of the median's move that is added to the spread.", 0.3, 0.6),
+    "_auto_spread_of_move": (
+        "The part of the median's move that is added to the spread.",
+        0.3,
+        0.6,
+    ),
     "_auto_own_spread_power": ("The power of the model's weight that its spread keeps.", 2, 2),
 }
 _TRIAL, _EXCERPT, _SIMULATED = "trial", "excerpt", "simulated"
-_FORECASTS_PER_MODEL = {_TRIAL: 400, _EXCERPT: 50, _SIMULATED: 400}
+_FORECASTS_PER_MODEL = {_TRIAL: 800, _EXCERPT: 100, _SIMULATED: 600}
 # A model with this many rounds has a season's record.
 _SEASON_ROUNDS = 12
 
@@ -168,7 +181,7 @@ def _fitted_mixing(db: DuckDBPyConnection) -> str:
         db.execute(_mixing_macros(dict(zip(_MIXING, first + step * steps, strict=True))))
         return loss()
 
-    options = {"initial_tr_radius": 0.3, "final_tr_radius": 0.02, "maxfev": 120}
+    options = {"initial_tr_radius": 0.3, "final_tr_radius": 0.01, "maxfev": 160}
     found = first + step * minimize(at, 0 * first, method="COBYQA", options=options).x
     return _mixing_macros({name: float(f"{x:.2g}") for name, x in zip(_MIXING, found, strict=True)})
 
@@ -189,7 +202,8 @@ def _mixing_loss(db: DuckDBPyConnection) -> Callable[[], float]:
         return (
             mean(change + 4 * harm, is_trial)
             + mean(change, is_trial & before["is_best"])
-            + 5 * np.sum(_above(change[is_trial & (before["n_rounds"] >= _SEASON_ROUNDS)], 0.04) ** 2)
+            + 5
+            * np.sum(_above(change[is_trial & (before["n_rounds"] >= _SEASON_ROUNDS)], 0.04) ** 2)
             + 2 * _above(0.88, mean(after["coverage"], is_trial & has_interval))
             + mean(change / 2 + harm, is_excerpt)
             + 2 * _above(0.86, mean(after["coverage"], is_excerpt & has_interval))

@@ -40,7 +40,9 @@ class Rows:
             names = [field.name for field in table[name].type]
             return names, np.column_stack(table[name].flatten()).astype(float)
 
-        (growth_names, x), (spread_names, spread_terms) = map(terms, ("growth_terms", "spread_terms"))
+        (growth_names, x), (spread_names, spread_terms) = map(
+            terms, ("growth_terms", "spread_terms")
+        )
         steps = column("steps").astype(float)
         # Scores are decided by the weeks near a peak, and by the places that are not tiny.
         weight = np.minimum(column("height"), 1.2) ** 2.5
@@ -60,7 +62,11 @@ class Rows:
 
 def fitted_line(rows: Rows, left_out: int) -> Floats:
     """Minimise the absolute error over the square root of the steps, by reweighted least squares."""
-    x, y, weight = rows.growth_terms, rows.growth, rows.weight_without(left_out) / np.sqrt(rows.steps)
+    x, y, weight = (
+        rows.growth_terms,
+        rows.growth,
+        rows.weight_without(left_out) / np.sqrt(rows.steps),
+    )
     line = np.zeros(x.shape[1])
     for _ in range(20):
         weighted = x.T * (weight / weight.sum() / np.maximum(abs(y - x @ line), _LEAST_ERROR))

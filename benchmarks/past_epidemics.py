@@ -103,7 +103,8 @@ def _rows(db: DuckDBPyConnection, data: Path, epidemic: Epidemic) -> pa.Table:
         from _auto_terms_of('starts') as terms
         join (from reports where not is_companion and usable_until > '{LAST_DAY}') as final
             on final.series = terms.series and target_end_date = start_date + 7 * steps::integer
-        where steps <= {_FURTHEST_STEP} and forecast_date - last_date <= 28 and {epidemic.weeks}
+        where steps <= {_FURTHEST_STEP} and forecast_date - last_date <= 28 and start > 0
+            and {epidemic.weeks}
         order by terms.series, forecast_date, steps
     """).to_arrow_table()
 

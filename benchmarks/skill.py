@@ -37,12 +37,17 @@ MODELS = f"""
 
 
 def measure_method(
-    db: DuckDBPyConnection, data_set: DataSet, name: str, options: Mapping[str, Any],
+    db: DuckDBPyConnection,
+    data_set: DataSet,
+    name: str,
+    options: Mapping[str, Any],
     constants: Constants | None = None,
 ) -> Figures:
     """`options` may list `methods`, of which `name` is the one that is measured."""
     if name != "original":
-        store_by_season(db, lambda: store_adjustments(db, **{"methods": name, **options}), constants)
+        store_by_season(
+            db, lambda: store_adjustments(db, **{"methods": name, **options}), constants
+        )
     return _by_trial(db, data_set, f"""
         with ratios as (
             select
@@ -69,7 +74,10 @@ def measure_method(
 
 
 def measure_ensemble(
-    db: DuckDBPyConnection, data_set: DataSet, name: str, options: Mapping[str, Any],
+    db: DuckDBPyConnection,
+    data_set: DataSet,
+    name: str,
+    options: Mapping[str, Any],
     constants: Constants | None = None,
 ) -> Figures:
     """Combine the teams' models, and compare with the official ensemble on the shared tasks."""

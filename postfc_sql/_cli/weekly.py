@@ -6,7 +6,7 @@ import typer
 
 from postfc_sql._catalogue.methods import METHODS, OPTIONS, Options, checked_methods
 from postfc_sql._cli.flags import typed_values, with_flags
-from postfc_sql._cli.forecasting import Horizons
+from postfc_sql._cli.forecasting import Christmas, Companion, Horizons, options_of_auto
 from postfc_sql._cli.load import load, load_into
 from postfc_sql._cli.options import comma_list, comma_numbers
 from postfc_sql._cli.output import note, progress_bar
@@ -56,6 +56,8 @@ def _weekly(
         ),
     ] = None,
     horizons: Horizons = None,
+    companion: Companion = None,
+    christmas: Christmas = None,
     method: Annotated[
         str | None,
         option(
@@ -104,6 +106,7 @@ def _weekly(
         job = Job(
             model, out, db, round, method, forecaster, comma_list(target),
             comma_numbers(horizons, int, "--horizons"), name, mine, overwrite, allow_extreme,
+            options_of_auto(companion, christmas),
         )  # fmt: skip
         with writing(db, create=True) as database:
             summary = load_into(

@@ -116,7 +116,7 @@ def _warn_of_context(db: DuckDBPyConnection, chosen: str, *, is_stored: bool) ->
     ).fetchall()
     if is_stale:
         warn(
-            "These forecasts are stale: the data changed after they were made. "
+            "These forecasts are stale: the data or the method changed after they were made. "
             "Run `postfc refresh`, and export again."
         )
     if looks_ahead:

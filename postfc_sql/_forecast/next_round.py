@@ -32,6 +32,7 @@ class Forecasted:
     day: datetime.date
     targets: list[str]
     is_calibrated: bool
+    used: list[str]
 
 
 def plan_round(
@@ -48,13 +49,15 @@ def plan_round(
     ).fetchall()
     # The hub's copy of earlier submissions stays as it is.
     name = f"{model} ({forecaster})" if is_loaded else model
-    requests = []
-    for target in targets or (_asked_targets(db) if forecaster else backtests_of(db, name)):
+    requests, chosen = [], targets or (_asked_targets(db) if forecaster else backtests_of(db, name))
+    for target in chosen:
         levels = hub_tasks(db, target).levels if forecaster != "arx_classifier" else None
-        own = {"quantile_levels": levels} if forecaster and levels else {}
-        requests.append(
-            completed(db, forecaster, name, target, timing, own | dict(options), reuse=True)
-        )
+        own: dict[str, Any] = {"quantile_levels": levels} if forecaster and levels else {}
+        own |= options
+        # A companion that is forecast too keeps the one that it would have had.
+        if len(chosen) > 1 and own.get("companion") == target:
+            del own["companion"]
+        requests.append(completed(db, forecaster, name, target, timing, own, reuse=True))
     if any(isinstance(request.workflow.trainer, Logistic) for request in requests):
         raise PostfcError("A classifier gives no quantiles to submit. Choose the forecaster auto.")
     if timing.forecast_dates == ["latest"]:
@@ -76,9 +79,11 @@ def forecast_round(
     That past is the year before, or for a model that keeps its settings, its stored rounds too.
     """
     made: list[Plan] = []
+    used = []
     for plan in plans:
         try:
-            store_backtest(db, _for_rounds(plan.request, [plan.day], plan.horizons), progress)
+            request = _for_rounds(plan.request, [plan.day], plan.horizons)
+            used.append(store_backtest(db, request, progress).used.described(plan.target))
             made.append(plan)
         except NothingForecast as error:
             if needs_all or (plan is plans[-1] and not made):
@@ -93,7 +98,9 @@ def forecast_round(
             store_backtest(db, past, progress)
     is_calibrated = all(isinstance(plan.request.workflow.trainer, DampedTrend) for plan in made)
     targets = [plan.target for plan in made]
-    return Forecasted(made[0].request.name, made[0].day, targets, is_calibrated)
+    return Forecasted(
+        made[0].request.name, made[0].day, targets, is_calibrated, [*filter(None, used)]
+    )
 
 
 def taken_by_hub(db: DuckDBPyConnection, made: Forecasted) -> str:

@@ -59,6 +59,14 @@ def warn_of_offset(db: DuckDBPyConnection, scores: str, scale: str) -> None:
         )
 
 
+def fitted_caveat(db: DuckDBPyConnection, scores: str, condition: str = "true") -> list[str]:
+    """Return a sentence if the constants of auto were fitted on the data of these scores."""
+    chosen = f"with chosen as (from {scores} where {condition})"
+    return [
+        text for (text,) in db.execute(f"{chosen} from _fitted_caveat('chosen')").fetchall() if text
+    ]
+
+
 def warn_of_undated(db: DuckDBPyConnection, scores: str, day: datetime.date) -> None:
     undated = db.execute(f"""
         select distinct target from _version_spans('known_versions')

@@ -136,6 +136,8 @@ class Selection:
         """)
         if needs_scores:
             notices.require_scores(db, SCORES, self.type_name)
+            for caveat in notices.fitted_caveat(db, SCORES):
+                warn(caveat)
 
     def _require_fit(self, db: DuckDBPyConnection) -> None:
         name, fitting = self.type_name, self.of_type(self.type_name)

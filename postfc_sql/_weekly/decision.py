@@ -100,6 +100,7 @@ def decide(db: DuckDBPyConnection, job: Job, week: Week) -> tuple[Review, list[S
     if has_method:
         verdicts["Changes"] = words.of_changes(series, week.method, is_passed_over=is_passed_over)
         verdicts["Record"] = record.of_method(rows, week, job.database)
+        verdicts["Record"] += record.of_fitting(db, week) if rows else []
     doubted = {
         sanity.series_of(row)
         for row in (*alarms, *(row for row in data if row["last_reports"]))

@@ -29,10 +29,11 @@ def run_week(
     if job.forecaster or is_backtest:
         week, suspects = _forecast(db, job, settings, outbox, progress), set[datetime.date]()
     else:
-        if job.method == "original" or job.targets or job.horizons:
+        if job.method == "original" or job.targets or job.horizons or job.options:
             raise PostfcError(
-                "--targets, --horizons and --method original are for a forecaster. Name one with "
-                "--forecaster. To submit your own files as they are, use `postfc export`."
+                "--targets, --horizons, --companion, --christmas and --method original are for a "
+                "forecaster. Name one with --forecaster. To submit your own files as they are, "
+                "use `postfc export`."
             )
         week = Week(job.model, own_files.settled_round(db, job, outbox), job.method or "auto")
         if not own_files.has_quantiles(db, week.model, week.day):
@@ -74,7 +75,9 @@ def _forecast(
     is_alone = job.method == "original" or (job.method is None and job.forecaster == "auto")
     options = {name: settings.pop(name) for name in _SHARED if is_alone and name in settings}
     timing = Timing(job.horizons, forecast_dates=[job.round], window=options.pop("window", None))
-    plans = plan_round(db, job.model, job.forecaster, job.targets, timing, options)
+    plans = plan_round(
+        db, job.model, job.forecaster, job.targets, timing, {**options, **job.options}
+    )
     outbox.day = plans[0].day
     # A run for some targets adds them to the file that a run for others wrote.
     is_addition = bool(job.targets and job.overwrite)
@@ -85,4 +88,4 @@ def _forecast(
     if not is_addition:
         outbox.withdraw()
     method = job.method or ("original" if made.is_calibrated else "auto")
-    return Week(made.model, made.day, method, taken_by_hub(db, made), made.targets)
+    return Week(made.model, made.day, method, taken_by_hub(db, made), made.targets, made.used)

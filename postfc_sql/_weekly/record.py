@@ -7,9 +7,11 @@ from pathlib import Path
 
 from duckdb import DuckDBPyConnection
 
+from postfc_sql._database.quoting import literal
 from postfc_sql._database.statements import statement
 from postfc_sql._report.review_words import Tone, Verdict, faults
 from postfc_sql._report.tables import Row
+from postfc_sql._scores.notices import fitted_caveat
 from postfc_sql._scores.store import refresh_scores
 from postfc_sql._weekly.week import Week
 from postfc_sql._wording import counted
@@ -72,6 +74,12 @@ def of_method(rows: Sequence[Row], week: Week, database: Path) -> list[Verdict]:
     ]
 
 
+def of_fitting(db: DuckDBPyConnection, week: Week) -> list[Verdict]:
+    own = f"(model, method) = ({literal(week.model)}, {literal(week.method)})"
+    earlier = f"{own} and forecast_date < {literal(week.day)}"
+    return [Verdict("plain", text) for text in fitted_caveat(db, "_postfc.scores", earlier)]
+
+
 def _of_target(row: Row, method: str) -> Verdict:
     change, recent = row["relative_change"], row["recent_change"]
     low, high = row["relative_change_lower"], row["relative_change_upper"]
@@ -109,7 +117,7 @@ def of_model(db: DuckDBPyConnection, week: Week) -> dict[str, list[Verdict]]:
                 Verdict("plain", f"{target}, as backtested: {' '.join(lines)}")
                 for target in week.backtested
                 for lines in [how_it_did(db, week.model, target)]
-            ]
+            ] + [Verdict("plain", text) for text in week.used]
         tables = (week.rows(db, f"review.by_{name}") for name in ("trend", "horizon", "location"))
         return found | {"Your model": faults(*tables)}
     finally:

@@ -1,8 +1,8 @@
 """What the weekly job was asked for, and the round that this comes to."""
 
 import datetime
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from duckdb import DuckDBPyConnection
@@ -27,6 +27,8 @@ class Job:
     mine: Path | None = None
     overwrite: bool = False
     allow_extreme: bool = False
+    # Those of the forecaster auto.
+    options: Mapping[str, object] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.mine and self.forecaster:
@@ -50,6 +52,8 @@ class Week:
     only: str = "true"
     # The targets that a forecaster made. A team's own model has none.
     backtested: Sequence[str] = ()
+    # What the forecaster auto read for each.
+    used: Sequence[str] = ()
     doubts: Sequence[Verdict] = ()
 
     def rows(self, db: DuckDBPyConnection, name: str, **more: object) -> list[Row]:

@@ -8,7 +8,7 @@ create or replace macro _weeks_from_christmas(day) as
 -- A bell of height 1 around a week, counted from Christmas, about three weeks wide.
 create or replace macro _auto_bell(weeks, middle) as exp(-pow((weeks - middle) / 1.2, 2) / 2);
 
--- One row per series and round with two values in a row: all that its forecasts start from. `rounds`
+-- One row per series and round with at least two values, for each number of steps: all that its forecasts start from. `rounds`
 -- has panel, forecast_date, has_christmas and lead_at_first. No report is negative.
 create or replace macro _auto_starts(reports, rounds) as table
 with _starts_known as (from _auto_snapshots(reports, rounds, _auto_history_days())),
@@ -25,7 +25,7 @@ join _auto_habits('_starts_growths', '_starts_shared') using (series, forecast_d
 join _auto_panel_habits('_starts_shared', rounds) using (panel, forecast_date)
 cross join range(1, _auto_furthest_step() + 1) as ahead (steps)
 left join _auto_seasons('_starts_growths') using (series, forecast_date, steps)
-where n_changes > 0;
+where n_known > 1;
 
 -- The rows of _auto_starts, with the terms of the root's growth and of the logarithm of its spread.
 -- auto_constants.sql has what each is multiplied by.
@@ -33,7 +33,7 @@ create or replace macro _auto_terms_of(starts) as table
 with _terms_parts as (
     select
         *,
-        start / peak_root as height,
+        _auto_height(start, peak_root) as height,
         following * shared as trend,
         following * shared_before as trend_before,
         greatest(trend + trend_before, 0) / 2 as rise,
@@ -62,10 +62,11 @@ select
     {
         'base': 1::double,
         'steps': ln(steps),
+        'recent_change': ln(recent_change + 0.005),
         'usual_change': ln(usual_change + 0.005),
         'height': ln(height),
         'trend': (shared + shared_before) / 2,
-        'counting_noise': if(is_count, 1 / sqrt(pow(start, 4) + 1), 0),
+        'counting_noise': if(grain = 0, 0, sqrt(grain / (pow(start, 4) + grain))),
         'companion': if(has_companion, greatest(companion_lead, 0), 0),
         'short_history': 1 / n_known,
         'spike': if(start_date < last_date, 1 / steps, 0)
@@ -145,6 +146,6 @@ select
         else 0
     end as kind
 from _references_ahead as task
--- Where the newest value is a spike, the model may know better what it means.
-left join (from _auto_projections('_references_starts') where start_date = last_date)
+-- Where the newest value is a spike, or there have been only zeros, the model may know better.
+left join (from _auto_projections('_references_starts') where start_date = last_date and spread > 0)
     using (series, forecast_date, steps);

@@ -199,7 +199,7 @@ from (
     join query_table(extents) using (series, is_companion, forecast_date)
 )
 window by_date as (partition by series, is_companion, forecast_date order by target_end_date)
-qualify (target_end_date = last_date and n_positive = 1 and value > 0) or _auto_is_near(
+qualify n_known < 3 or (target_end_date = last_date and n_positive = 1 and value > 0) or _auto_is_near(
     root,
     coalesce(lag(root) over by_date, lead(root, 2) over by_date),
     coalesce(lead(root) over by_date, lag(root, 2) over by_date)

@@ -17,7 +17,7 @@ if(later = earlier, 0, _within(2 * (later - earlier) / (later + earlier), _auto_
 -- which a forecast starts. `lift` is added to values before roots, which would stretch those near 0.
 create or replace macro _auto_peaks(steady, extents) as table
 select
-    panel, series, is_companion, step_days, forecast_date, last_date, n_known, is_count,
+    panel, series, is_companion, step_days, forecast_date, last_date, n_known, is_count, grain,
     max(target_end_date) as start_date,
     arg_max(unsettled, target_end_date) as unsettled,
     quantile_cont(value, 0.97) as peak,
@@ -27,6 +27,9 @@ select
 from query_table(steady)
 join query_table(extents) using (series, is_companion, forecast_date)
 group by panel, series, is_companion, step_days, forecast_date, last_date, n_known, is_count, grain;
+
+-- A root over its series' peak. A series of nothing but zeros is at its peak.
+create or replace macro _auto_height(root, peak_root) as if(peak_root = 0 and root is not null, 1, root / peak_root);
 
 -- How many steps a period's age falls short of a whole number of years. Where those are few, it shows
 -- what followed at this time of year.
@@ -41,7 +44,6 @@ with _growths_roots as (
         _root(value + lift, 0) as root
     from query_table(steady) as period
     join query_table(peaks) using (series, is_companion, forecast_date)
-    where peak_root > 0
 ),
 
 _growths_each as (
@@ -61,16 +63,16 @@ _growths_each as (
 select
     panel, series, forecast_date, target_end_date, own.root, own.growth, own.growth_before,
     companion.growth as companion_growth,
-    own.root / peak_root as height,
+    _auto_height(own.root, peak_root) as height,
     -- Large counts are the less noisy. Rates show no size, so there the higher in its range counts more.
-    pow(if(is_count, own.root, height), 2) as size,
+    if(own.root = 0, 1e-9, pow(if(is_count, own.root, height), 2)) as size,
     start_date - target_end_date as age_days,
     round(age_days / step_days)::integer as age,
     _auto_steps_into_year(age_days, step_days) as steps_into_year
 from (from _growths_each where not is_companion) as own
 full join (from _growths_each where is_companion) as companion
     using (series, forecast_date, target_end_date)
-join (from query_table(peaks) where not is_companion and peak_root > 0) using (series, forecast_date)
+join (from query_table(peaks) where not is_companion) using (series, forecast_date)
 where age_days between 0 and _auto_recent_days()
     or (age_days > 0 and steps_into_year <= _auto_furthest_step() + 1);
 
@@ -86,7 +88,7 @@ select
     lag(shared) over by_date as shared_before,
     lead(shared) over by_date as shared_after
 from query_table(growths)
-where age_days <= _auto_recent_days() and root > 0
+where age_days <= _auto_recent_days() and root is not null
 group by panel, forecast_date, target_end_date
 window by_date as (partition by panel, forecast_date order by target_end_date);
 
@@ -126,8 +128,8 @@ with _habits_periods as (
     select
         own.*, shared, shared_before, shared_gap,
         _auto_habit_weight(own.age) * pow(own.height, 2) as weight,
-        -- The size of changes follows the last few steps, as it differs much between a wave and a lull.
-        if(growth is null, null, pow(0.5, own.age / 4)) as recency
+        -- The size of changes differs much between a wave and a lull, so it is followed closely too.
+        if(growth is null, null, pow(0.5, own.age / 3)) as recency
     from query_table(growths) as own
     join query_table(shared_growths) using (panel, forecast_date, target_end_date)
     where age_days <= _auto_recent_days()
@@ -147,16 +149,19 @@ _habits_own as (
         ), 1.5) as following,
         _auto_persistence(growth, growth_before, weight, 0.01) as persistence,
         coalesce(sum(recency), 0) as n_changes,
-        coalesce(sum(recency * abs(growth)), 0) as changes
+        coalesce(sum(recency * abs(growth)), 0) as changes,
+        weighted_avg(abs(growth), _auto_habit_weight(age)) as usual_change
     from _habits_periods
     group by panel, series, forecast_date
 )
 
 select
-    * exclude (panel, changes),
-    -- The panel's usual change counts as one more step of the series' own.
-    (changes + sum(changes) over panels / nullif(sum(n_changes) over panels, 0)) / (n_changes + 1)
-        as usual_change
+    * exclude (panel, changes, n_changes, usual_change),
+    -- The panel's recent change counts as one more step of the series' own. With none at all, it is large.
+    (changes + coalesce(
+        sum(changes) over panels / nullif(sum(n_changes) over panels, 0), _auto_most_growth() / 2
+    )) / (n_changes + 1) as recent_change,
+    coalesce(usual_change, recent_change) as usual_change
 from _habits_own
 window panels as (partition by panel, forecast_date);
 

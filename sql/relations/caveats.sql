@@ -48,3 +48,16 @@ select
     'Final values stood in for the first reports of ' || _some_of(list(named))
     || ', which flatters whatever learns from them.' as caveat
 from _caveat_targets;
+
+-- One row: the statement that the constants of `auto` were fitted on some of these scored results, or
+-- NULL. `scores` has model, method, target and forecast_date.
+create or replace macro _fitted_caveat(scores) as table
+select
+    'The constants of auto were fitted on data of ' || _some_of(list(distinct target)) || ' up to '
+    || _auto_fitted_until() || ', which flatters its record until then.' as caveat
+from query_table(scores)
+where forecast_date <= _auto_fitted_until() and list_contains(_auto_fitted_targets(), target)
+    and not exists (from postfc_metadata where key = 'simulated')
+    and (method = 'auto' or model in (
+        select name from runs where command != 'adjust' and _uses_auto(command, name, settings)
+    ));

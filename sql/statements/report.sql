@@ -8,7 +8,8 @@ select
     exists (from postfc_metadata where key = 'simulated') as is_simulated,
     exists (from _postfc.scaled_populations) as is_per_100k,
     (select list(distinct name order by name) from runs where is_stale) as stale,
-    (from _stand_in_caveat('round_cutoffs')) as caveat
+    concat_ws(' ', (from _stand_in_caveat('round_cutoffs')), (from _fitted_caveat('_postfc.scores')))
+        as caveat
 from _postfc.score_design;
 
 -- Starts the tables that each output type adds to.

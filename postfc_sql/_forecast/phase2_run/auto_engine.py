@@ -61,7 +61,9 @@ def forecast_auto(
     )
     signals = [(spans, target), *([(companion.spans, companion.name)] if companion else [])]
     calls = (
-        macro_call("_auto_forecast_reports", rows, members, name, name != target, period, first_date)
+        macro_call(
+            "_auto_forecast_reports", rows, members, name, name != target, period, first_date
+        )
         for rows, name in signals
     )
     reports = scratch.create("table", " union all ".join(f"from {call}" for call in calls))

@@ -2,7 +2,9 @@
 
 from duckdb import DuckDBPyConnection
 
+from postfc_sql._database.quoting import literal
 from postfc_sql._database.statements import statement
+from postfc_sql._scores.notices import fitted_caveat
 
 # Fewer outcomes than these are too few to call a location the worst.
 _LEAST_OUTCOMES = 8
@@ -36,4 +38,7 @@ def how_it_did(db: DuckDBPyConnection, model: str, target: str) -> list[str]:
             f"Its {nominal:.0%} intervals held {overall:.0%} of the outcomes."
             + worst * (n_forecasts >= _LEAST_OUTCOMES)
         )
-    return lines or ["No forecast has an outcome yet, so there are no scores."]
+    own = f"model = {literal(model)} and target = {literal(target)} and wis is not null"
+    return lines + fitted_caveat(db, "_postfc.scores", own) or [
+        "No forecast has an outcome yet, so there are no scores."
+    ]
