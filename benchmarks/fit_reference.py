@@ -61,7 +61,7 @@ class Rows:
 
 
 def fitted_line(rows: Rows, left_out: int) -> Floats:
-    """Minimise the absolute error over the square root of the steps, by reweighted least squares."""
+    """Minimise the absolute error over the root of the steps, by reweighted least squares."""
     x, y, weight = (
         rows.growth_terms,
         rows.growth,

@@ -19,8 +19,9 @@ _FIGURES = f"""
         select
             model, {_TASK}, observed,
             _mean_pinball(levels, quantiles, observed) as wis,
-            _mean_pinball(levels, [ln(greatest(q, 0) + 1) for q in quantiles], ln(greatest(observed, 0) + 1))
-                as log_wis,
+            _mean_pinball(
+                levels, [ln(greatest(q, 0) + 1) for q in quantiles], ln(greatest(observed, 0) + 1)
+            ) as log_wis,
             _covers(levels, quantiles, observed, 0.9)::integer as is_inside
         from _postfc.predictions
         where method = 'original' and target = $target and observed is not null

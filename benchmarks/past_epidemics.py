@@ -50,9 +50,13 @@ _VISITS = {
 EPIDEMICS = (
     # Influenza's earlier admissions come next, with their versions.
     *(Epidemic(_ADMISSIONS[d], _VISITS[d], weeks="start_date > '2023-06-15'") for d in _VISITS),
-    Epidemic(_of_trial("flusight-2022", "inc flu hosp"), None, _MONDAY, "start_date > '2021-10-01'"),
+    Epidemic(
+        _of_trial("flusight-2022", "inc flu hosp"), None, _MONDAY, "start_date > '2021-10-01'"
+    ),
     *(Epidemic(_VISITS[disease], _ADMISSIONS[disease]) for disease in _VISITS),
-    Epidemic(Signal("signals/ilinet", "ili pct"), weeks="start_date > '2011-09-01'", has_christmas=True),
+    Epidemic(
+        Signal("signals/ilinet", "ili pct"), weeks="start_date > '2011-09-01'", has_christmas=True
+    ),
     *(Epidemic(_of_trial("respicast", f"{name} incidence")) for name in ("ILI", "ARI")),
     Epidemic(_of_trial("respicast-covid", "hospital admissions")),
     *(
@@ -60,10 +64,12 @@ EPIDEMICS = (
         for target in ("agi-are", "icosari-sari", "survstat-influenza")
     ),
     *(
-        Epidemic(Signal("europe-2021/observations", target), None, _MONDAY, "start_date > '2020-06-01'")
+        Epidemic(
+            Signal("europe-2021/observations", target), None, _MONDAY, "start_date > '2020-06-01'"
+        )
         for target in ("inc case", "inc death")
     ),
-)  # fmt: skip
+)
 
 
 def training_rows(db: DuckDBPyConnection, data: Path) -> pa.Table:

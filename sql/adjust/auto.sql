@@ -1,9 +1,12 @@
 -- The method `auto`. docs/auto.md explains it with an example.
 
--- The weight of outcomes at which a record is half trusted, for rounds of n forecasts. One round's
--- locations share an epidemic, so comparing a model with the reference takes over a round of them.
--- Without a reference there is only the model's width to judge, which shows sooner.
-create or replace macro _auto_half_trust(kind, n) as if(kind = -1, 32 + n, 2 + n / 4);
+-- How far a record of this weight is trusted, for rounds of n forecasts. A round's locations share one
+-- epidemic, so it takes more than a round of them. Which of two forecasts is the better shows slowest.
+create or replace macro _auto_trust(evidence, n) as coalesce(evidence / (evidence + 32 + n), 0);
+
+-- The same for the model's width. Without a reference, that is all there is to mend.
+create or replace macro _auto_width_trust(evidence, n, has_reference) as
+coalesce(evidence / (evidence + 2 + if(has_reference, n, n / 4)), 0);
 
 -- A model whose errors are below the reference's by more than this logarithm is clearly the better.
 create or replace macro _auto_clear_lead() as 0.1::double;
@@ -26,8 +29,10 @@ create or replace macro _auto_lower_end(levels) as len(levels) // 7 + 1;
 create or replace macro _auto_summarised(packed, floor) as table
 select
     *,
-    coalesce(
-        quantiles[list_position(levels, 0.5)], _unrooted(_root_median(levels, quantiles, floor), floor)
+    _root_median(levels, quantiles, floor) as median_root,
+    if(
+        median_root is null, null,
+        coalesce(quantiles[list_position(levels, 0.5)], _unrooted(median_root, floor))
     ) as median,
     _auto_lower_end(levels) as lower_end,
     quantiles[lower_end] as low,
@@ -104,20 +109,15 @@ _evidence_outcomes as (
 ),
 
 _evidence_rounds as (
-    select pool, kind, forecast_date, count(*) as n_in_round
+    select pool, forecast_date, count(*) as n_in_round
     from _evidence_past
     group by all
     having bool_or(is_wanted)
 ),
 
-_evidence_sizes as (select * exclude (kind) from _evidence_rounds),
-
 _evidence_records as (
-    select
-        * exclude (evidence, kind),
-        coalesce(evidence / (evidence + _auto_half_trust(kind, n_in_round)), 0) as trust
     from _evidence_rounds
-    left join _auto_record('_evidence_outcomes', '_evidence_sizes') using (pool, forecast_date)
+    left join _auto_record('_evidence_outcomes', '_evidence_rounds') using (pool, forecast_date)
 ),
 
 _evidence_wanted as (from _auto_summarised(wanted, floor)),
@@ -127,10 +127,12 @@ from _auto_pooled('_evidence_wanted_keyed', '_evidence_references', floor)
 left join _evidence_records using (pool, forecast_date);
 
 -- The rows of _auto_evidence, with the terms that _reshaped takes.
-create or replace macro _auto_terms(evidence, max_reference_share, floor) as table
+create or replace macro _auto_terms(judged, max_reference_share, floor) as table
 with _terms_weighed as (
     select
         *,
+        _auto_trust(evidence, n_in_round) as trust,
+        _auto_width_trust(evidence, n_in_round, reference is not null) as width_trust,
         -- Adding 0.02 units keeps the ratio finite where either has made no error.
         coalesce(ln((errors + 0.02) / (reference_errors + 0.02)), 0) as log_ratio,
         _auto_odds_at_first() + _auto_odds_of_steps() * ln(greatest(steps, 1) / 2) + trust * (
@@ -141,16 +143,16 @@ with _terms_weighed as (
         if(reference is null, 0, least(1 / (1 + exp(-log_odds)), max_reference_share::double)) as pull,
         if(
             reference is null,
-            coalesce(max_reference_share::double * _auto_miss_kept() * trust * misses * unit, 0),
+            coalesce(max_reference_share::double * _auto_miss_kept() * width_trust * misses * unit, 0),
             pull * (reference - centre)
         ) as move,
         -- Until the record says which of the two to believe, their disagreement is a warning.
         coalesce((1 - trust) * (_auto_spread_of_move() * abs(move) + _auto_caution(n_in_round) * scale), 0)
             as doubt,
-        coalesce(trust * greatest(errors - _auto_slack() * spreads, 0) * unit, 0) as shortfall,
+        coalesce(width_trust * greatest(errors - _auto_slack() * spreads, 0) * unit, 0) as shortfall,
         greatest(surprises, errors / nullif(spreads, 0)) as spread_needed,
-        coalesce(pow(least(_auto_slack() * spread_needed, 1), trust), 1) as narrowing
-    from query_table(evidence)
+        coalesce(pow(least(_auto_slack() * spread_needed, 1), width_trust), 1) as narrowing
+    from query_table(judged)
 )
 
 select

@@ -53,22 +53,22 @@ term.base * -1.15
 + term.spike * 1.51;
 
 -- The reference's log odds against a model without a record.
-create or replace macro _auto_odds_at_first() as -1.1::double;
+create or replace macro _auto_odds_at_first() as -1.7::double;
 
 -- Their slope in the logarithm of the steps ahead.
-create or replace macro _auto_odds_of_steps() as -0.75::double;
+create or replace macro _auto_odds_of_steps() as -0.45::double;
 
 -- What a full record adds, if the model's errors equal its own.
-create or replace macro _auto_odds_at_par() as 2.0::double;
+create or replace macro _auto_odds_at_par() as 2.4::double;
 
 -- Their slope in ln(model's error / reference's error).
-create or replace macro _auto_odds_of_errors() as 8.0::double;
+create or replace macro _auto_odds_of_errors() as 8::double;
 
 -- Their further slope where the model is clearly the better.
-create or replace macro _auto_odds_of_lead() as 26.0::double;
+create or replace macro _auto_odds_of_lead() as 22::double;
 
 -- The part of the median's move that is added to the spread.
-create or replace macro _auto_spread_of_move() as 0.65::double;
+create or replace macro _auto_spread_of_move() as 0.5::double;
 
 -- The power of the model's weight that its spread keeps.
-create or replace macro _auto_own_spread_power() as 1.9::double;
+create or replace macro _auto_own_spread_power() as 1.4::double;

@@ -84,7 +84,9 @@ select
         greatest(start * (1 + _auto_fitted_growth(growth_terms, steps)), _root(lift, 0)),
         _auto_jump() * greatest(start, peak_root)
     ) as centre,
-    start * exp(_auto_fitted_log_spread(spread_terms)) as spread
+    -- Epidemics' roots change by 1% a step or more. A smoother series is outside what was fitted.
+    start * exp(_auto_fitted_log_spread(spread_terms))
+        * sqrt(least(greatest(recent_change, usual_change, 0.001) / 0.01, 1)) as spread
 from _auto_terms_of(starts);
 
 -- One row per series, round and target date of the keyed forecasts. `reference` is the reference's

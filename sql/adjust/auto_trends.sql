@@ -85,7 +85,8 @@ select
     avg(height) as height,
     weighted_avg(growth, size) as shared,
     weighted_avg(companion_growth - growth, size) as shared_gap,
-    lag(shared) over by_date as shared_before,
+    -- After a gap, there is no growth into the period, and the row before is not its neighbour.
+    if(shared is null, null, lag(shared) over by_date) as shared_before,
     lead(shared) over by_date as shared_after
 from query_table(growths)
 where age_days <= _auto_recent_days() and root is not null

@@ -37,7 +37,7 @@ class Outputs:
 
     results: str
     coefficients: str
-    used: Used = field(default_factory=Used)
+    used: Used = field(default_factory=Used, kw_only=True)
 
 
 @dataclass
