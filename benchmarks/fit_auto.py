@@ -19,7 +19,7 @@ from scipy.optimize import minimize
 import postfc_sql as pf
 from benchmarks.fit_reference import Rows, reference_macros
 from benchmarks.forecasters import measure_forecaster
-from benchmarks.ideal import epidemics
+from benchmarks.ideal import KINDS, Epidemic, epidemics
 from benchmarks.past_epidemics import EPIDEMICS, LAST_DAY, training_rows
 from benchmarks.skill import MODELS, Figures, measure_ensemble, measure_method
 from benchmarks.skill_tables import trial_table
@@ -52,7 +52,8 @@ create or replace macro _auto_fitted_targets() as [
 """
 # Each constant's meaning, its starting value, which is the same in every fit, and a step in it.
 _MIXING = {
-    "_auto_odds_at_first": ("The reference's log odds against a model without a record.", -1.5, 1),
+    "_auto_odds_at_first": ("The reference's log odds against a model without a record.", -1, 1),
+    "_auto_odds_of_history": ("What they gain, over the number of periods that it knows.", -3, 3),
     "_auto_odds_of_steps": ("Their slope in the logarithm of the steps ahead.", 0, 1),
     "_auto_odds_at_par": ("What a full record adds, if the model's errors equal its own.", 2, 2),
     "_auto_odds_of_errors": ("Their slope in ln(model's error / reference's error).", 6, 6),
@@ -143,7 +144,8 @@ def fitter(data: Path, folder: Path) -> Constants:
     rows = Rows.of(training_rows(pf.connect().con, data))
     short, work = pf.connect().con, pf.connect().con
     store_sources(short, excerpts(data))
-    tables = [epidemic.tables() for epidemic in (*epidemics(0), *epidemics(50))]
+    seasons = [Epidemic(kind, 10, 30, 4, 80 + i) for i, kind in enumerate(4 * KINDS)]
+    tables = [epidemic.tables() for epidemic in (*epidemics(0), *epidemics(50), *seasons)]
     store_sources(work, [pair[0] for pair in tables], observations=[pair[1] for pair in tables])
 
     @cache

@@ -105,14 +105,14 @@ _EXCERPTS = """
             row_number() over (partition by target order by md5(location || forecast_date)) as n
         from given group by target, location, forecast_date
         having median(observed) >= 20 and count(distinct model) >= 4
-        qualify n <= 5
+        qualify n <= 7
     )
     select
         model, given.location, concat_ws(', ', $name, n, target) as target, horizon, forecast_date,
         target_end_date, quantile_level, predicted, observed
     from given join starts using (target)
-    where forecast_date - first_round between 0 and 7 * if(n = 5, 6, 13) - 1
-        and (n = 5 or given.location = starts.location)
+    where forecast_date - first_round between 0 and 7 * if(n > 4, 6, 13) - 1
+        and (n > 4 or given.location = starts.location)
 """
 
 
@@ -192,7 +192,7 @@ def _load(db: DuckDBPyConnection, data_set: DataSet, data: Path) -> None:
 def excerpts(data: Path) -> list[pa.Table]:
     """Return short stretches of the trials, each a target of its own that has no earlier data.
 
-    Of each trial, four have one place and 13 rounds, and one has all places and 6 rounds.
+    Of each trial, four have one place and 13 rounds, and three have all places and 6 rounds.
     """
     parts = []
     for data_set in DATA_SETS:

@@ -1,12 +1,12 @@
 -- The method `auto`. docs/auto.md explains it with an example.
 
 -- How far a record of this weight is trusted, for rounds of n forecasts. A round's locations share one
--- epidemic, so it takes more than a round of them. Which of two forecasts is the better shows slowest.
-create or replace macro _auto_trust(evidence, n) as coalesce(evidence / (evidence + 32 + n), 0);
+-- epidemic, so it takes two rounds of them. Which of two forecasts is the better shows slowest.
+create or replace macro _auto_trust(evidence, n) as coalesce(evidence / (evidence + 32 + 2 * n), 0);
 
 -- The same for the model's width. Without a reference, that is all there is to mend.
 create or replace macro _auto_width_trust(evidence, n, has_reference) as
-coalesce(evidence / (evidence + 2 + if(has_reference, n, n / 4)), 0);
+coalesce(evidence / (evidence + 2 + if(has_reference, 2 * n, n / 4)), 0);
 
 -- A model whose errors are below the reference's by more than this logarithm is clearly the better.
 create or replace macro _auto_clear_lead() as 0.1::double;
@@ -135,7 +135,8 @@ with _terms_weighed as (
         _auto_width_trust(evidence, n_in_round, reference is not null) as width_trust,
         -- Adding 0.02 units keeps the ratio finite where either has made no error.
         coalesce(ln((errors + 0.02) / (reference_errors + 0.02)), 0) as log_ratio,
-        _auto_odds_at_first() + _auto_odds_of_steps() * ln(greatest(steps, 1) / 2) + trust * (
+        _auto_odds_at_first() + _auto_odds_of_history() / n_known
+        + _auto_odds_of_steps() * ln(greatest(steps, 1) / 2) + trust * (
             _auto_odds_at_par()
             + _auto_odds_of_errors() * log_ratio
             + _auto_odds_of_lead() * least(log_ratio + _auto_clear_lead(), 0)

@@ -72,3 +72,4 @@ create or replace macro _auto_spread_of_move() as 0.5::double;
 
 -- The power of the model's weight that its spread keeps.
 create or replace macro _auto_own_spread_power() as 1.4::double;
+create or replace macro _auto_odds_of_history() as -3.2::double;

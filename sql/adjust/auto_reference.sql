@@ -137,7 +137,7 @@ _references_ahead as (
 )
 
 select
-    series, forecast_date, target_end_date, steps, variation,
+    series, forecast_date, target_end_date, steps, n_known, variation,
     coalesce(lift, 0) as lift,
     coalesce(is_count, false) and not _auto_is_cumulative(target) as is_count,
     if(centre is null, null, least(centre, _root(greatest_value + lift, floor))) as reference,

@@ -13,7 +13,7 @@ from tests.auto.oracles import WEEK, finished, known, t4
 
 FITTED = (
     *("odds_at_first", "odds_of_steps", "odds_at_par", "odds_of_errors", "odds_of_lead"),
-    *("spread_of_move", "own_spread_power"),
+    *("odds_of_history", "spread_of_move", "own_spread_power"),
 )
 
 
@@ -106,9 +106,7 @@ class Model:
             s = self.round(day).series[f.location]
             if s.n_known > 1 and s.start == last and s.top:
                 median, scale = self.round(day).projection(f.location, k)
-                return SimpleNamespace(
-                    kind=-1, median=median, scale=scale, lift=s.lift, is_count=s.is_count, steps=k
-                )
+                return SimpleNamespace(kind=-1, median=median, scale=scale, steps=k, **vars(s))
         return SimpleNamespace(kind=0, **none)
 
     def record(self, day, kind):
@@ -152,13 +150,14 @@ class Model:
         n, weight, errors, misses, rival, spreads, surprises = self.record(
             f.forecast_date, reference.kind
         )
-        trust = weight / (weight + 32 + n)
-        width_trust = weight / (weight + 2 + (n if reference.kind == -1 else n / 4))
+        trust = weight / (weight + 32 + 2 * n)
+        width_trust = weight / (weight + 2 + (2 * n if reference.kind == -1 else n / 4))
         if reference.median is None:
             pull, t_weight, move = 0, 0, 0.3 * width_trust * misses * unit
         else:
             ratio = log((errors + 0.02) / (rival + 0.02))
             log_odds = c["odds_at_first"] + c["odds_of_steps"] * log(reference.steps / 2)
+            log_odds += c["odds_of_history"] / reference.n_known
             log_odds += trust * (c["odds_at_par"] + c["odds_of_errors"] * ratio)
             log_odds += trust * c["odds_of_lead"] * min(ratio + 0.1, 0)
             pull = 1 / (1 + exp(-log_odds))
