@@ -34,8 +34,10 @@ with _terms_parts as (
     select
         *,
         _auto_height(start, peak_root) as height,
-        following * shared as trend,
-        following * shared_before as trend_before,
+        -- What few locations share is partly their noise, which is left to their own terms.
+        following * n_locations / (n_locations + 1) as sharing,
+        sharing * shared as trend,
+        sharing * shared_before as trend_before,
         greatest(trend + trend_before, 0) / 2 as rise,
         if(has_christmas and step_days = 7, following, 0) as christmas,
         _weeks_from_christmas(start_date) as weeks

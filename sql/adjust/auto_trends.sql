@@ -84,6 +84,7 @@ select
     min(age) as age,
     avg(height) as height,
     weighted_avg(growth, size) as shared,
+    count(growth) as n_locations,
     weighted_avg(companion_growth - growth, size) as shared_gap,
     -- After a gap, there is no growth into the period, and the row before is not its neighbour.
     if(shared is null, null, lag(shared) over by_date) as shared_before,
@@ -127,7 +128,7 @@ group by panel, forecast_date;
 create or replace macro _auto_habits(growths, shared_growths) as table
 with _habits_periods as (
     select
-        own.*, shared, shared_before, shared_gap,
+        own.*, n_locations, shared, shared_before, shared_gap,
         _auto_habit_weight(own.age) * pow(own.height, 2) as weight,
         -- The size of changes differs much between a wave and a lull, so it is followed closely too.
         if(growth is null, null, pow(0.5, own.age / 3)) as recency
@@ -140,6 +141,7 @@ _habits_own as (
     select
         panel, series, forecast_date,
         coalesce(any_value(columns('^(growth|shared)(_before)?$')) filter (age = 0), 0),
+        any_value(n_locations) filter (age = 0) as n_locations,
         any_value(shared_gap) filter (age = 0) as shared_gap,
         -- How far the companion has drawn away from its mean distance over the four steps before.
         sum((companion_growth - growth) * (1 - age / 4)) filter (age < 4) as gap,

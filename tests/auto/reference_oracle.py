@@ -197,7 +197,8 @@ class Round:
         following = clip(slope(following, 1, 0.04), 0, 1.5)
         own = g.get(now, 0), g.get(before, 0) * (now in g)
         common = shared.get(now, 0), shared.get(before, 0) * (now in shared)
-        trend, trend_before = (following * x for x in common)
+        n = sum(now in other.growth and now in other.age for other in self.series.values())
+        trend, trend_before = (following * n / (n + 1) * x for x in common)
         rise, height = max(trend + trend_before, 0) / 2, s.height[now]
         weeks = min(((now - date(now.year - back, 12, 25)).days / 7 for back in (0, 1)), key=abs)
         gap = sum(s.gap.get(now - age * WEEK, 0) * (1 - age / 4) for age in range(4))
