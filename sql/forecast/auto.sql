@@ -26,6 +26,13 @@ join (select distinct location, stratum, pool from query_table(members)) using (
 where target = signal and observed is not null
     and target_end_date >= coalesce(first_date::date, target_end_date);
 
+-- One row per place of a companion, with its pool. Those that the target lacks count too, or else a
+-- place that joins the target later would change earlier rounds.
+create or replace macro _auto_companion_places(spans, pooled, dropped) as table
+select distinct location, stratum, if(pooled, '', location) as pool
+from query_table(spans)
+where not list_contains(dropped::varchar[], location);
+
 -- One row per panel and day to forecast from: those of the rounds, and of the same weekday for a year
 -- before, whose forecasts make the record. `christmas` is NULL to go by the target's name.
 create or replace macro _auto_forecast_days(reports, rounds, outcome, companion, christmas) as table

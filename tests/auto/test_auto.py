@@ -1,5 +1,6 @@
 from dataclasses import replace
 from datetime import timedelta
+from itertools import product
 
 import numpy as np
 import pytest
@@ -8,7 +9,16 @@ import postfc_sql as pf
 from benchmarks.ideal import KINDS, Epidemic, epidemics
 from postfc_sql._load.store import store_sources
 from tests.auto import auto_oracle
-from tests.auto.hubs import adjust, assert_same, details, revisions, simulate, wis_ratio
+from tests.auto.hubs import (
+    adjust,
+    assert_same,
+    coverage,
+    details,
+    mapped,
+    revisions,
+    simulate,
+    wis_ratio,
+)
 from tests.builders import FIRST_MONDAY
 
 
@@ -92,7 +102,8 @@ def test_one_absurd_value_changes_the_later_wis_by_at_most_5_percent(
 
 def test_a_model_that_is_always_far_off_is_replaced(shared_con):
     forecasts = [
-        replace(f, quantiles=tuple(50 * q for q in f.quantiles)) for f in simulate(horizons=(1,))
+        replace(f, quantiles=tuple(50 * q for q in f.quantiles))
+        for f in simulate(rounds=range(30), horizons=(1,))
     ]
     rows = details(shared_con, "auto", forecasts)
     assert rows[forecasts[-1].key]["original_weight"] < 0.001
@@ -115,19 +126,18 @@ def test_a_sharp_nowcast_is_not_widened_by_the_errors_of_forecasts(shared_con):
 
 
 def reference_after(con, values, first_reports=1.0):
-    """The reference's median, two weeks after a series that ends with these values."""
-    forecast = simulate(n_locations=1, rounds=[len(values)], horizons=(2,))[0]
-    versions = {}
-    for n, value in enumerate(values):
+    """The reference's median, two weeks after several series that end with these values."""
+    forecasts, versions = simulate(n_locations=9, rounds=[len(values)], horizons=(2,)), {}
+    for f, (n, value) in product(forecasts, enumerate(values)):
         day = week(n) + timedelta(5)
         reports = [(day + timedelta(1), first_reports * value), (day + timedelta(8), value)]
-        versions[(*forecast.outcome_key[:3], day)] = reports
-    return details(con, "auto", [forecast], versions=versions)[forecast.key]["reference_median"]
+        versions[(*f.outcome_key[:3], day)] = reports
+    return details(con, "auto", forecasts, versions=versions)[f.key]["reference_median"]
 
 
 def test_the_reference_expects_first_reports_to_be_revised(shared_con):
     assert reference_after(shared_con, [100] * 20) == pytest.approx(100)
-    assert 90 < reference_after(shared_con, [100] * 20, first_reports=0.6) < 100
+    assert reference_after(shared_con, [100] * 20, first_reports=0.6) == pytest.approx(100, 0.01)
 
 
 def test_growth_slows_near_past_peaks(shared_con):
@@ -147,3 +157,31 @@ def test_a_daily_reference_keeps_the_pattern_of_the_week(shared_con):
     rows = details(shared_con, "auto", forecasts)
     for f in forecasts[-7:]:
         assert rows[f.key]["reference_median"] == pytest.approx(f.observed)
+
+
+def test_a_forecast_without_width_gets_one(shared_con):
+    def flat(f):
+        return replace(f, quantiles=(f.quantiles[2],) * 5)
+
+    for floor, to_units in ((0, lambda x: 100 * np.exp(x)), (None, lambda x: 10 * x)):
+        forecasts = list(map(flat, simulate(rounds=range(30), to_units=to_units)))
+        adjusted = adjust(shared_con, "auto", forecasts, floor=floor)
+        assert wis_ratio(forecasts, adjusted) < 0.85
+        assert coverage([f for f in forecasts if f.forecast_date > week(9)], adjusted) > 0.75
+
+
+def test_zeros_at_every_level_get_an_upper_bound_where_counts_come_now_and_then(shared_con):
+    forecasts = [
+        replace(f, quantiles=(0.0,) * 5, observed=8.0 * (i % 5 == 2))
+        for i, f in enumerate(simulate(n_locations=1, rounds=range(30), horizons=(1,)))
+    ]
+    adjusted = adjust(shared_con, "auto", forecasts)
+    assert all(adjusted[f.key][-1] > 0 for f in forecasts[4:])
+
+
+@pytest.mark.parametrize(("value", "interval"), [(4.0, [1, 8]), (4.5, [4.5, 4.5])])
+def test_counts_alone_keep_their_counting_noise(shared_con, value, interval):
+    # The 5% and 95% quantiles of a Poisson count with mean 4 are 1 and 8.
+    forecasts = mapped(simulate(n_locations=10), lambda _: value)
+    quantiles = adjust(shared_con, "auto", forecasts)[forecasts[-1].key]
+    assert quantiles[::4] == pytest.approx(interval, rel=0.02)

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from ibis import _
-from scipy.stats import t
+from scipy.stats import poisson, t
 
 import postfc_sql as pf
 from postfc_sql import workflow as wf
+from tests.auto.reference_oracle import GROWTH_TERMS, fitted
 from tests.builders import rows
 from tests.forecast.signals import ABSENT, day, observations, quantiles, series, walk
 
@@ -30,30 +31,34 @@ def forecast(con, *parts, **options):
     return np.reshape(quantiles(result(con, *parts, **options).forecasts), (-1, 3))
 
 
-def constant(con, name):
-    return con.con.execute(f"select _auto_{name}()").fetchone()[0]
-
-
 def test_three_weeks_by_hand(shared_con):
-    roots, k = np.array([3.0, 3.3, 3.5]), np.array([1, 3])
-    made = forecast(shared_con, weekly(roots**4, delay=None, as_of=day(15)), on=2, horizons=[1, 3])
+    values, k = np.array([81.5, 120.5, 150.5]), np.array([1, 3])
+    made = forecast(shared_con, weekly(values, delay=None, as_of=day(15)), on=2, horizons=[1, 3])
 
-    def fitted(name):
-        return constant(shared_con, name)
-
-    # Growth is relative to the mean of two weeks, and halved for want of other locations.
-    trend = (2 * 0.2 / 3.4 + 0.3 / 3.15) / 3 / 2
-    usual = np.mean(np.quantile(roots, [0.25, 0.75]))
-    centre = 3.5 * (
-        1
-        + fitted("trend_kept") * trend * np.sqrt(k)
-        + fitted("reversion") * k * (usual - 3.5) / (usual + 3.5)
-        - fitted("peak_brake") * k * trend
-    )
-    change = np.average([0.2, 0.3], weights=[1, 0.5 ** (1 / 13)]) * (1 + 1 / 2)
-    spread = change * np.sqrt(k) * fitted("widening")
-    spread *= np.exp(fitted("log_spread") + fitted("spread_in_growth") * trend)
-    assert made == pytest.approx((centre[:, None] + spread[:, None] * t.ppf(LEVELS, 4)) ** 4)
+    peak = np.quantile(values, 0.97)
+    roots = (values + peak / 100) ** 0.25
+    before, growth = 2 * np.diff(roots) / (roots[1:] + roots[:-1])
+    heights = roots / (1.01 * peak) ** 0.25
+    # One location is all that is shared, and that is halved for want of others.
+    trend, rise = (growth + before / 2) / 2, (growth + before) / 4
+    product, square = growth * before, (growth**2 + before**2) / 2
+    terms = {
+        "trend": growth / 2,
+        "trend_before": before / 2,
+        "lasting_trend": product / (square + 0.003) * trend,
+        "own_trend": product / (square + 0.01 / heights[2] ** 2) * trend,
+        "rise": rise,
+        "rise_near_peak": rise * heights[2] ** 4,
+        "above_usual": heights[2] - np.mean(np.quantile(heights, [0.25, 0.75])),
+    }
+    first, second, of_spread = fitted(shared_con)
+    line = np.array([terms.get(name, 0) for name in GROWTH_TERMS])
+    centre = roots[2] * (1 + line @ first + line @ (second - first) * (k - 1))
+    changes = (np.average([growth, before], weights=[1, 0.5 ** (1 / n)]) for n in (3, 26))
+    spread_terms = [1, 0, *np.log(np.add(list(changes), 0.005)), np.log(heights[2]), 2 * rise]
+    spread = roots[2] * np.exp(of_spread @ [*spread_terms, 0, 0, 1 / 3, 0]) * k ** of_spread[1]
+    expected = (centre[:, None] + spread[:, None] * t.ppf(LEVELS, 4)) ** 4 - peak / 100
+    assert made == pytest.approx(expected)
 
 
 def test_the_spread_follows_the_errors_of_its_own_earlier_forecasts(shared_con):
@@ -69,13 +74,16 @@ def test_the_spread_follows_the_errors_of_its_own_earlier_forecasts(shared_con):
     ]
     unproven = [row | {"as_of": day(57)} for row in unproven]
     made = result(shared_con, unproven, on=8, horizons=[1, 2, 3, 4]).forecasts
-    roots = np.reshape(quantiles(made), (2, 8, 4, 3)) ** 0.25
+    lifts = np.array(
+        [[np.quantile(x[: n + 2], 0.97) / 100 for n in range(8)] for x in values.values()]
+    )
+    roots = (np.reshape(quantiles(made), (2, 8, 4, 3)) + lifts[..., None, None]) ** 0.25
     centres, widths = roots[..., 1], roots[..., 2] - roots[..., 1]
-    spreads = widths / t.ppf(0.95, 4) / constant(shared_con, "widening")
+    spreads = widths / t.ppf(0.95, 4)
 
     week, ahead = np.nonzero(np.add.outer(range(1, 9), range(1, 5)) <= 8)
     ends = week + 1 + ahead + 1
-    outcomes = np.array(list(values.values()))[:, ends] ** 0.25
+    outcomes = (np.array(list(values.values()))[:, ends] + lifts[:, week]) ** 0.25
     errors = np.minimum(abs(outcomes - centres[:, week, ahead]) / spreads[:, week, ahead], 5)
     # By outcome and horizon, as each horizon has a record of its own.
     weights = 0.5 ** ((8 - ends[:, None]) / 13) * (ahead[:, None] == range(4))
@@ -85,7 +93,8 @@ def test_the_spread_follows_the_errors_of_its_own_earlier_forecasts(shared_con):
     factors = np.maximum(np.sqrt(excess), excess / 1.25)
 
     parts = (weekly(own, location=place) for place, own in values.items())
-    proven = forecast(shared_con, *parts, on=8, horizons=[1, 2, 3, 4]).reshape(2, 4, 3) ** 0.25
+    proven = forecast(shared_con, *parts, on=8, horizons=[1, 2, 3, 4]).reshape(2, 4, 3)
+    proven = (proven + lifts[:, -1, None, None]) ** 0.25
     assert proven[..., 1] == pytest.approx(centres[:, -1])
     assert proven[..., 2] - proven[..., 1] == pytest.approx(widths[:, -1] * factors, rel=1e-5)
     assert abs(np.log(factors)).max() > 0.1
@@ -108,7 +117,8 @@ def test_counts_of_any_size_are_whole_and_covered_and_beat_the_last_value(shared
         pf.score(each).to_pandas().assign(size=lambda s: s.location.map(sizes)).groupby("size")
         for each in (auto, last)
     ]
-    assert by_size[0].interval_coverage_90.mean().between(0.85, 0.97).all()
+    # Whole bounds hold more than they claim: those of a Poisson count with mean 1 hold 98%.
+    assert by_size[0].interval_coverage_90.mean().between(0.85, [0.99, 0.97, 0.97]).all()
     assert (by_size[0].wis.mean() < by_size[1].wis.mean()).all()
 
 
@@ -123,8 +133,7 @@ def test_units_only_rescale_it_and_a_ceiling_bounds_it(shared_con):
 def test_a_first_report_is_raised_by_its_usual_revision(shared_con):
     log = weekly([80.5] * 30), weekly([100.5] * 29, delay=8)
     [[_, median, _]] = forecast(shared_con, *log, on=29)
-    # The median of 12 revisions is damped as if two more had been none.
-    assert median == pytest.approx(80.5 * (1 + ((100.5 / 80.5) ** 0.25 - 1) * 12 / 14) ** 4, 0.02)
+    assert median == pytest.approx(100.5, 0.01)
 
 
 @pytest.mark.parametrize("spike", [0, 1e12])
@@ -133,7 +142,7 @@ def test_a_spike_leaves_the_median_and_widens_the_interval(shared_con, spike):
         forecast(shared_con, weekly([*walk(20), last]), on=20) for last in (walk(20)[-1], spike)
     )
     assert spiked[1] == pytest.approx(usual[1], rel=0.05)
-    assert 2 * usual[2] < spiked[2] < 5 * usual[2]
+    assert 2 * np.ptp(usual) < np.ptp(spiked) < 5 * np.ptp(usual)
 
 
 def test_zeros_stay_zero_until_something_is_reported(shared_con):
@@ -181,8 +190,8 @@ def test_fitting_and_unpooling_equal_a_backtest_of_that_location(shared_con):
     own, other = weekly(walk(20)), weekly(walk(20, 1), location="Z")
     alone = forecast(shared_con, own, on=19)
     assert forecast(shared_con, own, other, on=19, pooled=False)[:1] == pytest.approx(alone)
-    fitted = wf.auto("y", quantile_levels=LEVELS).fit(observations(shared_con, other), horizons=1)
-    assert quantiles(fitted.predict(observations(shared_con, own)).forecasts) == pytest.approx(
+    trained = wf.auto("y", quantile_levels=LEVELS).fit(observations(shared_con, other), horizons=1)
+    assert quantiles(trained.predict(observations(shared_con, own)).forecasts) == pytest.approx(
         alone[0]
     )
 
@@ -201,3 +210,32 @@ def test_fitting_and_unpooling_equal_a_backtest_of_that_location(shared_con):
 def test_what_it_cannot_do_is_explained(shared_con, log, options, message):
     with pytest.raises(pf.PostfcError, match=message):
         pf.forecast(observations(shared_con, log), "auto", target="y", **options)
+
+
+def test_a_report_that_is_always_a_tenth_of_the_final_one_is_no_fall(shared_con):
+    log = weekly([10.5] * 30), weekly([105.5] * 29, delay=8)
+    [[_, median, _]] = forecast(shared_con, *log, on=29)
+    assert median == pytest.approx(105.5, 0.05)
+
+
+@pytest.mark.parametrize("count", [1, 4, 30, 400])
+def test_a_steady_count_gets_at_least_its_counting_noise(shared_con, count):
+    [[lower, median, upper]] = forecast(shared_con, weekly([count] * 30), on=29)
+    assert median == count
+    assert lower <= poisson.ppf(0.05, count)
+    assert upper >= poisson.ppf(0.95, count)
+
+
+def test_a_steady_rate_or_running_total_has_no_counting_noise(shared_con):
+    [rate] = forecast(shared_con, weekly([4.5] * 30), on=29)
+    table = observations(shared_con, weekly([400] * 30, target="cum death"))
+    total = pf.forecast(table, "auto", target="cum death", horizons=1, quantile_levels=LEVELS)
+    assert rate == pytest.approx([4.5] * 3, 0.05)
+    assert quantiles(total) == pytest.approx([400] * 3, 0.05)
+
+
+@pytest.mark.parametrize("values", [[0] * 9, [0.5, 40.5], [3.5, ABSENT, 3.6]])
+def test_any_two_values_give_a_forecast(shared_con, values):
+    [[lower, median, upper]] = forecast(shared_con, weekly(values), on=len(values) - 1)
+    assert lower <= median <= upper
+    assert (upper > 0) == any(values)

@@ -59,13 +59,15 @@ def forecast_auto(
     [(first_date,)] = scratch.rows(
         f"select min(cutoff) - {literal(schedule.window_days)}::integer from {rounds}"
     )
-    signals = [(spans, target), *([(companion.spans, companion.name)] if companion else [])]
-    calls = (
-        macro_call(
-            "_auto_forecast_reports", rows, members, name, name != target, period, first_date
+    calls = [
+        macro_call("_auto_forecast_reports", spans, members, target, False, period, first_date)
+    ]
+    if companion:
+        places = scratch.view(
+            "_auto_companion_places", companion.spans, recipe.pooled, recipe._dropped_locations
         )
-        for rows, name in signals
-    )
+        arguments = companion.spans, places, companion.name, True, period, first_date
+        calls.append(macro_call("_auto_forecast_reports", *arguments))
     reports = scratch.create("table", " union all ".join(f"from {call}" for call in calls))
     settings = target, companion and companion.name, recipe.trainer.christmas
     days = scratch.table("_auto_forecast_days", reports, rounds, *settings)
