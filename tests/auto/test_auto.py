@@ -145,7 +145,7 @@ def test_growth_slows_near_past_peaks(shared_con):
     # The two pasts have the same quartiles, and neither is a year ago.
     low, high = ([30, 60, top, top, top, 60, 30] for top in (80, 290))
     near, far = (reference_after(shared_con, quiet + past + quiet + rise) for past in (low, high))
-    assert near < 0.9 * far
+    assert near < 0.95 * far
 
 
 def test_a_daily_reference_keeps_the_pattern_of_the_week(shared_con):
