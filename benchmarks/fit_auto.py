@@ -53,16 +53,11 @@ create or replace macro _auto_fitted_targets() as [
 # Each constant's meaning, its starting value, which is the same in every fit, and a step in it.
 _MIXING = {
     "_auto_odds_at_first": ("The reference's log odds against a model without a record.", -1, 1),
-    "_auto_odds_of_history": ("What they gain, over the number of periods that it knows.", -3, 3),
-    "_auto_odds_of_steps": ("Their slope in the logarithm of the steps ahead.", 0, 1),
+    "_auto_odds_of_steps": ("Their slope in the logarithm of the steps ahead.", -0.5, 1),
     "_auto_odds_at_par": ("What a full record adds, if the model's errors equal its own.", 2, 2),
     "_auto_odds_of_errors": ("Their slope in ln(model's error / reference's error).", 6, 6),
     "_auto_odds_of_lead": ("Their further slope where the model is clearly the better.", 20, 20),
-    "_auto_spread_of_move": (
-        "The part of the median's move that is added to the spread.",
-        0.3,
-        0.6,
-    ),
+    "_auto_spread_of_move": ("The part of the median's move that widens the spread.", 0.4, 0.6),
     "_auto_own_spread_power": ("The power of the model's weight that its spread keeps.", 2, 2),
 }
 _TRIAL, _EXCERPT, _SIMULATED = "trial", "excerpt", "simulated"
@@ -209,7 +204,7 @@ def _mixing_loss(db: DuckDBPyConnection) -> Callable[[], float]:
             + 2 * _above(0.88, mean(after["coverage"], is_trial & has_interval))
             + mean(change / 2 + harm, is_excerpt)
             + 2 * _above(0.86, mean(after["coverage"], is_excerpt & has_interval))
-            + 15 * mean(_above(change, 0.015), is_ideal)
+            + 15 * mean(_above(change, 0.015) + 3 * _above(change, 0.03), is_ideal)
         )
 
     return loss

@@ -8,8 +8,17 @@ create or replace macro _auto_trust(evidence, n) as coalesce(evidence / (evidenc
 create or replace macro _auto_width_trust(evidence, n, has_reference) as
 coalesce(evidence / (evidence + 2 + if(has_reference, 2 * n, n / 4)), 0);
 
+-- What the reference's log odds lose while it knows few periods, and before the model's first outcome.
+create or replace macro _auto_odds_of_ignorance(n_known, n_history) as
+-3 / n_known - if(n_history is null, 2, 0);
+
+-- The most spread that may be added to a forecast. A few weeks of a surge make the reference far less
+-- sure than a model that knows more, so its spread counts in full only after half a year.
+create or replace macro _auto_most_added(spread, scale, n_known) as
+if(scale is null, null, greatest(2 * spread, scale * n_known / 26));
+
 -- A model whose errors are below the reference's by more than this logarithm is clearly the better.
-create or replace macro _auto_clear_lead() as 0.1::double;
+create or replace macro _auto_clear_lead() as 0.05::double;
 
 -- The part of the reference's spread that is added for a model without a record, where a round has
 -- no more than one location's forecasts. With more, a record comes sooner, and it is less.
@@ -135,7 +144,7 @@ with _terms_weighed as (
         _auto_width_trust(evidence, n_in_round, reference is not null) as width_trust,
         -- Adding 0.02 units keeps the ratio finite where either has made no error.
         coalesce(ln((errors + 0.02) / (reference_errors + 0.02)), 0) as log_ratio,
-        _auto_odds_at_first() + _auto_odds_of_history() / n_known
+        _auto_odds_at_first() + _auto_odds_of_ignorance(n_known, n_history)
         + _auto_odds_of_steps() * ln(greatest(steps, 1) / 2) + trust * (
             _auto_odds_at_par()
             + _auto_odds_of_errors() * log_ratio
@@ -161,7 +170,9 @@ select
     centre + move as new_centre,
     -- A mix of two forecasts errs less than they do, so the spreads' weights add up to less than 1.
     pow(1 - pull, _auto_own_spread_power()) * narrowing as own_weight,
-    pull * coalesce(scale, 0) + (1 - pull) * shortfall + doubt as t_weight,
+    least(
+        pull * coalesce(scale, 0) + (1 - pull) * shortfall + doubt, _auto_most_added(spread, scale, n_known)
+    ) as t_weight,
     case
         when centre is null then _status('no_median')
         when n_history is null then _status('no_history')

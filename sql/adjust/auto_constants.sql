@@ -53,25 +53,22 @@ term.base * -1.15
 + term.spike * 1.51;
 
 -- The reference's log odds against a model without a record.
-create or replace macro _auto_odds_at_first() as -1.1::double;
-
--- What they gain, over the number of periods that it knows.
-create or replace macro _auto_odds_of_history() as -0.47::double;
+create or replace macro _auto_odds_at_first() as -1.07::double;
 
 -- Their slope in the logarithm of the steps ahead.
-create or replace macro _auto_odds_of_steps() as -0.9::double;
+create or replace macro _auto_odds_of_steps() as -0.54::double;
 
 -- What a full record adds, if the model's errors equal its own.
-create or replace macro _auto_odds_at_par() as 1.9::double;
+create or replace macro _auto_odds_at_par() as 1.66::double;
 
 -- Their slope in ln(model's error / reference's error).
-create or replace macro _auto_odds_of_errors() as 12.0::double;
+create or replace macro _auto_odds_of_errors() as 8.4::double;
 
 -- Their further slope where the model is clearly the better.
-create or replace macro _auto_odds_of_lead() as 39.0::double;
+create or replace macro _auto_odds_of_lead() as 26::double;
 
 -- The part of the median's move that is added to the spread.
-create or replace macro _auto_spread_of_move() as 0.5::double;
+create or replace macro _auto_spread_of_move() as 0.53::double;
 
 -- The power of the model's weight that its spread keeps.
-create or replace macro _auto_own_spread_power() as 1.6::double;
+create or replace macro _auto_own_spread_power() as 1.3::double;

@@ -78,18 +78,40 @@ from _terms_parts;
 -- One row per series, round and number of steps from its start: the reference's median (`centre`) and
 -- the mean absolute error that it expects (`spread`), on the roots of values plus `lift`.
 create or replace macro _auto_projections(starts) as table
-select
-    panel, series, step_days, forecast_date, last_date, start_date, steps,
-    n_known, is_count, has_companion, has_christmas, lift,
-    -- It stays between zero and a jump above all that it has seen.
-    least(
-        greatest(start * (1 + _auto_fitted_growth(growth_terms, steps)), _root(lift, 0)),
-        _auto_jump() * greatest(start, peak_root)
-    ) as centre,
-    -- Epidemics' roots change by 1% a step or more. A smoother series is outside what was fitted.
-    start * exp(_auto_fitted_log_spread(spread_terms))
-        * sqrt(least(greatest(recent_change, usual_change, 0.001) / 0.01, 1)) as spread
-from _auto_terms_of(starts);
+with _projections_own as (
+    select
+        panel, series, step_days, forecast_date, last_date, start_date, steps,
+        n_known, recent_total, is_count, has_companion, has_christmas, lift,
+        -- It stays between zero and a jump above all that it has seen.
+        least(
+            greatest(start * (1 + _auto_fitted_growth(growth_terms, steps)), _root(lift, 0)),
+            _auto_jump() * greatest(start, peak_root)
+        ) as centre,
+        -- Epidemics' roots change by 1% a step or more. A smoother series is outside what was fitted.
+        start * exp(_auto_fitted_log_spread(spread_terms))
+            * sqrt(least(greatest(recent_change, usual_change, 0.001) / 0.01, 1)) as spread
+    from _auto_terms_of(starts)
+),
+
+-- A count that has lately been the sum of three or more others, like a nation's, is forecast as their
+-- sum. So a spike that is passed over in one of them is passed over in the total too.
+_projections_summed as (
+    select
+        *,
+        is_count and count(recent_total) over panels > 3
+            and abs(sum(recent_total) over panels - 2 * recent_total) < 0.01 * recent_total
+            and count(recent_total) over dates = count(recent_total) over panels as is_total,
+        if(recent_total is null, 0, _unlifted(centre, lift, 0)) as part,
+        sum(if(recent_total is null, 0, _unlifted(centre, lift, 0))) over dates - part as others
+    from _projections_own
+    window panels as (partition by panel, forecast_date, steps),
+        dates as (partition by panel, forecast_date, start_date + (steps * step_days)::integer)
+)
+
+select * exclude (recent_total, is_total, part, others) replace (
+    if(is_total, _root(others + lift, 0), centre) as centre
+)
+from _projections_summed;
 
 -- One row per series, round and target date of the keyed forecasts. `reference` is the reference's
 -- median and `scale` its spread, both on lifted roots and NULL where there is none. `variation` is the

@@ -178,6 +178,7 @@ select
     max(target_end_date) as last_date,
     count(*) as n_known,
     count_if(reported > 0) as n_positive,
+    sum(reported) filter (forecast_date - target_end_date <= 91) as recent_total,
     bool_and(bool_and(reported % 1 = 0)) over panels and max(max(reported)) over panels > 0 as is_count,
     if(
         is_count, 1,
@@ -189,7 +190,7 @@ group by panel, series, is_companion, forecast_date
 window panels as (partition by panel, is_companion, forecast_date);
 
 -- The nowcasts that are no spikes. A spike has jumped from both its nearest neighbours. The first
--- positive value after nothing but zeros is believed.
+-- positive value after nothing but zeros is believed, and so is the earlier of only two.
 create or replace macro _auto_steady(nowcasts, extents) as table
 select panel, series, is_companion, step_days, forecast_date, target_end_date, value, unsettled
 from (
@@ -199,8 +200,10 @@ from (
     join query_table(extents) using (series, is_companion, forecast_date)
 )
 window by_date as (partition by series, is_companion, forecast_date order by target_end_date)
-qualify n_known < 3 or (target_end_date = last_date and n_positive = 1 and value > 0) or _auto_is_near(
-    root,
-    coalesce(lag(root) over by_date, lead(root, 2) over by_date),
-    coalesce(lead(root) over by_date, lag(root, 2) over by_date)
-);
+qualify (target_end_date = last_date and n_positive = 1 and value > 0)
+    or (n_known < 3 and lag(root) over by_date is null)
+    or _auto_is_near(
+        root,
+        coalesce(lag(root) over by_date, lead(root, 2) over by_date),
+        coalesce(lead(root) over by_date, lag(root, 2) over by_date)
+    );

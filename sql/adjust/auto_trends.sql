@@ -17,7 +17,7 @@ if(later = earlier, 0, _within(2 * (later - earlier) / (later + earlier), _auto_
 -- which a forecast starts. `lift` is added to values before roots, which would stretch those near 0.
 create or replace macro _auto_peaks(steady, extents) as table
 select
-    panel, series, is_companion, step_days, forecast_date, last_date, n_known, is_count, grain,
+    panel, series, is_companion, step_days, forecast_date, last_date, n_known, recent_total, is_count, grain,
     max(target_end_date) as start_date,
     arg_max(unsettled, target_end_date) as unsettled,
     quantile_cont(value, 0.97) as peak,
@@ -26,7 +26,8 @@ select
     _root(arg_max(value, target_end_date) + lift, 0) as start
 from query_table(steady)
 join query_table(extents) using (series, is_companion, forecast_date)
-group by panel, series, is_companion, step_days, forecast_date, last_date, n_known, is_count, grain;
+group by
+    panel, series, is_companion, step_days, forecast_date, last_date, n_known, recent_total, is_count, grain;
 
 -- A root over its series' peak. A series of nothing but zeros is at its peak.
 create or replace macro _auto_height(root, peak_root) as if(peak_root = 0 and root is not null, 1, root / peak_root);

@@ -56,6 +56,8 @@ def test_says_how_and_why_each_forecast_moved(con, method):
         assert (row["original_weight"] is None) == (method == "cqr")
         if row["reference_median"] is not None:
             weight = row["original_weight"]
-            root = weight * old[2] ** 0.25 + (1 - weight) * row["reference_median"] ** 0.25
-            assert new[2] == pytest.approx(root**4)
+            ends = np.array([old[2], row["reference_median"]])
+            # The mix is of lifted roots, so it lies between that of plain roots and of values.
+            plain, linear = (np.average(ends**p, weights=[weight, 1 - weight]) for p in (0.25, 1))
+            assert plain**4 - 1e-9 <= new[2] <= (plain**4 + linear) / 2 + 1e-9
     assert any(row["reference_median"] for row in rows) == (method == "auto")

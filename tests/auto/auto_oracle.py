@@ -13,7 +13,7 @@ from tests.auto.oracles import WEEK, finished, known, t4
 
 FITTED = (
     *("odds_at_first", "odds_of_steps", "odds_at_par", "odds_of_errors", "odds_of_lead"),
-    *("odds_of_history", "spread_of_move", "own_spread_power"),
+    *("spread_of_move", "own_spread_power"),
 )
 
 
@@ -157,14 +157,16 @@ class Model:
         else:
             ratio = log((errors + 0.02) / (rival + 0.02))
             log_odds = c["odds_at_first"] + c["odds_of_steps"] * log(reference.steps / 2)
-            log_odds += c["odds_of_history"] / reference.n_known
+            log_odds -= 3 / reference.n_known + 2 * (weight == 0)
             log_odds += trust * (c["odds_at_par"] + c["odds_of_errors"] * ratio)
-            log_odds += trust * c["odds_of_lead"] * min(ratio + 0.1, 0)
+            log_odds += trust * c["odds_of_lead"] * min(ratio + 0.05, 0)
             pull = 1 / (1 + exp(-log_odds))
             move = pull * (reference.median - centre)
             doubt = c["spread_of_move"] * abs(move) + unit / max(n, 4)
             t_weight = pull * unit + (1 - trust) * doubt
         t_weight += (1 - pull) * width_trust * max(errors - 1.25 * spreads, 0) * unit
+        if reference.median is not None:
+            t_weight = min(t_weight, max(2 * self.spread(f), unit * reference.n_known / 26))
         narrowing = min(1.25 * max(surprises, errors / spreads if spreads else 0), 1) ** width_trust
         own = (self.root(f.quantiles, reference.lift) - centre) * narrowing
         z = centre + move + (1 - pull) ** c["own_spread_power"] * own + t_weight * t4(f.levels)

@@ -92,7 +92,11 @@ def without_spikes(values, grain):
     def is_steady(i):
         near = [roots[j] for j in sorted(range(len(x)), key=lambda j: abs(i - j))[1:3]]
         is_first_positive = i == len(x) - 1 and x[i] > 0 and not any(x[:i])
-        return len(x) < 3 or is_first_positive or min(near) / 1.5 <= roots[i] <= max(near) * 1.5
+        return (
+            (len(x) < 3 and i == 0)
+            or is_first_positive
+            or min(near) / 1.5 <= roots[i] <= max(near) * 1.5
+        )
 
     return {period: value for i, (period, value) in enumerate(values.items()) if is_steady(i)}
 

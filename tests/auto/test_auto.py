@@ -185,3 +185,18 @@ def test_counts_alone_keep_their_counting_noise(shared_con, value, interval):
     forecasts = mapped(simulate(n_locations=10), lambda _: value)
     quantiles = adjust(shared_con, "auto", forecasts)[forecasts[-1].key]
     assert quantiles[::4] == pytest.approx(interval, rel=0.02)
+
+
+def test_a_few_weeks_of_a_surge_do_not_blow_the_intervals_up(shared_con):
+    # Counts double each week, and the model expects no further rise.
+    def surging(f):
+        now, then = (
+            100 * 2 ** ((day - FIRST_MONDAY).days / 7)
+            for day in (f.forecast_date, f.target_end_date)
+        )
+        return replace(f, observed=then, quantiles=tuple(now * np.array([0.6, 0.8, 1, 1.2, 1.6])))
+
+    forecasts = list(map(surging, simulate(n_locations=50, rounds=range(6), horizons=(1, 2, 3))))
+    adjusted = adjust(shared_con, "auto", forecasts)
+    widths = [np.ptp(adjusted[f.key]) / adjusted[f.key][2] for f in forecasts]
+    assert 1.2 < max(widths) < 4

@@ -43,8 +43,8 @@ def test_mends_an_overconfident_model(shared_con, method, how, floor):
     adjusted = adjust(shared_con, method, forecasts, floor=floor)
     assert wis_ratio(forecasts, adjusted) < 0.9
     assert coverage(forecasts, {f.key: f.quantiles for f in forecasts}) < 0.5
-    # With no reference to lean on, auto widens signed forecasts only once it has a record.
-    n_untried = 4 if (method, floor) == ("auto", None) else 0
+    # auto widens by much only once it has a record.
+    n_untried = 4 if method == "auto" else 0
     tried = [f for f in forecasts if f.forecast_date >= FIRST_MONDAY + timedelta(weeks=n_untried)]
     assert coverage(tried, adjusted) > 0.8
 

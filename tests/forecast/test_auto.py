@@ -239,3 +239,12 @@ def test_any_two_values_give_a_forecast(shared_con, values):
     [[lower, median, upper]] = forecast(shared_con, weekly(values), on=len(values) - 1)
     assert lower <= median <= upper
     assert (upper > 0) == any(values)
+
+
+@pytest.mark.parametrize(("rest", "follows"), [(0, True), (200, False)])
+def test_a_total_is_the_sum_of_its_parts_and_passes_over_their_spike(shared_con, rest, follows):
+    parts = {place: np.round(walk(20, i)) for i, place in enumerate("ABCD")}
+    parts["A"][-1] *= 7
+    parts["Z"] = sum(parts.values()) + rest
+    made = forecast(shared_con, *(weekly(x, location=place) for place, x in parts.items()), on=19)
+    assert (abs(made[4, 1] - made[:4, 1].sum()) <= 2) == follows
