@@ -60,8 +60,9 @@ _MIXING = {
     "_auto_spread_of_move": ("The part of the median's move that widens the spread.", 0.4, 0.6),
     "_auto_own_spread_power": ("The power of the model's weight that its spread keeps.", 2, 2),
 }
+_SEASONS = range(2020, 2026)
 _TRIAL, _EXCERPT, _SIMULATED = "trial", "excerpt", "simulated"
-_FORECASTS_PER_MODEL = {_TRIAL: 800, _EXCERPT: 100, _SIMULATED: 600}
+_FORECASTS_PER_MODEL = {_TRIAL: 400, _EXCERPT: 30, _SIMULATED: 300}
 # A model with this many rounds has a season's record.
 _SEASON_ROUNDS = 12
 
@@ -117,10 +118,13 @@ def main() -> None:
         constants = fitter(data, Path(scratch))
         if not arguments.no_trials:
             print_trials(data, Path(scratch), constants)
-        FILE.write_text(f"{_HEADER}\n{constants(int(LAST_DAY[:4]))}", encoding="utf-8")
+        FILE.write_text(f"{_HEADER}\n{constants(_SEASONS[-1])}", encoding="utf-8")
 
 
 def print_trials(data: Path, folder: Path, constants: Constants) -> None:
+    # Fitting opens the databases, so it comes before they are opened to measure.
+    for season in _SEASONS:
+        constants(season)
     for title, measure, data_sets in (
         ("The forecaster", measure_forecaster, DATA_SETS),
         ("The method", measure_method, DATA_SETS),
@@ -129,7 +133,7 @@ def print_trials(data: Path, folder: Path, constants: Constants) -> None:
     ):
         figures: Figures = {}
         for data_set in data_sets:
-            with opened(data_set, data, folder / "measured") as db:
+            with opened(data_set, data, folder) as db:
                 figures |= measure(db, data_set, "auto", {}, constants)
         print(f"## {title}\n\n{trial_table(figures)}\n", flush=True)
 
@@ -178,7 +182,7 @@ def _fitted_mixing(db: DuckDBPyConnection) -> str:
         db.execute(_mixing_macros(dict(zip(_MIXING, first + step * steps, strict=True))))
         return loss()
 
-    options = {"initial_tr_radius": 0.3, "final_tr_radius": 0.01, "maxfev": 160}
+    options = {"initial_tr_radius": 0.3, "final_tr_radius": 0.02, "maxfev": 100}
     found = first + step * minimize(at, 0 * first, method="COBYQA", options=options).x
     return _mixing_macros({name: float(f"{x:.2g}") for name, x in zip(_MIXING, found, strict=True)})
 
@@ -202,9 +206,9 @@ def _mixing_loss(db: DuckDBPyConnection) -> Callable[[], float]:
             + 5
             * np.sum(_above(change[is_trial & (before["n_rounds"] >= _SEASON_ROUNDS)], 0.04) ** 2)
             + 2 * _above(0.88, mean(after["coverage"], is_trial & has_interval))
-            + mean(change / 2 + harm, is_excerpt)
+            + mean(change / 2 + 2 * harm, is_excerpt)
             + 2 * _above(0.86, mean(after["coverage"], is_excerpt & has_interval))
-            + 15 * mean(_above(change, 0.015) + 3 * _above(change, 0.03), is_ideal)
+            + 12 * mean(_above(change, 0.015), is_ideal)
         )
 
     return loss

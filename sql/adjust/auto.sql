@@ -10,7 +10,7 @@ coalesce(evidence / (evidence + 2 + if(has_reference, 2 * n, n / 4)), 0);
 
 -- What the reference's log odds lose while it knows few periods, and before the model's first outcome.
 create or replace macro _auto_odds_of_ignorance(n_known, n_history) as
--3 / n_known - if(n_history is null, 2, 0);
+-3 / n_known - if(n_history is null, 1, 0);
 
 -- The most spread that may be added to a forecast. A few weeks of a surge make the reference far less
 -- sure than a model that knows more, so its spread counts in full only after half a year.

@@ -25,50 +25,50 @@ create or replace macro _auto_fitted_targets() as [
 
 -- The growth of the reference's root over so many steps.
 create or replace macro _auto_fitted_growth(term, steps) as
-term.trend * (0.456 + 0.261 * (steps - 1))
-+ term.trend_before * (0.128 + 0.138 * (steps - 1))
-+ term.lasting_trend * (0.324 + 0.198 * (steps - 1))
-+ term.own_trend * (0.682 + 0.131 * (steps - 1))
-+ term.unsettled_growth * (-0.910 + 0.252 * (steps - 1))
-+ term.rise * (-0.049 + 0.187 * (steps - 1))
+term.trend * (0.454 + 0.258 * (steps - 1))
++ term.trend_before * (0.127 + 0.137 * (steps - 1))
++ term.lasting_trend * (0.330 + 0.202 * (steps - 1))
++ term.own_trend * (0.681 + 0.130 * (steps - 1))
++ term.unsettled_growth * (-0.913 + 0.257 * (steps - 1))
++ term.rise * (-0.050 + 0.186 * (steps - 1))
 + term.rise_near_peak * (0.001 - 0.305 * (steps - 1))
 + term.above_usual * (-0.048 - 0.078 * (steps - 1))
-+ term.season * (0.136 + 0.024 * (steps - 1))
-+ term.christmas * (0.120 + 0.023 * (steps - 1))
++ term.season * (0.137 + 0.024 * (steps - 1))
++ term.christmas * (0.119 + 0.023 * (steps - 1))
 + term.after_christmas * (0.047 + 0.053 * (steps - 1))
-+ term.companion_trend * (0.712 + 0.247 * (steps - 1))
-+ term.companion_gap * (0.477 + 0.009 * (steps - 1));
++ term.companion_trend * (0.745 + 0.269 * (steps - 1))
++ term.companion_gap * (0.466 + 0.008 * (steps - 1));
 
 -- The logarithm of the reference's spread over its newest root.
 create or replace macro _auto_fitted_log_spread(term) as
 term.base * -1.15
 + term.steps * 0.59
 + term.recent_change * 0.45
-+ term.usual_change * 0.27
++ term.usual_change * 0.28
 + term.height * -0.11
-+ term.trend * 2.46
-+ term.counting_noise * 0.93
++ term.trend * 2.47
++ term.counting_noise * 0.92
 + term.companion * -0.28
 + term.short_history * 1.43
-+ term.spike * 1.51;
++ term.spike * 1.47;
 
 -- The reference's log odds against a model without a record.
-create or replace macro _auto_odds_at_first() as -1.07::double;
+create or replace macro _auto_odds_at_first() as -0.87::double;
 
 -- Their slope in the logarithm of the steps ahead.
-create or replace macro _auto_odds_of_steps() as -0.54::double;
+create or replace macro _auto_odds_of_steps() as -0.83::double;
 
 -- What a full record adds, if the model's errors equal its own.
-create or replace macro _auto_odds_at_par() as 1.66::double;
+create or replace macro _auto_odds_at_par() as 1.1::double;
 
 -- Their slope in ln(model's error / reference's error).
-create or replace macro _auto_odds_of_errors() as 8.4::double;
+create or replace macro _auto_odds_of_errors() as 15.0::double;
 
 -- Their further slope where the model is clearly the better.
-create or replace macro _auto_odds_of_lead() as 26::double;
+create or replace macro _auto_odds_of_lead() as 33.0::double;
 
--- The part of the median's move that is added to the spread.
-create or replace macro _auto_spread_of_move() as 0.53::double;
+-- The part of the median's move that widens the spread.
+create or replace macro _auto_spread_of_move() as 0.52::double;
 
 -- The power of the model's weight that its spread keeps.
 create or replace macro _auto_own_spread_power() as 1.3::double;

@@ -157,7 +157,7 @@ class Model:
         else:
             ratio = log((errors + 0.02) / (rival + 0.02))
             log_odds = c["odds_at_first"] + c["odds_of_steps"] * log(reference.steps / 2)
-            log_odds -= 3 / reference.n_known + 2 * (weight == 0)
+            log_odds -= 3 / reference.n_known + (weight == 0)
             log_odds += trust * (c["odds_at_par"] + c["odds_of_errors"] * ratio)
             log_odds += trust * c["odds_of_lead"] * min(ratio + 0.05, 0)
             pull = 1 / (1 + exp(-log_odds))
