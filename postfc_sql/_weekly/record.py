@@ -17,7 +17,7 @@ from postfc_sql._weekly.week import Week
 from postfc_sql._wording import counted
 
 # The WIS ratio for the best quarter of models, from docs/which-method.md. The others gain nothing.
-_USUAL_RATIO = {"auto": 0.9, "blend": 0.935}
+_USUAL_RATIO = {"auto": 0.85, "blend": 0.935}
 # Neighbouring rounds share their outcomes, so it takes this many to count as much as the trials.
 _ROUNDS_OF_TRIALS = 8
 _LEAST_ROUNDS = 4

@@ -53,22 +53,22 @@ term.base * -1.15
 + term.spike * 1.47;
 
 -- The reference's log odds against a model without a record.
-create or replace macro _auto_odds_at_first() as -0.87::double;
+create or replace macro _auto_odds_at_first() as -0.76::double;
 
 -- Their slope in the logarithm of the steps ahead.
-create or replace macro _auto_odds_of_steps() as -0.83::double;
+create or replace macro _auto_odds_of_steps() as -0.41::double;
 
 -- What a full record adds, if the model's errors equal its own.
-create or replace macro _auto_odds_at_par() as 1.1::double;
+create or replace macro _auto_odds_at_par() as 2.0::double;
 
 -- Their slope in ln(model's error / reference's error).
-create or replace macro _auto_odds_of_errors() as 15.0::double;
+create or replace macro _auto_odds_of_errors() as 7.3::double;
 
 -- Their further slope where the model is clearly the better.
-create or replace macro _auto_odds_of_lead() as 33.0::double;
+create or replace macro _auto_odds_of_lead() as 20.0::double;
 
 -- The part of the median's move that widens the spread.
-create or replace macro _auto_spread_of_move() as 0.52::double;
+create or replace macro _auto_spread_of_move() as 0.42::double;
 
 -- The power of the model's weight that its spread keeps.
-create or replace macro _auto_own_spread_power() as 1.3::double;
+create or replace macro _auto_own_spread_power() as 1.4::double;

@@ -4,6 +4,7 @@ from functools import cache
 
 import pytest
 
+from benchmarks.forecasters import measure_forecaster
 from benchmarks.skill import measure_ensemble, measure_method, overall
 from benchmarks.skill_tables import PAGE, row_of
 from benchmarks.trials import DATA_SETS, opened
@@ -54,15 +55,24 @@ def test_auto_meets_its_goals(measured):
     figures = measured(measure_method, "auto")
     summary = overall(figures)
     assert len(figures) == 13
-    assert summary["ratio"] <= 0.80
-    assert summary["improved"] >= 0.94
+    assert summary["ratio"] <= 0.75
+    assert summary["improved"] >= 0.97
     assert summary["worst"] <= 1.08
     assert summary["worst_quarter"] <= 1
+    assert summary["best_quarter"] <= 0.86
     assert 0.87 <= summary["coverage"] <= 0.93
 
 
 def test_the_ensemble_beats_the_official_ones_on_average(measured):
-    assert overall(measured(measure_ensemble, "auto"))["ratio"] <= 0.93
+    assert overall(measured(measure_ensemble, "auto"))["ratio"] <= 0.86
+
+
+def test_the_forecaster_beats_the_cdc_s_ensembles(reference_data, folder):
+    for data_set in (each for each in DATA_SETS if each.companion):
+        with opened(data_set, reference_data, folder) as db:
+            [figures] = measure_forecaster(db, data_set, "auto", {}).values()
+        assert max(figures["to_official"], figures["on_logs"]) < 1
+        assert 0.87 <= figures["coverage"] <= 0.94
 
 
 def test_no_nowcast_horizon_gets_more_than_5_percent_worse(reference_data, folder):
