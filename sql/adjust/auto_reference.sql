@@ -161,7 +161,9 @@ _references_ahead as (
 )
 
 select
-    series, forecast_date, target_end_date, steps, n_known, variation,
+    series, forecast_date, target_end_date, steps, n_known,
+    -- A nowcast without width says that the report is complete, which it may well be.
+    if(is_nowcast, null, variation) as variation,
     coalesce(lift, 0) as lift,
     coalesce(is_count, false) and not _auto_is_cumulative(target) as is_count,
     if(centre is null, null, least(centre, _root(greatest_value + lift, floor))) as reference,

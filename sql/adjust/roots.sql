@@ -28,8 +28,8 @@ create or replace macro _nearly_normal(level) as
 -- than that. z is the standard normal quantile of its level. The Poisson's is by Cornish and Fisher.
 create or replace macro _beyond_counting_noise(q, median, z) as
 case
-    when z > 0 then greatest(q, round(median + z * sqrt(median) + (z * z - 1) / 6))
-    when z < 0 then least(q, greatest(round(median + z * sqrt(median) + (z * z - 1) / 6), 0))
+    when z > 0 then greatest(q, round(median + z * sqrt(greatest(median, 0)) + (z * z - 1) / 6))
+    when z < 0 then least(q, greatest(round(median + z * sqrt(greatest(median, 0)) + (z * z - 1) / 6), 0))
     else q
 end;
 

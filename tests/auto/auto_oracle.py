@@ -101,6 +101,7 @@ class Model:
         variation = np.std(self.root(list(lately.values()))) if last else 0
         none = {"median": None, "scale": None, "lift": 0, "is_count": False, "variation": variation}
         if f.target_end_date <= (last or day - WEEK):
+            none["variation"] = 0
             return SimpleNamespace(kind=(day - f.target_end_date) // WEEK + 1, **none)
         if last and not self.is_signed and (k := (f.target_end_date - last) // WEEK) <= 8:
             s = self.round(day).series[f.location]

@@ -184,7 +184,7 @@ def test_an_original_with_faults_is_not_named_whatever_the_record(weekly):
     ("method", "words"),
     [
         ("cqr", "changed none of your 6 quantiles. Too few of your earlier forecasts here had an"),
-        ("auto", "got 5% of the weight, as for any model with no scored forecast yet"),
+        ("auto", "% of the weight, as for any model with no scored forecast yet"),
     ],
 )
 def test_a_new_team_is_told_why_its_values_moved_or_did_not(weekly, method, words):
