@@ -49,12 +49,12 @@ select
     || ', which flatters whatever learns from them.' as caveat
 from _caveat_targets;
 
--- One row: the statement that the constants of `auto` were fitted on some of these scored results, or
+-- One row: the statement that the constants of `auto` may have been fitted on these scored results, or
 -- NULL. `scores` has model, method, target and forecast_date.
 create or replace macro _fitted_caveat(scores) as table
 select
-    'The constants of auto were fitted on data of ' || _some_of(list(distinct target)) || ' up to '
-    || _auto_fitted_until() || ', which flatters its record until then.' as caveat
+    'The constants of auto were fitted on public data named ' || _some_of(list(distinct target)) || ' up to '
+    || _auto_fitted_until() || '. If this is that data, its record until then is flattered.' as caveat
 from query_table(scores)
 where forecast_date <= _auto_fitted_until() and list_contains(_auto_fitted_targets(), target)
     and not exists (from postfc_metadata where key = 'simulated')

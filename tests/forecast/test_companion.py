@@ -258,7 +258,7 @@ def test_a_record_on_the_data_of_the_constants_is_called_flattered(
     other = postfc("backtest", *of_file, "--forecaster", "flatline", "--target", target)
     score, of_other = postfc("score", *of_file), postfc("score", *of_file, "--models", "flatline")
     assert postfc("report", *of_file, "--out", "report.html").code == 0
-    words = "which flatters its record"
+    words = "its record until then is flattered"
     for text in (backtest.out, score.err, Path("report.html").read_text(encoding="utf-8")):
         assert (words in text) == is_flattered
     assert words not in other.out + of_other.err
