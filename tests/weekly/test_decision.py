@@ -261,7 +261,7 @@ def row(change, n_rounds, low=None, high=None, recent=0.0):
         (row(0.031, 5, -0.047, 0.125), "auto", False, "neither gain nor harm"),
         (row(0.031, 5, -0.047, 0.125), "cqr", True, "favours the original"),
         (row(0.9, 3), "cqr", False, "too short a record"),
-        (row(0.04, 40, -0.01, 0.09), "auto", True, "neither gain nor harm"),
+        (row(0.05, 40, -0.01, 0.11), "auto", True, "neither gain nor harm"),
         (row(0.05, 11, 0.02, 0.08), "auto", True, "It has done harm"),
         (row(0.0, 20, -0.02, 0.02), "cqr", False, "favours neither file"),
         (row(-0.2, 20, -0.3, -0.1), "auto", False, "It has helped"),

@@ -62,7 +62,7 @@ def test_it_submits_what_the_single_commands_would_and_reports_their_record(week
 def test_auto_widens_a_near_miss_pulls_back_a_far_one_and_says_why(weekly, miss, reason):
     for day in ROUNDS:
         send(day, miss=miss)
-    assert "It has helped" in weekly().out
+    assert "auto changed your WIS by -" in weekly().out
     assert re.search(reason, page())
 
 
