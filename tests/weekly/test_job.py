@@ -55,14 +55,14 @@ def test_it_submits_what_the_single_commands_would_and_reports_their_record(week
 @pytest.mark.parametrize(
     ("miss", "reason"),
     [
-        (-20, "times as wide. Your past errors were larger than your intervals implied"),
+        (-10, "times as wide. Your past errors were larger than your intervals implied"),
         (400, r"The recent data points to [\d,]+, which got \d+% of the weight"),
     ],
 )
 def test_auto_widens_a_near_miss_pulls_back_a_far_one_and_says_why(weekly, miss, reason):
     for day in ROUNDS:
         send(day, miss=miss)
-    assert "auto changed your WIS by -" in weekly().out
+    assert "It has helped" in weekly().out
     assert re.search(reason, page())
 
 
