@@ -239,3 +239,12 @@ def test_a_group_gets_its_companions_versions_for_auto_alone(hub, monkeypatch, m
     n_each = len(versions) // len(targets)
     assert {counts["flu ed visits"] for counts in sent} == {n_each * is_sent}
     assert {counts["rsv ed visits"] for counts in sent} == {0}
+
+
+@pytest.mark.slow
+def test_auto_takes_a_cap_on_its_reference(hub):
+    def medians(rows):
+        return sorted(rows.filter(pc.equal(rows["quantile_level"], 0.5))["predicted"].to_pylist())
+
+    found = adjust(hub.forecasts, "auto", max_reference_share=0)
+    assert medians(found.filter(pc.equal(found["method"], "auto"))) == medians(hub.forecasts)
