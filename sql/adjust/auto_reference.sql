@@ -8,8 +8,9 @@ create or replace macro _weeks_from_christmas(day) as
 -- A bell of height 1 around a week, counted from Christmas, about three weeks wide.
 create or replace macro _auto_bell(weeks, middle) as exp(-pow((weeks - middle) / 1.2, 2) / 2);
 
--- One row per series and round with at least two values, for each number of steps: all that its forecasts start from. `rounds`
--- has panel, forecast_date, has_christmas and lead_at_first. No report is negative.
+-- One row per series and round with at least two values, for each number of steps: all that its
+-- forecasts start from. `rounds` has panel, forecast_date, has_christmas and lead_at_first.
+-- No report is negative.
 create or replace macro _auto_starts(reports, rounds) as table
 with _starts_known as (from _auto_snapshots(reports, rounds, _auto_history_days())),
 _starts_nowcasts as (from _auto_nowcasts('_starts_known', reports, rounds)),
@@ -102,7 +103,7 @@ _projections_summed as (
             and abs(sum(recent_total) over panels - 2 * recent_total) < 0.01 * recent_total
             and count(recent_total) over dates = count(recent_total) over panels as is_total,
         if(recent_total is null, 0, _unlifted(centre, lift, 0)) as part,
-        sum(if(recent_total is null, 0, _unlifted(centre, lift, 0))) over dates - part as others
+        sum(part) over dates - part as others
     from _projections_own
     window panels as (partition by panel, forecast_date, steps),
         dates as (partition by panel, forecast_date, start_date + (steps * step_days)::integer)

@@ -24,12 +24,16 @@ create or replace macro _student_t4(p) as
 create or replace macro _nearly_normal(level) as
 4.91 * (pow(level, 0.14) - pow(1 - level, 0.14));
 
+-- The quantile of a Poisson count at the standard normal quantile z, by Cornish and Fisher.
+create or replace macro _nearly_poisson(mean, z) as
+round(mean + z * sqrt(greatest(mean, 0)) + (z * z - 1) / 6);
+
 -- A forecast's quantile q, moved out to that of a Poisson count around its median if it lies nearer
--- than that. z is the standard normal quantile of its level. The Poisson's is by Cornish and Fisher.
+-- than that. z is the standard normal quantile of its level.
 create or replace macro _beyond_counting_noise(q, median, z) as
 case
-    when z > 0 then greatest(q, round(median + z * sqrt(greatest(median, 0)) + (z * z - 1) / 6))
-    when z < 0 then least(q, greatest(round(median + z * sqrt(greatest(median, 0)) + (z * z - 1) / 6), 0))
+    when z > 0 then greatest(q, _nearly_poisson(median, z))
+    when z < 0 then least(q, greatest(_nearly_poisson(median, z), 0))
     else q
 end;
 

@@ -39,6 +39,5 @@ def how_it_did(db: DuckDBPyConnection, model: str, target: str) -> list[str]:
             + worst * (n_forecasts >= _LEAST_OUTCOMES)
         )
     own = f"model = {literal(model)} and target = {literal(target)} and wis is not null"
-    return lines + fitted_caveat(db, "_postfc.scores", own) or [
-        "No forecast has an outcome yet, so there are no scores."
-    ]
+    lines += fitted_caveat(db, "_postfc.scores", own)
+    return lines or ["No forecast has an outcome yet, so there are no scores."]
