@@ -16,6 +16,7 @@ from postfc_sql._hubs.source import (
     is_table,
     partition_cells,
 )
+from postfc_sql._hubs.truth import observations_of
 from postfc_sql._tables.names import normal_name
 
 NAME = "hubverse"
@@ -83,7 +84,7 @@ def _target_data(hub: Hub) -> dict:
 
 
 def _table(hub: Hub, file: Path, below: Path) -> Source:
-    source = versions.observations_of(hub, file)
+    source = observations_of(hub, file)
     source.cells = partition_cells(below.parts[:-1])
     if date_column := _target_data(hub).get("date_col"):
         source.columns = {**source.columns, "target_end_date": normal_name(date_column)}

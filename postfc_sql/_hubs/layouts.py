@@ -8,6 +8,7 @@ from postfc_sql._hubs import hubverse, legacy, patterns, rules, versions
 from postfc_sql._hubs.description import DATA, EVERY, FILE, Description
 from postfc_sql._hubs.hub import Hub, Layout, submission, submissions
 from postfc_sql._hubs.source import Role, Source, files_under, is_table
+from postfc_sql._hubs.truth import observations_of
 from postfc_sql._tables.findings import Finding
 
 # The first that finds its folder of submissions reads the hub.
@@ -72,7 +73,7 @@ def hub_truth(hub: Hub) -> list[Source]:
         return sources
     current, snapshots = [], []
     for file, parts in matching(hub, "observations"):
-        source = legacy.daily_truth(replace(versions.observations_of(hub, file), cells=parts))
+        source = legacy.daily_truth(replace(observations_of(hub, file), cells=parts))
         if versions.date_in(below := file.relative_to(hub.root)):
             snapshots.append(versions.snapshot(source, below))
         else:

@@ -1,7 +1,6 @@
 """Finds where a hub keeps the versions of its truth: in a column, in dated copies, or in git."""
 
 import re
-from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -19,37 +18,6 @@ from postfc_sql._tables.readers import read_chunks
 _DATE = re.compile(r"(?<!\d)(\d{4}[-_.]\d\d[-_.]\d\d|\d\d?[-_.]\d\d?[-_.]\d{4}|20\d{6})(?!\d)")
 # Each commit is read whole, so years of a large daily file would take hours.
 _MOST_HISTORY_BYTES = 2**29
-
-
-def observations_of(hub: Hub, file: Path) -> Source:
-    """Return a table of observations that has the columns of the hub's submissions."""
-    target = hub.defaults.get("target") or target_named_by(file.name, hub.targets)
-    return Source(
-        "observations",
-        str(file),
-        file,
-        columns={k: v for k, v in hub.columns.items() if k != "origin_date"},
-        defaults={"target": target} if target else {},
-        task_ids=hub.task_ids,
-        target_columns=hub.target_columns,
-        targets=tuple(hub.targets),
-        is_configured=hub.is_configured,
-    )
-
-
-def target_named_by(name: str, targets: Iterable[str]) -> str | None:
-    """Match target-hospital-admissions.csv to `wk inc flu hosp`, if to no other target."""
-    words = words_of(name)
-    shared = {
-        target: sum(any(word.startswith(part) for word in words) for part in words_of(target))
-        for target in targets
-    }
-    best = [target for target, n in shared.items() if n == max(shared.values()) > 0]
-    return best[0] if len(best) == 1 else None
-
-
-def words_of(text: str) -> set[str]:
-    return set(re.findall(r"[^\W_]+", text.lower()))
 
 
 def date_in(path: Path) -> str | None:

@@ -10,7 +10,7 @@ from postfc_sql._errors import PostfcError
 from postfc_sql._load.options import Options
 from postfc_sql._load.phase2_read.staging import Staging, raise_errors
 from postfc_sql._load.phase3_check.forecasts import QUANTILES
-from postfc_sql._load.phase3_check.observations import choose_observations
+from postfc_sql._load.phase4_replace.observations import choose_observations
 from postfc_sql._load.read_and_check import STAGED_PROBLEMS, prepared
 from postfc_sql._load.summary import findings_by_kind
 from postfc_sql._progress import silent

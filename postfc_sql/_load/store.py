@@ -13,11 +13,6 @@ from postfc_sql._load.options import Options
 from postfc_sql._load.phase1_find.sources import each_argument
 from postfc_sql._load.phase2_read.staging import raise_errors
 from postfc_sql._load.phase3_check.lists import store_lists
-from postfc_sql._load.phase3_check.observations import (
-    choose_observations,
-    store_observations,
-    store_stand_ins,
-)
 from postfc_sql._load.phase3_check.places import respell_stored
 from postfc_sql._load.phase4_replace import scaling
 from postfc_sql._load.phase4_replace.forecasts import (
@@ -26,6 +21,11 @@ from postfc_sql._load.phase4_replace.forecasts import (
     store_quantiles,
 )
 from postfc_sql._load.phase4_replace.metadata import store_metadata
+from postfc_sql._load.phase4_replace.observations import (
+    choose_observations,
+    store_observations,
+    store_stand_ins,
+)
 from postfc_sql._load.phase4_replace.overall_findings import store_overall_findings
 from postfc_sql._load.phase4_replace.targets import store_targets
 from postfc_sql._load.phase4_replace.unranked import store_unranked

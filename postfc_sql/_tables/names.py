@@ -43,3 +43,7 @@ DESCRIPTIVE = frozenset(
 def normal_name(name: object) -> str:
     """Return a header as we spell it: `Target End Date` is `target_end_date`."""
     return re.sub(r"[\s\-]+", "_", str(name).replace("\ufeff", "").strip().lower())
+
+
+def words_of(text: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+", text.lower()))

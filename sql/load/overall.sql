@@ -103,22 +103,3 @@ from query_table(agreed)
 anti join query_table(populations) using (location)
 where exists (from query_table(populations))
 having count(*) > 0;
-
--- One row per target and way in which its observations were pieced together.
-create or replace macro _load_truth_notes(finals, agreed) as table
-select 'second truth' as rule, format(
-    'The main truth of {} lacks observations from {} on, so they come from the hub''s other files.',
-    target, min(target_end_date) filter (kind is not null)
-) as detail
-from query_table(finals)
-group by target
-having count(kind) between 1 and count(*) - 1
-
-union all
-select 'shared observations', format(
-    'The truth of {} does not tell {} apart from the rest, so they share its observations.',
-    target, _some_of(list(distinct coalesce(nullif(stratum, ''), 'its horizons')))
-)
-from query_table(agreed)
-where is_shared
-group by target;

@@ -62,7 +62,9 @@ assumptions as (
     select 'final values' as rule, caveat as detail
     from _stand_in_caveat('_staged_closings') where caveat is not null
     union all by name
-    from _load_truth_notes('_staged_final', '_staged_agreed')
+    from _load_truth_notes('_staged_final')
+    union all by name
+    from _load_sharing_notes('_staged_agreed')
 )
 select * replace (coalesce(n_rows, 0) as n_rows), true as is_overall from (
     from _staged_findings

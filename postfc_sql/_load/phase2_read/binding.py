@@ -8,7 +8,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from postfc_sql._hubs.source import Source
-from postfc_sql._hubs.versions import words_of
 from postfc_sql._tables.cells import as_text
 from postfc_sql._tables.findings import Finding, UnreadableError
 from postfc_sql._tables.names import (
@@ -18,6 +17,7 @@ from postfc_sql._tables.names import (
     DELAY_COLUMN,
     DESCRIPTIVE,
     normal_name,
+    words_of,
 )
 
 POINT_TYPES = ("point", "mean", "median")

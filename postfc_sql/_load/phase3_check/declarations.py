@@ -9,9 +9,9 @@ from typing import Any
 import pyarrow as pa
 
 from postfc_sql._hubs.description import EVERY, Description
-from postfc_sql._hubs.versions import words_of
 from postfc_sql._tables.dates import is_date
 from postfc_sql._tables.findings import Finding
+from postfc_sql._tables.names import words_of
 
 DECLARED = pa.schema(
     {
