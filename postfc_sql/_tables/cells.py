@@ -1,5 +1,6 @@
 """Turns Arrow columns of any type into text or numbers."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,11 @@ _MISSING = pa.array(MISSING)
 _EMPTY = pa.scalar("")
 _NUMBER = r"^[+-]?((\d+|[1-9]\d{{0,2}}([{}' ]\d{{3}})+)([{}]\d*)?|[{}]\d+)([eE][+-]?\d+)?$"
 _PATTERNS = {".": _NUMBER.format(",", ".", "."), ",": _NUMBER.format(".", ",", ",")}
+
+
+def looks_numeric(cell: str) -> bool:
+    """Return whether it is a number under either decimal mark."""
+    return any(re.match(pattern, cell) for pattern in _PATTERNS.values())
 
 
 def flat(column: pa.Array | pa.ChunkedArray) -> pa.Array:

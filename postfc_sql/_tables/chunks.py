@@ -1,14 +1,14 @@
 """A stretch of a table's rows, and how a table's header is recognised."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from postfc_sql._tables.cells import as_mask, as_text, flat
+from postfc_sql._tables.cells import as_mask, as_text, flat, looks_numeric
 from postfc_sql._tables.findings import Finding, UnreadableError
 from postfc_sql._tables.names import normal_name
 
@@ -32,9 +32,13 @@ class Chunk:
         return replace(self, table=self.table.filter(keep), rows=self.rows[keep])
 
 
+def is_text(table: pa.Table) -> bool:
+    return all(kind == pa.string() for kind in table.schema.types)
+
+
 def without_blank_rows(chunk: Chunk) -> Chunk:
     """Drop empty rows, and the header where files were joined end to end."""
-    if any(kind != pa.string() for kind in chunk.table.schema.types):
+    if not is_text(chunk.table):
         return chunk
     suspects = np.arange(len(chunk.rows))
     for name in reversed(chunk.table.column_names):
@@ -55,6 +59,24 @@ def numbered(first: int, n_rows: int) -> np.ndarray:
 
 def n_known(cells: Sequence[object], known: Collection[str]) -> int:
     return len({normal_name(cell) for cell in cells if cell is not None} & set(known))
+
+
+def header_among(lines: Iterable[Sequence[str]], known: Collection[str]) -> int | None:
+    """Return the index of the first line with the most known names, or else the most cells."""
+    best, best_score, n_above = None, (0, 0), 0
+    for i, cells in enumerate(lines):
+        filled = [cell.strip() for cell in cells if cell.strip()]
+        if not filled:
+            continue
+        score = n_known(filled, known), len(filled)
+        if score[0] > 3:
+            return i
+        # Below a line as full as itself, one with numbers is data, though it holds `quantile`.
+        is_data = n_above >= max(2, len(filled) - 1) and any(map(looks_numeric, filled))
+        if score > best_score and not (is_data and score[0] < 3):
+            best, best_score = i, score
+        n_above = max(n_above, len(filled))
+    return best
 
 
 def column_names(cells: Sequence[object]) -> list[str]:

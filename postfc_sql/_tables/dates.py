@@ -9,6 +9,9 @@ from postfc_sql._tables.findings import UnreadableError
 
 _TIME = re.compile(r"[T ]\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([AP]M)?\s*(Z|UTC|[+-]\d\d(:?\d\d)?)?$")
 _WEEK = re.compile(r"([12]\d{3})[-_ /]?(?:e?w)?(\d\d|(?<!\d)\d)", re.IGNORECASE)
+# Spreadsheets count days from the end of 1899. These numbers are the years from 1982 to 2064.
+_SERIAL = re.compile(r"([345]\d{4})([.,]\d+)?")
+_SERIAL_ZERO = datetime.date(1899, 12, 30)
 _MONTHS = "january february march april may june july august september october november december"
 
 
@@ -38,7 +41,13 @@ def read_dates(
                         "comes first. Say so with --date-order dmy or --date-order mdy.",
                     )
     dates = {text: o.get("any") or o.get(order or "") for text, o in readings.items()}
-    return {text: date for text, date in (dates | ends).items() if date}
+    return {text: date for text, date in (dates | ends).items() if date} | serial_dates(texts)
+
+
+def serial_dates(texts: Collection[str]) -> dict[str, datetime.date]:
+    """Return the date of each text that is a spreadsheet's number for one, such as 45304."""
+    matches = {text: match for text in texts if (match := _SERIAL.fullmatch(text))}
+    return {text: _SERIAL_ZERO + datetime.timedelta(int(m[1])) for text, m in matches.items()}
 
 
 def could_be(text: str) -> list[datetime.date]:

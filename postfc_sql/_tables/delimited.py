@@ -20,6 +20,7 @@ from postfc_sql._tables.chunks import (
     ROWS_SEARCHED_FOR_HEADER,
     Chunk,
     column_names,
+    header_among,
     n_known,
     numbered,
 )
@@ -158,27 +159,20 @@ def _as_utf8(block: bytes, findings: list[Finding]) -> bytes:
 
 def _find_header(block: bytes, known: frozenset[str]) -> tuple[list[str], str, int, int]:
     """Return the header's cells, the delimiter, the header's row and the byte after it."""
-    best = None
-    for row, line in enumerate(islice(_LINE.finditer(block), ROWS_SEARCHED_FOR_HEADER), 1):
-        if line[1].strip(b' \t,;"'):
-            score, cells, delimiter = _split_header(line[1], known)
-            if best is None or score > best[0]:
-                best = score, cells, delimiter, row, line.end()
-            if score[0] > 3:
-                break
-    if best is None:
+    lines = list(islice(_LINE.finditer(block), ROWS_SEARCHED_FOR_HEADER))
+    i = header_among((_split_header(line[1], known)[0] for line in lines), known)
+    if i is None:
         raise UnreadableError("empty file", "It is empty. Remove it, or fetch it again.")
     if block.startswith(b"version https://git-lfs"):
         raise UnreadableError("not a table", "It is a Git LFS pointer. Run `git lfs pull`.")
-    return best[1:]
+    return *_split_header(lines[i][1], known), i + 1, lines[i].end()
 
 
 @lru_cache(maxsize=256)
-def _split_header(line: bytes, known: frozenset[str]) -> tuple[tuple[int, int], list[str], str]:
+def _split_header(line: bytes, known: frozenset[str]) -> tuple[list[str], str]:
     splits = {d: next(_records(line.decode()[:100_000], d), []) for d in ",;\t|"}
-    scores = {d: (n_known(cells, known), len(cells)) for d, cells in splits.items()}
-    delimiter = max(scores, key=scores.__getitem__)
-    return scores[delimiter], splits[delimiter], delimiter
+    delimiter = max(splits, key=lambda d: (n_known(splits[d], known), len(splits[d])))
+    return splits[delimiter], delimiter
 
 
 def _records(text: str, delimiter: str) -> Iterator[list[str]]:

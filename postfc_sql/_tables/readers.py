@@ -15,6 +15,7 @@ from postfc_sql._tables.chunks import (
     ROWS_SEARCHED_FOR_HEADER,
     Chunk,
     column_names,
+    header_among,
     n_known,
     numbered,
 )
@@ -153,9 +154,9 @@ def _sheet_chunks(sheets: list[Any], known: frozenset[str]) -> Iterator[Chunk]:
     for sheet in sheets:
         # Some writers record a wrong size, which would cut the sheet short.
         sheet.reset_dimensions()
-        for row, cells in enumerate(islice(sheet.values, ROWS_SEARCHED_FOR_HEADER), 1):
-            if any(cell is not None for cell in cells):
-                headers.append((n_known(cells, known), sheet, row, cells))
+        top = [list(map(_cell_text, row)) for row in islice(sheet.values, ROWS_SEARCHED_FOR_HEADER)]
+        if (i := header_among(top, known)) is not None:
+            headers.append((n_known(top[i], known), sheet, i + 1, top[i]))
     if not headers:
         raise UnreadableError("empty file", "It is empty. Remove it, or fetch it again.")
     _, sheet, row, cells = max(headers, key=lambda header: header[0])
@@ -174,7 +175,7 @@ def _sheet_chunks(sheets: list[Any], known: frozenset[str]) -> Iterator[Chunk]:
         pa.table(columns, names),
         numbered(row + 1, len(records)),
         findings,
-        header=list(map(_cell_text, cells)),
+        header=cells,
     )
 
 

@@ -215,4 +215,4 @@ def test_one_date_settles_the_order_of_the_others():
 
 
 def test_what_is_no_date_is_not_read_as_one():
-    assert read_dates(["2021-02-30", "44340", "2021-05", "soon", "1 ju 2021"], None) == {}
+    assert read_dates(["2021-02-30", "18771", "2021-05", "soon", "1 ju 2021"], None) == {}

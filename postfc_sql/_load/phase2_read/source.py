@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,9 @@ from postfc_sql._load.phase2_read.binding import Binding, bind
 from postfc_sql._load.phase2_read.forecasts import add_forecasts
 from postfc_sql._load.phase2_read.observations import add_observations
 from postfc_sql._tables.cells import NumberReader, as_text
-from postfc_sql._tables.chunks import Chunk, without_blank_rows
+from postfc_sql._tables.chunks import Chunk
 from postfc_sql._tables.findings import UnreadableError
+from postfc_sql._tables.margins import data_rows
 from postfc_sql._tables.names import KNOWN_NAMES
 from postfc_sql._tables.readers import read_chunks
 
@@ -57,17 +59,18 @@ def read_batches(
 
 
 def chunks_of(source: Source) -> Iterator[Chunk]:
-    """Yield the source's rows that are not blank."""
+    """Yield the source's rows that hold data."""
     named = [*source.reading.columns.values(), *source.columns.values(), *source.reading.wide]
     known = KNOWN_NAMES.union(named) - {""}
+    rows_of = partial(data_rows, total_may_be_a_key=source.role == "locations")
     if source.blob and source.path:
         with tempfile.TemporaryDirectory(prefix="postfc-") as folder:
             copy = Path(folder, "version")
             copy.write_bytes(git_history.content(source.path, source.blob))
-            yield from map(without_blank_rows, read_chunks(copy, known, source.reading.encoding))
+            yield from map(rows_of, read_chunks(copy, known, source.reading.encoding))
     else:
         data = source.path or source.table
-        yield from map(without_blank_rows, read_chunks(data, known, source.reading.encoding))
+        yield from map(rows_of, read_chunks(data, known, source.reading.encoding))
 
 
 def with_made_columns(chunk: Chunk, source: Source) -> Chunk:

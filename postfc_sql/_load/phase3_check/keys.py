@@ -6,8 +6,8 @@ import pyarrow as pa
 
 from postfc_sql._hubs.source import Source
 from postfc_sql._load.phase2_read.staging import Staging
-from postfc_sql._tables.dates import could_be, read_dates
-from postfc_sql._tables.findings import UnreadableError
+from postfc_sql._tables.dates import could_be, read_dates, serial_dates
+from postfc_sql._tables.findings import Finding, UnreadableError
 
 _KEYED = ("pieces", "observations", "oracle", "exclusions")
 _DATES = ("forecast_date", "target_end_date", "origin_date", "as_of")
@@ -48,6 +48,9 @@ def stage_dates(staging: Staging) -> None:
             staging.reject(source_id, error)
         else:
             read += [{"source_id": source_id, "written": t, "day": d} for t, d in dates.items()]
+            if serial := min(serial_dates(texts), default=None):
+                detail = f"Read numbers as a spreadsheet's dates: {serial} is {dates[serial]}."
+                staging.note(source_id, Finding("assumed", "serial dates", detail))
     staging.flush()
     staging.db.execute("delete from _staged_dates where day is null")
     if read:
@@ -61,7 +64,7 @@ def _dates_of(
     order = source.reading.date_order
     if source.is_configured and source.is_submission and source.is_optional and not order:
         for text in sorted(texts):
-            if could_be(text) and not text[:4].isdigit():
+            if serial_dates([text]) or (could_be(text) and not text[:4].isdigit()):
                 detail = f"A hubverse hub takes dates like 2024-01-13 only, and it has {text!r}."
                 raise UnreadableError("date format", detail)
     if source.kind == "snapshot" and texts == [source.defaults["as_of"]] and newest and not order:
