@@ -32,7 +32,7 @@ def _check(
     Exits with 1 if the hub would reject a named submission or metadata file, or if `load` would
     refuse or leave out anything else.
     """
-    from postfc_sql._load.settings import Settings
+    from postfc_sql._hubs.settings import Settings
     from postfc_sql._load.store import check_sources
 
     with reading(db) as database:

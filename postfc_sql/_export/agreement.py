@@ -11,8 +11,8 @@ from postfc_sql._database.statements import statement
 from postfc_sql._export.choice import Choice
 from postfc_sql._export.values import has_followers, steps_of
 from postfc_sql._hubs.description import Description
+from postfc_sql._hubs.settings import Settings
 from postfc_sql._load.phase3_check.declarations import declarations
-from postfc_sql._load.settings import Settings
 
 _Row = dict[str, Any]
 _OF_A_PEAK = ("output_type", "target", "forecast_date", "series", "season", "is_timing")

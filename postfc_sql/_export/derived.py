@@ -17,8 +17,8 @@ from postfc_sql._export.merging import Dialect
 from postfc_sql._export.ranges import OBSTACLES, range_rules, series_of_ranges
 from postfc_sql._hubs.description import Description
 from postfc_sql._hubs.rules import DERIVED_AMOUNTS, Rules, is_of_target, values_of
+from postfc_sql._hubs.settings import Settings
 from postfc_sql._load.phase3_check.declarations import declarations
-from postfc_sql._load.settings import Settings
 from postfc_sql._wording import counted
 
 _CHANCES = ("pmf", "cdf")

@@ -20,8 +20,8 @@ from postfc_sql._export.values import model_rows
 from postfc_sql._hubs.choices import Reading
 from postfc_sql._hubs.description import Description
 from postfc_sql._hubs.rules import Rules, formats_taken, round_in_name, round_named
+from postfc_sql._hubs.settings import Settings
 from postfc_sql._hubs.verdict import Rulebook
-from postfc_sql._load.settings import Settings
 
 
 def drafts(

@@ -21,7 +21,7 @@ from postfc_sql._hubs.choices import PERIOD_NAMES, Reading
 from postfc_sql._hubs.config_file import as_config_file
 from postfc_sql._hubs.description import FILE, Description, Fact
 from postfc_sql._hubs.rules import name_breaches
-from postfc_sql._load.settings import Settings
+from postfc_sql._hubs.settings import Settings
 from postfc_sql._tables.cells import flat
 from postfc_sql._tables.text import read_text
 from postfc_sql._wording import some_of

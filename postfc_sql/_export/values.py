@@ -11,7 +11,7 @@ from postfc_sql._errors import warn
 from postfc_sql._export.choice import Choice
 from postfc_sql._export.ranges import range_rules, warn_of_remarks
 from postfc_sql._hubs.description import Description
-from postfc_sql._load.settings import Settings
+from postfc_sql._hubs.settings import Settings
 
 _NO_COUNT = re.compile(r"proportion|percent|pct|%|\brate|ratio|\bper\b|share|fraction|index", re.I)
 # A count has no ceiling as low as that of a percentage.

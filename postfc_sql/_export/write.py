@@ -22,7 +22,7 @@ from postfc_sql._export.values import counted_targets
 from postfc_sql._hubs.description import Description
 from postfc_sql._hubs.left_out import require_newest_loaded
 from postfc_sql._hubs.rules import Breach
-from postfc_sql._load.settings import Settings
+from postfc_sql._hubs.settings import Settings
 from postfc_sql._progress import Progress, silent
 from postfc_sql._tables.strict import FORMATS
 

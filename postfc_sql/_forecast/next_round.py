@@ -18,7 +18,7 @@ from postfc_sql._forecast.phase3_store.model import store_backtest
 from postfc_sql._forecast.request import Request, backtests_of, completed, observed_targets
 from postfc_sql._forecast.round_plan import Plan, plans_for
 from postfc_sql._forecast.trainers import DampedTrend, Logistic
-from postfc_sql._load.settings import Settings
+from postfc_sql._hubs.settings import Settings
 from postfc_sql._progress import Progress
 from postfc_sql._scores.store import refresh_scores
 from postfc_sql._wording import some_of

@@ -10,7 +10,7 @@ from postfc_sql._database.guest import stored_name
 from postfc_sql._errors import PostfcError, require_known
 from postfc_sql._forecast.checks import finite_number, names, whole_number, whole_numbers
 from postfc_sql._forecast.scratch import Scratch
-from postfc_sql._load.settings import Settings
+from postfc_sql._hubs.settings import Settings
 
 
 @dataclass(frozen=True)

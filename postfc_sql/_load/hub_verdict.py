@@ -13,11 +13,11 @@ from postfc_sql._errors import PostfcError
 from postfc_sql._hubs import metadata_rules
 from postfc_sql._hubs.hub import Hub, rivals_of, split_name
 from postfc_sql._hubs.rules import Breach
+from postfc_sql._hubs.settings import Settings
 from postfc_sql._hubs.source import Source, files_under
 from postfc_sql._hubs.verdict import Rulebook, Verdict
 from postfc_sql._load.phase1_find.sources import MOST_LEVELS_UP
 from postfc_sql._load.read_and_check import Prepared
-from postfc_sql._load.settings import Settings
 from postfc_sql._load.summary import LoadSummary
 from postfc_sql._progress import Progress
 

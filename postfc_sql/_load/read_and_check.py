@@ -9,6 +9,7 @@ import duckdb
 
 from postfc_sql._database.quoting import Sql
 from postfc_sql._hubs.description import EVERY
+from postfc_sql._hubs.settings import Settings
 from postfc_sql._hubs.source import Source
 from postfc_sql._load.options import Options
 from postfc_sql._load.phase1_find.ledger import Ledger
@@ -19,7 +20,6 @@ from postfc_sql._load.phase3_check import calendar, keys, places, strata
 from postfc_sql._load.phase3_check.forecasts import add_sample_quantiles, check_forecasts
 from postfc_sql._load.phase3_check.lists import check_lists
 from postfc_sql._load.phase3_check.observations import check_observations
-from postfc_sql._load.settings import Settings
 from postfc_sql._progress import Progress
 from postfc_sql._tables.readers import as_arrow
 

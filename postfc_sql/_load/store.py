@@ -8,6 +8,7 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._errors import PostfcError
 from postfc_sql._hubs.config_file import write_config_file
+from postfc_sql._hubs.settings import Settings
 from postfc_sql._load.hub_verdict import Validation, metadata_named
 from postfc_sql._load.options import Options
 from postfc_sql._load.phase1_find.sources import each_argument
@@ -30,7 +31,6 @@ from postfc_sql._load.phase4_replace.overall_findings import store_overall_findi
 from postfc_sql._load.phase4_replace.targets import store_targets
 from postfc_sql._load.phase4_replace.unranked import store_unranked
 from postfc_sql._load.read_and_check import STAGED_PROBLEMS, Prepared, prepared
-from postfc_sql._load.settings import Settings
 from postfc_sql._load.summary import LoadSummary, facts_of, findings_of, nothing_loaded, summarise
 from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores

@@ -17,7 +17,7 @@ from postfc_sql._catalogue.methods import METHODS
 from postfc_sql._charts.theme import THEME
 from postfc_sql._errors import PostfcError, as_date, as_list, noted, require_known
 from postfc_sql._hubs.description import Description
-from postfc_sql._load.settings import Settings
+from postfc_sql._hubs.settings import Settings
 from postfc_sql._report.pages import rendered, replace_file
 from postfc_sql._report.specs import MODEL_COLOURS, chart_specs, vega_script
 from postfc_sql._report.tables import Contents, gather, scales_of

@@ -12,7 +12,7 @@ from postfc_sql._export.layout import stratum_values
 from postfc_sql._export.merging import Dialect
 from postfc_sql._forecast.round_plan import Plan
 from postfc_sql._hubs.rules import Rules, is_of_target, round_on, values_of
-from postfc_sql._load.settings import Settings
+from postfc_sql._hubs.settings import Settings
 from postfc_sql._wording import some_of
 
 _OTHER_TARGET = (

@@ -10,7 +10,7 @@ import pytest
 import postfc_sql as pf
 from postfc_sql._export.choice import STORED, choose
 from postfc_sql._export.drafts import drafts
-from postfc_sql._load.settings import Settings
+from postfc_sql._hubs.settings import Settings
 from tests.hubs.hubs import IDS, OUTPUT, ROUND, configure, quantiles, round_of, submit, task
 from tests.load.files import write
 

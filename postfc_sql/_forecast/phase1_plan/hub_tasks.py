@@ -10,7 +10,7 @@ from duckdb import DuckDBPyConnection
 from postfc_sql._database.statements import statement
 from postfc_sql._hubs.description import Description
 from postfc_sql._hubs.rules import DERIVED_AMOUNTS, is_of_target, round_on, values_of
-from postfc_sql._load.settings import Settings
+from postfc_sql._hubs.settings import Settings
 from postfc_sql._tables.dates import is_date
 
 

@@ -15,9 +15,9 @@ from postfc_sql._hubs.choices import OF_ONE_PLACE, Reading
 from postfc_sql._hubs.description import FILE, FLAG, Choices, Description
 from postfc_sql._hubs.hub import Hub, split_name
 from postfc_sql._hubs.own_files import with_own_files
+from postfc_sql._hubs.settings import Settings
 from postfc_sql._hubs.source import RANK_NAMED, Role, Source, files_under, is_table, partition_cells
 from postfc_sql._load.options import Options
-from postfc_sql._load.settings import Settings
 from postfc_sql._tables.names import normal_name
 
 # How far above a file its hub's folder may be.
