@@ -271,6 +271,7 @@ _SINGLE: dict[str, Callable[[Any], Any]] = {
     "git_history": _yes_or_no,
     "quantiles_from_samples": _yes_or_no,
     "seasons": _seasons,
+    "same_outcome_across": _each(_text),
     "stratum": lambda names: sorted({normal_name(name) for name in as_list(names)}),
     "date_order": partial(_one_of, "date order", ["dmy", "mdy", "ymd"]),
     "week": partial(_one_of, "kind of week", ["iso", "mmwr"]),

@@ -38,8 +38,6 @@ class Hub:
     is_configured: bool = False
     # For each round with a name of its own, the columns that this name stands for.
     fixed_rounds: dict[str, dict[str, str]] = field(default_factory=dict)
-    # Task ids that the truth may leave out, since the outcome does not depend on them.
-    unobserved_ids: tuple[str, ...] = ()
     # What an accepted submission looks like: see `rules.py`.
     form: dict[str, Any] = field(default_factory=dict)
     # By target, each column of the submissions and where `export` gets it from.

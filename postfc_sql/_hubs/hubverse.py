@@ -99,7 +99,6 @@ def _standard(hub: Hub, file: Path, below: Path) -> Source:
     # Once a hub declares its columns, as_of alone dates a version.
     others = [*(about.get("non_task_id_schema") or ()), *["version", "issue"] * bool(config)]
     source.ignored = tuple(map(normal_name, others))
-    hub.unobserved_ids = hub.task_ids or ()
     if is_oracle:
         source.rank = RANK_ORACLE
     return source

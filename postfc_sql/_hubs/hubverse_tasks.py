@@ -193,6 +193,7 @@ def _learn_values(hub: Hub, target: str, about: Config, value: Config) -> None:
         "ceiling": None if value.get("maximum") is None else float(value["maximum"]),
         "whole": value.get("type") == "integer",
         "units": about.get("target_units"),
+        "compositional": about.get("target_type") == "compositional" or None,
     }
     for name, fact in facts.items():
         hub.shared.learn(name, target, fact, _ORIGIN)

@@ -16,6 +16,7 @@ from postfc_sql._load.phase2_read.staging import raise_errors
 from postfc_sql._load.phase3_check.lists import store_lists
 from postfc_sql._load.phase3_check.places import respell_stored
 from postfc_sql._load.phase4_replace import scaling
+from postfc_sql._load.phase4_replace.belonging import same_outcome_across, without_counts_for_shares
 from postfc_sql._load.phase4_replace.forecasts import (
     store_other_forecasts,
     store_other_tasks,
@@ -107,17 +108,9 @@ def _store(load: Prepared) -> tuple[LoadSummary, list[datetime.date] | None]:
     other_rounds = store_other_forecasts(load)
 
     load_id = load.ledger.record(staging)
-    unobserved = settings.conventions.get("unobserved task ids", [])
-    unobserved = sorted(
-        {*unobserved, *(n for hub, _ in load.found.hubs for n in hub.unobserved_ids)}
-    )
-    settings.conventions["unobserved task ids"] = unobserved
+    fitting, notes = without_counts_for_shares(load)
     choose_observations(
-        staging,
-        "_postfc.source_observations",
-        "_postfc.sources",
-        "_postfc.numeric_forecasts",
-        unobserved,
+        staging, fitting, "_postfc.sources", "_postfc.every_forecast", same_outcome_across(load)
     )
     if not staging.options.skip_invalid:
         disputes = (
@@ -131,7 +124,7 @@ def _store(load: Prepared) -> tuple[LoadSummary, list[datetime.date] | None]:
     store_metadata(load)
     has_changed |= any_goes_by_role(db)
     staging.make("closings", "from round_cutoffs")
-    notes = store_other_tasks(load, other_rounds) + store_unranked(load)
+    notes += store_other_tasks(load, other_rounds) + store_unranked(load)
     store_overall_findings(load, notes)
     settings.facts = load.found.description.facts
     for place, own in load.found.places.items():

@@ -1,13 +1,20 @@
 -- One row per task that the oracle speaks of: its ids and their values, from the source that takes
--- precedence. The oracle is joined on the keys that it has. A value without a date belongs to the
--- season in which it was published, or to the only one.
-create or replace macro _oracle_outcomes(tasks, oracle, sources) as table
+-- precedence. The oracle may lack the location or the target only where there is just one, and only
+-- those task ids that leave the outcome the same. A value without a date belongs to the season in
+-- which it was published, or to the only one.
+create or replace macro _oracle_outcomes(tasks, oracle, sources, alike) as table
 with _oracle_wanted as (
     select
         *,
         unnest([location, location, null, null]) as oracle_location,
         unnest([output_type, 'number', output_type, 'number']) as oracle_type
-    from query_table(tasks)
+    from (
+        select
+            *,
+            count(distinct location) over (partition by target) as n_locations,
+            count(distinct target) over (partition by output_type, horizon is null) as n_targets
+        from query_table(tasks)
+    )
 )
 
 select task_id, oracle_type, ids, id_values
@@ -17,10 +24,15 @@ join query_table(oracle) as given
     and given.location is not distinct from oracle_location
     and given.target_end_date is not distinct from task.target_end_date
 join query_table(sources) using (source_id)
-where (given.target is null or given.target = task.target)
+where coalesce(given.target = task.target, n_targets = 1)
+    and (given.location is not null or n_locations = 1)
     and (given.horizon is null or given.horizon = task.horizon)
     and (given.forecast_date is null or given.forecast_date = task.forecast_date)
     and (given.stratum = '' or list_has_all(string_split(task.stratum, ';'), string_split(given.stratum, ';')))
+    and list_has_all(
+        string_split(given.stratum || ';;horizon=' || coalesce(task.horizon, 0), ';'),
+        string_split(_shared_stratum(task.stratum, alike, []), ';')
+    )
     and case
         when coalesce(given.target_end_date, given.forecast_date) is not null then true
         when season is not null and is_timing and oracle_type != 'number' then list_has_any(declared, ids)
@@ -35,9 +47,16 @@ qualify row_number() over (
 ) = 1;
 
 -- One row per task of a peak whose whole season is observed: its size, and its week unless it ties.
-create or replace macro _season_peaks(tasks, outcomes) as table
+create or replace macro _season_peaks(tasks, outcomes, alike) as table
 with _peaks_seasons as (
-    select distinct location, stratum, series, season from query_table(tasks) where season is not null
+    select distinct
+        location, stratum, series, season,
+        if(
+            (series, stratum) in (select (target, stratum) from query_table(outcomes)),
+            stratum, _shared_stratum(stratum, alike, [])
+        ) as series_stratum
+    from query_table(tasks)
+    where season is not null
 ),
 
 _peaks_found as (
@@ -51,7 +70,8 @@ _peaks_found as (
             arg_max(target_end_date, observed), null
         )::varchar as peak_week
     from (select *, series as target, unnest(season) as target_end_date from _peaks_seasons)
-    join query_table(outcomes) using (location, target, stratum, target_end_date)
+    join (select * exclude (stratum), stratum as series_stratum from query_table(outcomes))
+        using (location, target, series_stratum, target_end_date)
     group by location, stratum, series, season
     having count(observed) = len(season)
 )
@@ -63,7 +83,7 @@ join _peaks_found using (location, stratum, series, season);
 -- The rows of _postfc.other_tasks for the loaded forecasts. The oracle's outcome comes first, and
 -- then the observation of the period or the season's peak.
 create or replace macro _load_other_tasks(
-    forecasts, declarations, oracle, sources, outcomes, populations
+    forecasts, declarations, oracle, sources, outcomes, populations, alike
 ) as table
 with _other_tasks as (
     select *, row_number() over () as task_id
@@ -91,8 +111,8 @@ _other_known as (
         -- Categories and thresholds stay on the scale of the submissions.
         if(population is null, amount, round(_as_count(amount, population), 9)) as submitted_amount
     from _other_tasks as task
-    left join _oracle_outcomes('_other_tasks', oracle, sources) using (task_id)
-    left join _season_peaks('_other_tasks', outcomes) using (task_id)
+    left join _oracle_outcomes('_other_tasks', oracle, sources, alike) using (task_id)
+    left join _season_peaks('_other_tasks', outcomes, alike) using (task_id)
     left join query_table(outcomes) as period using (location, target, stratum, target_end_date)
     left join query_table(populations) using (location)
 )

@@ -85,7 +85,7 @@ from _postfc.other_tasks group by all;
 create or replace temp table _staged_other_tasks as
 from _load_other_tasks(
     '_postfc.other_forecasts', '_staged_declared', '_postfc.source_outcomes', '_postfc.sources',
-    'observations', '_postfc.scaled_populations'
+    'observations', '_postfc.scaled_populations', $alike
 );
 delete from _postfc.other_tasks
 where (output_type, location, target, stratum, horizon, forecast_date, target_end_date)::varchar

@@ -52,6 +52,8 @@ warnings as (
         '_postfc.numeric_forecasts', 'observations', 'targets', 'exclusions', '_postfc.every_forecast'
     )
     union all by name
+    from _load_unshared('_postfc.every_forecast', '_staged_agreed', '_postfc.source_outcomes', $alike)
+    union all by name
     from _load_absurd('_postfc.absurd_quantiles')
     union all by name
     from _load_unscaled('_staged_agreed', '_postfc.scaled_populations')

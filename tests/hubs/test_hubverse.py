@@ -159,15 +159,6 @@ def test_hive_folders_hold_any_column(loader):
     assert scored(loader, "stratum, observed") == [("age_group=65+", 90), ("age_group=young", 105)]
 
 
-def test_the_truth_may_omit_a_task_id(loader):
-    ids = IDS | {"variant": ["a", "b"]}
-    configure(round_of(task(ids)))
-    submit(f"{ROUND},flu,1,06,a", f"{ROUND},flu,1,06,b", ids=ids)
-    observe(header="date,location,oracle_value", name="oracle-output.csv")
-    loader("hub")
-    assert scored(loader, "stratum, observed") == [("variant=a", 105), ("variant=b", 105)]
-
-
 def test_an_outcome_may_depend_on_the_horizon(loader):
     configure(round_of(task(IDS | {"origin_date": ["2029-12-29", ROUND], "horizon": [1, 2]})))
     files = [submit("2029-12-29,flu,2,06", name="2029-12-29"), submit()]

@@ -10,6 +10,7 @@ from postfc_sql._ensemble.remaking import pool_again
 from postfc_sql._load.phase2_read.staging import of_sources
 from postfc_sql._load.phase3_check.declarations import DECLARED, declarations
 from postfc_sql._load.phase3_check.forecasts import KEYS, OTHERS, QUANTILES, ForecastTable
+from postfc_sql._load.phase4_replace.belonging import same_outcome_across
 from postfc_sql._load.read_and_check import Prepared
 from postfc_sql._store.inputs import forget_digests
 from postfc_sql._tables.findings import Finding
@@ -85,7 +86,7 @@ def store_other_tasks(load: Prepared, rounds: list[datetime.date]) -> list[Findi
     staging.put("declared", pa.Table.from_pylist(rows, DECLARED))
     digests = Sql(statement("load_others.declaration_digests"))
     before = set(staging.rows(digests))
-    staging.db.execute(statement("load_others.store_tasks"))
+    staging.db.execute(statement("load_others.store_tasks", alike=same_outcome_across(load)))
     # Pools of samples read the hub's limits from the stored settings.
     load.settings.write(staging.db)
     pool_again(staging.db, {*rounds, *(day for day, _ in before ^ set(staging.rows(digests)))})
