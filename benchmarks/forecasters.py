@@ -8,10 +8,10 @@ from duckdb import DuckDBPyConnection
 from benchmarks.skill import Figures
 from benchmarks.trials import Constants, DataSet, season_of
 from postfc_sql._database.quoting import literal
-from postfc_sql._forecast.phase1_plan.hub_tasks import hub_tasks
 from postfc_sql._forecast.phase1_plan.schedule import Timing
 from postfc_sql._forecast.phase3_store.model import store_backtest
 from postfc_sql._forecast.request import completed
+from postfc_sql._hubs.hub_tasks import hub_tasks
 
 _TASK = "location, stratum, horizon, forecast_date"
 _FIGURES = f"""

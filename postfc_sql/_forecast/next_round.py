@@ -11,13 +11,13 @@ from duckdb import DuckDBPyConnection
 from postfc_sql._database.quoting import Sql, among, literal
 from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, muted, warn
-from postfc_sql._forecast.phase1_plan.hub_tasks import hub_tasks
 from postfc_sql._forecast.phase1_plan.schedule import Timing
 from postfc_sql._forecast.phase2_run.backtest import NothingForecast
 from postfc_sql._forecast.phase3_store.model import store_backtest
 from postfc_sql._forecast.request import Request, backtests_of, completed, observed_targets
 from postfc_sql._forecast.round_plan import Plan, plans_for
 from postfc_sql._forecast.trainers import DampedTrend, Logistic
+from postfc_sql._hubs.hub_tasks import hub_tasks
 from postfc_sql._hubs.settings import Settings
 from postfc_sql._progress import Progress
 from postfc_sql._scores.store import refresh_scores

@@ -9,10 +9,10 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._errors import PostfcError, warn
 from postfc_sql._forecast.checks import model_name
-from postfc_sql._forecast.phase1_plan.hub_tasks import hub_tasks
 from postfc_sql._forecast.phase1_plan.schedule import Timing
 from postfc_sql._forecast.workflow_json import as_workflow, can_restore, describe
 from postfc_sql._forecast.workflows import Workflow
+from postfc_sql._hubs.hub_tasks import hub_tasks
 from postfc_sql._store.runs import Run, as_json, stored_runs
 
 # Programs rely on this default, so it stays, although `auto` is the better choice.

@@ -8,11 +8,11 @@ from duckdb import DuckDBPyConnection
 from postfc_sql._database.quoting import Sql
 from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, muted, warn
-from postfc_sql._forecast.phase1_plan.hub_tasks import HubTasks, hub_tasks
 from postfc_sql._forecast.phase1_plan.schedule import Schedule, make_schedule
 from postfc_sql._forecast.phase1_plan.source import Source, open_source
 from postfc_sql._forecast.request import Request
 from postfc_sql._forecast.scratch import Scratch
+from postfc_sql._hubs.hub_tasks import HubTasks, hub_tasks
 from postfc_sql._wording import some_of
 
 

@@ -8,13 +8,13 @@ import ibis
 
 from postfc_sql._errors import PostfcError, as_date, as_list
 from postfc_sql._forecast.ibis_tables.results import Result, observations_view
-from postfc_sql._forecast.phase1_plan.hub_tasks import HubTasks
 from postfc_sql._forecast.phase1_plan.schedule import Date, Schedule, Timing
 from postfc_sql._forecast.phase1_plan.source import inferred_period, open_source
 from postfc_sql._forecast.phase2_run.backtest import tally, warn_of_unequal_sizes
 from postfc_sql._forecast.phase2_run.general_engine import Memory, new_job, run
 from postfc_sql._forecast.recipe import Recipe
 from postfc_sql._forecast.scratch import Scratch
+from postfc_sql._hubs.hub_tasks import HubTasks
 from postfc_sql._ibis.backend import connection_of
 
 _WHERE_LISTED = "The result's .skipped lists them."

@@ -8,9 +8,9 @@ from postfc_sql._database.guest import has_stored_tables
 from postfc_sql._database.quoting import literal, macro_call
 from postfc_sql._errors import PostfcError, as_date, as_list, warn
 from postfc_sql._forecast.checks import MOST_DAYS, whole_number, whole_numbers
-from postfc_sql._forecast.phase1_plan.hub_tasks import HubTasks, hub_tasks
 from postfc_sql._forecast.phase1_plan.source import Source, inferred_period
 from postfc_sql._forecast.scratch import Scratch
+from postfc_sql._hubs.hub_tasks import HubTasks, hub_tasks
 
 Date = datetime.date | str
 _WEEK = 7
