@@ -12,6 +12,8 @@ from typing import Any
 
 _PACKAGE = str(Path(__file__).parent)
 _MOST_NAMES_SHOWN = 12
+# Flags that follow this are shown again by the command line, as a whole command.
+TRY_FLAGS = "Try adding: "
 
 
 class PostfcError(ValueError):

@@ -2,8 +2,10 @@
 
 import io
 import os
+import shlex
 import sys
 import warnings
+from contextlib import suppress
 from importlib import import_module
 from typing import Annotated, NoReturn
 
@@ -11,13 +13,16 @@ import typer
 
 from postfc_sql import __version__
 from postfc_sql._cli.resources import MemoryLimit, Threads, set_limits, with_limits
-from postfc_sql._errors import PostfcError, PostfcWarning
+from postfc_sql._errors import TRY_FLAGS, PostfcError, PostfcWarning
+from postfc_sql._wording import printable
 
 # Each names a module here and the function in it.
 _COMMANDS = (
     "demo weekly run load check adjust ensemble score compare backtest forecast refresh report "
     "export query dbt"
 )
+_LOADING = {"load", "check", "run", "weekly"}
+_READING_FLAGS = ("--column", "--constant", "--week", "--stratum")
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -61,9 +66,22 @@ def main(arguments: list[str] | None = None) -> None:
         try:
             app(arguments, prog_name="postfc")
         except (PostfcError, OSError) as error:
-            _fail(str(error))
+            _fail(_with_command(str(error), sys.argv[1:] if arguments is None else arguments))
         except Exception as error:
             _fail(_explained(error))
+
+
+def _with_command(message: str, arguments: list[str]) -> str:
+    """Follow a message that suggests flags with the whole command, ready to paste."""
+    flags: list[str] = []
+    for line in message.splitlines():
+        with suppress(ValueError):
+            words = shlex.split(line.rpartition(TRY_FLAGS)[2]) if TRY_FLAGS in line else []
+            for pair in zip(words[::2], words[1::2], strict=False):
+                flags += pair if pair[0] in _READING_FLAGS and pair[1] not in flags else ()
+    if not flags or not _LOADING.intersection(arguments):
+        return message
+    return f"{message}\n\n  {printable(shlex.join(['postfc', *map(str, arguments), *flags]))}"
 
 
 def _explained(error: Exception) -> str:

@@ -34,6 +34,7 @@ def _check(
     """
     from postfc_sql._hubs.settings import Settings
     from postfc_sql._load.store import check_sources
+    from postfc_sql._load.summary import in_full
 
     with reading(db) as database:
         remembered = Settings.read(database)
@@ -53,10 +54,10 @@ def _check(
     severities = summary.problems["severity"].to_pylist()
     n_faults = severities.count("error") + severities.count("warning")
     if output_format != Format.table:
-        note(str(summary))
+        note(in_full(summary))
         show(summary.problems, output_format)
     else:
-        print(summary)
+        print(in_full(summary))
         if len(summary.description):
             print()
             show(summary.description)

@@ -136,7 +136,8 @@ def load(
         bool,
         typer.Option(
             "--skip-invalid",
-            help="Leave out invalid rows and unreadable files, and list them in load_problems.",
+            help="Leave out invalid rows and unreadable files, keep the sound forecasts of a "
+            "faulty submission, and list the faults in load_problems.",
         ),
     ] = False,
     strict: Annotated[

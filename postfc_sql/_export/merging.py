@@ -17,7 +17,8 @@ from postfc_sql._export.layout import USUAL_LAST, task_cells, task_ids_of
 from postfc_sql._hubs.choices import Reading
 from postfc_sql._hubs.source import Source
 from postfc_sql._load.phase2_read.batch import key_texts
-from postfc_sql._load.phase2_read.binding import POINT_TYPES, bind
+from postfc_sql._load.phase2_read.binding import POINT_TYPES
+from postfc_sql._load.phase2_read.columns import bind
 from postfc_sql._tables.cells import MISSING, as_mask, as_text, flat, is_missing
 from postfc_sql._tables.chunks import column_names
 from postfc_sql._tables.dates import read_dates

@@ -24,6 +24,7 @@ CONSTANT_COLUMNS = (
     "forecast_date",
     "as_of",
     "output_type",
+    "added",
 )
 PATTERNS = ("forecasts", "observations", "locations", "exclusions")
 _MOST_DAYS = 366

@@ -13,7 +13,8 @@ from postfc_sql._tables.names import normal_name
 
 Role = Literal["forecasts", "observations", "daily truth", "locations", "exclusions"]
 # A snapshot and a commit are dated copies of the truth. A fallback goes on where the truth ends.
-Kind = Literal["submission", "snapshot", "commit", "fallback"]
+# Added counts are summed with the rest of their folder's, unless each file is a dated copy.
+Kind = Literal["submission", "snapshot", "commit", "fallback", "added", "added copy"]
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".arrow", ".xlsx")
 # Where observations of one load overlap, the highest rank wins.
@@ -52,6 +53,8 @@ class Source:
     is_configured: bool = False
     # Whether a fault leaves it out whole, where it would otherwise stop the load.
     is_optional: bool = False
+    # Whether a fault costs it only the forecasts that it touches, as long as others are sound.
+    is_divisible: bool = False
     # Whether it may turn out to be some other table, which is then passed over.
     is_guess: bool = False
     # What is wrong with its name.

@@ -41,8 +41,18 @@ class Options:
             raise PostfcError("--strict refuses what --skip-invalid leaves out. Pass one of them.")
         self.choices  # noqa: B018  # A wrong value is refused before any work is done.
 
+    @property
+    def keeps_sound_forecasts(self) -> bool:
+        return self.skip_invalid
+
     @cached_property
     def choices(self) -> Choices:
         """What the options say of the hub."""
         names = {field.name for field in fields(self)}.intersection(SETTINGS) - set(PATTERNS)
         return checked_choices({name: getattr(self, name) for name in sorted(names)})
+
+
+class CheckOptions(Options):
+    """`check` goes on past faults, but leaves a submission out whole, as a plain load would."""
+
+    keeps_sound_forecasts = False

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import duckdb
@@ -12,6 +13,7 @@ from postfc_sql._hubs.description import EVERY
 from postfc_sql._hubs.settings import Settings
 from postfc_sql._hubs.source import Source
 from postfc_sql._load.options import Options
+from postfc_sql._load.phase1_find.counts import find_with_counts
 from postfc_sql._load.phase1_find.ledger import Ledger
 from postfc_sql._load.phase1_find.sources import Found, find_sources
 from postfc_sql._load.phase2_read.source import LIST_KEYS
@@ -53,7 +55,8 @@ def prepared(
 ) -> Iterator[Prepared]:
     """Stage and check the sources; with `is_stored`, only those that the database lacks."""
     settings = Settings.read(db)
-    found = find_sources(sources, options, settings)
+    find = partial(find_with_counts, db) if is_stored else find_sources
+    found = find(sources, options, settings)
     for source in found.sources:
         source.table = None if source.path else as_arrow(source.table)
     staging = Staging(db, options, progress)

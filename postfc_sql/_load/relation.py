@@ -10,6 +10,7 @@ from postfc_sql._errors import PostfcError
 from postfc_sql._load.options import Options
 from postfc_sql._load.phase2_read.staging import Staging, raise_errors
 from postfc_sql._load.phase3_check.forecasts import QUANTILES
+from postfc_sql._load.phase4_replace.added import added_up
 from postfc_sql._load.phase4_replace.belonging import same_outcome_across
 from postfc_sql._load.phase4_replace.observations import choose_observations
 from postfc_sql._load.read_and_check import STAGED_PROBLEMS, prepared
@@ -23,14 +24,14 @@ def stage_relation(
     """Create the packed table `name`. Return the context columns that it has, and warnings."""
     with prepared(db, data, options, silent, is_stored=False) as load:
         staging = load.staging
-        _stage_observations(staging, same_outcome_across(load))
+        sums = _stage_observations(staging, same_outcome_across(load))
         if not options.skip_invalid:
             raise_errors(
                 db, staging.fatal(STAGED_PROBLEMS), "To leave these out, pass skip_invalid=True."
             )
         problems = f"select *, n_rows as n_rows_left_out from ({STAGED_PROBLEMS}) order by all"
         found = findings_by_kind(db.execute(problems).to_arrow_table())
-        messages = [f"{kind}: {line}" for kind, lines in found.items() for line in lines]
+        messages = [f"{kind}: {line}" for kind, lines in found.items() for line in lines] + sums
         if not staging.rows("from _staged_kept limit 1"):
             raise PostfcError("\n".join(["There are no quantile forecasts.", *messages]))
         tables = [f"_staged_{table}" for table in ("kept", "final", "calendar", "rules", "kept")]
@@ -44,13 +45,15 @@ def stage_relation(
         return ["protocol", "split"] if has_context else [], messages
 
 
-def _stage_observations(staging: Staging, alike: list[str]) -> None:
+def _stage_observations(staging: Staging, alike: list[str]) -> list[str]:
     ranks = [
         {"source_id": i, "source": s.name, "role": s.role, "load_id": 1, "precedence": s.rank}
-        | {"kind": s.kind or "", "reporting_lag_days": 0}
+        | {"kind": s.kind or "", "reporting_lag_days": 0, "found_in": s.found_in or s.name}
         for i, s in staging.sources.items()
     ]
     staging.make("ranks", f"select unnest({literal(ranks)}, recursive := true)")
-    choose_observations(staging, "_staged_outcomes", "_staged_ranks", "_staged_kept", alike)
+    totals, sums = added_up(staging, "_staged_outcomes", "_staged_ranks", "_staged_kept")
+    choose_observations(staging, totals, "_staged_ranks", "_staged_kept", alike)
     staging.report("select * exclude (load_id) from _staged_disputes")
     staging.make("final", "from _load_final('_staged_agreed')")
+    return [f"Assumed: {note.detail}" for note in sums]

@@ -6,16 +6,18 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
+from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError
 from postfc_sql._hubs.config_file import write_config_file
 from postfc_sql._hubs.settings import Settings
 from postfc_sql._load.hub_verdict import Validation, metadata_named
-from postfc_sql._load.options import Options
+from postfc_sql._load.options import CheckOptions, Options
 from postfc_sql._load.phase1_find.sources import each_argument
-from postfc_sql._load.phase2_read.staging import raise_errors
+from postfc_sql._load.phase2_read.staging import KEEP_SOUND, Staging, raise_errors
 from postfc_sql._load.phase3_check.lists import store_lists
 from postfc_sql._load.phase3_check.places import respell_stored
 from postfc_sql._load.phase4_replace import scaling
+from postfc_sql._load.phase4_replace.added import added_up
 from postfc_sql._load.phase4_replace.belonging import same_outcome_across, without_counts_for_shares
 from postfc_sql._load.phase4_replace.forecasts import (
     store_other_forecasts,
@@ -49,12 +51,13 @@ def store_sources(
     chosen = Options(**options)
     with prepared(db, sources, chosen, progress) as load:
         if not chosen.skip_invalid:
-            raise_errors(db, load.staging.fatal(STAGED_PROBLEMS), _ADVICE)
+            raise_errors(db, load.staging.fatal(STAGED_PROBLEMS), _advice(load.staging))
         forecasts = {s.source_id for s in load.found.sources if s.role == "forecasts"}
         if forecasts and forecasts <= load.staging.left_out and not chosen.skip_invalid:
-            raise_errors(
-                db, STAGED_PROBLEMS, "Nothing was loaded, as every submission has a fault."
-            )
+            advice = "Nothing was loaded, as every submission has a fault."
+            if load.staging.partly_sound:
+                advice += f" {KEEP_SOUND}"
+            raise_errors(db, STAGED_PROBLEMS, advice)
         summary, rounds = _store(load)
     if forecasts and not (summary.n_forecasts or summary.n_others or summary.n_observations):
         raise PostfcError(
@@ -63,6 +66,14 @@ def store_sources(
     progress("Scoring", 0, 1)
     refresh_scores(db, forecast_dates=rounds)
     return summary
+
+
+def _advice(staging: Staging) -> str:
+    """Offer --skip-invalid only where it would leave something of each faulty kind of table."""
+    lost = dict(staging.rows(statement("load_sources.rows_lost")))
+    faulty = {staging.sources[i].role for i in lost if i not in staging.left_out}
+    left = {s.role for i, s in staging.sources.items() if lost.get(i, -1) < staging.n_rows[i]}
+    return _ADVICE if faulty <= left else "Nothing was loaded."
 
 
 def check_sources(
@@ -76,7 +87,7 @@ def check_sources(
 ) -> LoadSummary:
     """Load all that is valid into a database that will be thrown away, and validate submissions."""
     options |= {"skip_invalid": True, "strict": False}
-    chosen, arguments = Options(**options), each_argument(sources)
+    chosen, arguments = CheckOptions(**options), each_argument(sources)
     validation = Validation(Settings.read(db), progress, require_open=require_open)
     metadata = [metadata_named(argument) for argument in arguments]
     for file in (file for files in metadata for file in files):
@@ -109,9 +120,9 @@ def _store(load: Prepared) -> tuple[LoadSummary, list[datetime.date] | None]:
 
     load_id = load.ledger.record(staging)
     fitting, notes = without_counts_for_shares(load)
-    choose_observations(
-        staging, fitting, "_postfc.sources", "_postfc.every_forecast", same_outcome_across(load)
-    )
+    stored = "_postfc.sources", "_postfc.every_forecast"
+    totals, sums = added_up(staging, fitting, *stored)
+    choose_observations(staging, totals, *stored, same_outcome_across(load))
     if not staging.options.skip_invalid:
         disputes = (
             "select *, first_row as source_row from _staged_disputes "
@@ -124,7 +135,7 @@ def _store(load: Prepared) -> tuple[LoadSummary, list[datetime.date] | None]:
     store_metadata(load)
     has_changed |= any_goes_by_role(db)
     staging.make("closings", "from round_cutoffs")
-    notes += store_other_tasks(load, other_rounds) + store_unranked(load)
+    notes += sums + store_other_tasks(load, other_rounds) + store_unranked(load)
     store_overall_findings(load, notes)
     settings.facts = load.found.description.facts
     for place, own in load.found.places.items():

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from postfc_sql._load.read_and_check import Prepared
 
 _MOST_SHOWN = 8
+_SHOWN_WHOLE = ("file columns", "observations", "versions")
 _DESCRIPTION_COLUMNS = ("fact", "applies_to", "value", "origin")
 
 _PROBLEMS = pa.schema(
@@ -73,6 +74,9 @@ class LoadSummary:
     passed: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
+        return self._text(_MOST_SHOWN)
+
+    def _text(self, most: int | None) -> str:
         files = [f"{self.n_files_read:,} read"]
         files += [f"{self.n_files_unchanged:,} unchanged"] * bool(self.n_files_unchanged)
         files += [f"{self.n_files_removed:,} gone and unloaded"] * bool(self.n_files_removed)
@@ -99,7 +103,11 @@ class LoadSummary:
         }
         has_tables = self.n_files_read or self.n_files_unchanged or self.n_files_removed
         found = findings_by_kind(self.problems, self.left_out)
-        return _block((loaded if has_tables else {}) | found | _verdict(self))
+        return _block((loaded if has_tables else {}) | found | _verdict(self), most)
+
+
+def in_full(summary: LoadSummary) -> str:
+    return summary._text(None)
 
 
 def nothing_loaded() -> LoadSummary:
@@ -201,12 +209,14 @@ def description_table(facts: list[tuple[str, str, Fact]]) -> pa.Table:
     shared: dict[tuple[str, str, str], list[str]] = {}
     for name, key, fact in facts:
         value = fact.value
+        # A season's deadlines are the hub's own, and no assumption.
+        n_shown = None if fact.is_chosen or name in _SHOWN_WHOLE else 3
         if isinstance(value, dict):
             value = [f"{round_}={day}" for round_, day in sorted(value.items())]
         if isinstance(value, list):
-            value = ", ".join(map(str, value[:3])) + f" and {len(value) - 3} more" * (
-                len(value) > 3
-            )
+            n_shown = n_shown or len(value)
+            more = f" and {len(value) - n_shown} more" * (len(value) > n_shown)
+            value = ", ".join(map(str, value[:n_shown])) + more
         text = f"{value:g}" if isinstance(value, float) else str(value)
         shared.setdefault(
             (name, text.lower() if isinstance(value, bool) else text, fact.origin), []
@@ -241,7 +251,8 @@ def findings_by_kind(problems: pa.Table, left_out: Sequence[str] = ()) -> dict[s
             lines["Not loaded"].append(f"{first['source']} ({first['detail']}){more}")
         elif severity == "passed over":
             n_rows = sum(row["n_rows_left_out"] for row in rows)
-            lines["Not loaded"].append(f"{n_rows:,} {rule}, in {where}")
+            what = rule.replace("rows", "row", 1) if n_rows == 1 else rule
+            lines["Not loaded"].append(f"{n_rows:,} {what}, in {where}")
         elif severity == "assumed":
             lines["Assumed"].append(f"{where}: {detail}" if where else detail)
         elif first["source"] is None:
@@ -257,15 +268,12 @@ def _place(row: dict) -> str:
     return str(row["source"]) + f", row {row['source_row']}" * bool(row["source_row"])
 
 
-def _block(sections: dict[str, list[str]]) -> str:
+def _block(sections: dict[str, list[str]], most: int | None = _MOST_SHOWN) -> str:
     lines = []
     for label, entries in sections.items():
-        if len(entries) > _MOST_SHOWN + 1 and label != "Not checked":
-            entries = [
-                *entries[:_MOST_SHOWN],
-                f"... and {len(entries) - _MOST_SHOWN:,} more"
-                + ", which `postfc check` lists" * (label != "Targets"),
-            ]
+        if most and len(entries) > most + 1 and label != "Not checked":
+            more = f"... and {len(entries) - most:,} more, which `postfc check` lists"
+            entries = [*entries[:most], more]
         for i, entry in enumerate(entries):
             lines.append(f"{'' if i else label:<14}{printable(entry)}")
     return "\n".join(lines)

@@ -86,9 +86,17 @@ def require_scores(db: DuckDBPyConnection, scores: str, output_type: str) -> Non
         "group by all order by 1"
     ).fetchall()
     if not problems:
+        causes = db.execute(
+            "select detail from load_problems where rule ^@ 'unmatched' and rule != "
+            "'unmatched exclusion' or rule = 'outcomes are no shares' order by all limit 1"
+        ).fetchone()
+        advice = (
+            "Loosen the filters, or load the outcomes with `postfc load --db FILE --observations "
+            "FILE`."
+        )
         raise PostfcError(
-            f"The options leave no scored forecast of the type {output_type}. Loosen the filters, "
-            "or load the outcomes with `postfc load --db FILE --observations FILE`."
+            f"The options leave no scored forecast of the type {output_type}. "
+            + (f"Loosen the filters, or see to this: {causes[0]}" if causes else advice)
         )
     if listed := ", ".join(f"{why}: {n - kept:,}" for why, n, kept in problems if n > kept):
         warn(

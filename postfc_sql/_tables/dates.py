@@ -7,11 +7,13 @@ from functools import lru_cache
 
 from postfc_sql._tables.findings import UnreadableError
 
-_TIME = re.compile(r"[T ]\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([AP]M)?\s*(Z|UTC|[+-]\d\d(:?\d\d)?)?$")
+TIME = re.compile(r"[T ]\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([AP]M)?\s*(Z|UTC|[+-]\d\d(:?\d\d)?)?$")
 _WEEK = re.compile(r"([12]\d{3})[-_ /]?(?:e?w)?(\d\d|(?<!\d)\d)", re.IGNORECASE)
 # Spreadsheets count days from the end of 1899. These numbers are the years from 1982 to 2064.
 _SERIAL = re.compile(r"([345]\d{4})([.,]\d+)?")
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
+# Before a date, this makes it the first day of a week, which then goes by its last.
+WEEK_FROM = "week from "
 _MONTHS = "january february march april may june july august september october november december"
 
 
@@ -19,6 +21,14 @@ def read_dates(
     texts: Collection[str], order: str | None, week: str | None = None
 ) -> dict[str, datetime.date]:
     """Return the date of each of one source's texts that is one. A week is its last day."""
+    if starts := {t: t.removeprefix(WEEK_FROM) for t in texts if t.startswith(WEEK_FROM)}:
+        days = read_dates({starts.get(text, text) for text in texts}, order, week)
+        ends = {
+            text: days[start] + datetime.timedelta(0 if is_week(start) else 6)
+            for text, start in starts.items()
+            if start in days
+        }
+        return {text: days[text] for text in texts if text in days} | ends
     weeks = {text: match for text in texts if (match := _WEEK.fullmatch(text))}
     if weeks and week is None and len(weeks) == len(texts):
         raise UnreadableError(
@@ -26,7 +36,7 @@ def read_dates(
             f"Its dates, such as {min(weeks)!r}, look like a year and a week. Say whether weeks "
             "end on Sunday, with --week iso, or on Saturday, with --week mmwr.",
         )
-    ends = {text: _week_end(int(m[1]), int(m[2]), week) for text, m in weeks.items() if week}
+    week_ends = {text: _week_end(int(m[1]), int(m[2]), week) for text, m in weeks.items() if week}
     readings = {text: options for text in texts if (options := _readings(text))}
     unsettled = {text: options for text, options in readings.items() if "any" not in options}
     if unsettled and order is None:
@@ -41,13 +51,17 @@ def read_dates(
                         "comes first. Say so with --date-order dmy or --date-order mdy.",
                     )
     dates = {text: o.get("any") or o.get(order or "") for text, o in readings.items()}
-    return {text: date for text, date in (dates | ends).items() if date} | serial_dates(texts)
+    return {text: date for text, date in (dates | week_ends).items() if date} | serial_dates(texts)
 
 
 def serial_dates(texts: Collection[str]) -> dict[str, datetime.date]:
     """Return the date of each text that is a spreadsheet's number for one, such as 45304."""
     matches = {text: match for text in texts if (match := _SERIAL.fullmatch(text))}
     return {text: _SERIAL_ZERO + datetime.timedelta(int(m[1])) for text, m in matches.items()}
+
+
+def is_week(text: str) -> bool:
+    return bool(_WEEK.fullmatch(text))
 
 
 def could_be(text: str) -> list[datetime.date]:
@@ -69,7 +83,7 @@ def _week_end(year: int, number: int, kind: str) -> datetime.date | None:
 @lru_cache(maxsize=2**14)
 def _readings(text: str) -> dict[str, datetime.date]:
     """Return the date under each order that makes it one, or under `any` if it needs none."""
-    text = _TIME.sub("", text)
+    text = TIME.sub("", text)
     if re.fullmatch(r"\d{8}", text):
         return _valid({"any": (text[:4], text[4:6], text[6:])})
     parts = re.findall(r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower()))

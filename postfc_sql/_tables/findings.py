@@ -1,6 +1,9 @@
 """What loading has to say about a source: errors, warnings, rows passed over and assumptions."""
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
+
+from postfc_sql._errors import TRY_FLAGS
 
 Severity = Literal["error", "warning", "passed over", "assumed"]
 
@@ -20,6 +23,11 @@ class UnreadableError(Exception):
     def __init__(self, rule: str, detail: str, row: int | None = None) -> None:
         super().__init__(detail)
         self.finding = Finding("error", rule, detail, row)
+
+
+def try_flags(flags: Sequence[str]) -> str:
+    """End a message with flags, which the command line shows again as a whole command."""
+    return f"{TRY_FLAGS}{' '.join(flags)}" if flags else ""
 
 
 def quoted(value: object, most: int = 60) -> str:

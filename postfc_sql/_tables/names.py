@@ -18,6 +18,8 @@ ALIASES = {
         "target_end_date": "target_end_date target_date date time_value time_idx",
         # Where horizons count from, if that is not the round. It has no name until one is given.
         "origin_date": "",
+        # These have no name until one is given, or is guessed.
+        **dict.fromkeys(("week_start", "year", "week", "added", "sample_id"), ""),
         "as_of": "as_of version issue",
         "output_type": "output_type type",
         "quantile_level": "quantile_level quantile output_type_id type_id",
@@ -31,7 +33,19 @@ ALIASES = {
 # Beside forecasts, these might mean something else.
 AMONG_OBSERVATIONS = {"observed": ("value",), "target_end_date": ("truth_date", "time")}
 AMONG_LOCATIONS = {"location": ("location_code", "iso2_code")}
-KNOWN_NAMES = frozenset({"truth_date", *(name for names in ALIASES.values() for name in names)})
+YEAR_AND_WEEK = ("year+week", "year_week", "epiweek", "isoweek")
+# The column with the day on which each value was copied from the agency that reports it.
+TAKEN_ON = "snapshot_date"
+_PLACES = (
+    "location region county state province district country area city town borough municipality "
+    "canton department territory jurisdiction authority board trust hospital facility site place "
+    "geo geography nation zone parish prefecture"
+)
+PLACES = frozenset(_PLACES.split())
+# These mark a table's header.
+KNOWN_NAMES = frozenset(
+    {"truth_date", "week_ending", "report_date", *PLACES}.union(*ALIASES.values())
+)
 # A column of a reporting triangle, such as value_2w: what was added that many weeks late.
 DELAY_COLUMN = re.compile(r"value_(?P<sign>[_>]?)(?P<n>\d+)(?P<unit>[wd])")
 # These describe a row and never tell two forecasts apart.

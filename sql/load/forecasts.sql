@@ -84,11 +84,34 @@ select
 from _split_rows
 left join _split_repeats using (whole_id, id);
 
+-- One row per forecast that lacks an id which a `lost` piece of its source, type and target holds.
+-- Draws may have ids of their own in each forecast, so they are told by their number.
+create or replace macro _load_incomplete(forecasts, lost) as table
+with _incomplete_lost as (
+    select source_id, output_type, target, list_distinct(flatten(list(ids))) as lost_ids
+    from query_table(lost)
+    group by all
+),
+
+_incomplete_forecasts as (
+    select *, len(ids) < max(len(ids)) over alike or count(*) over alike = 1 as is_short
+    from query_table(forecasts)
+    window alike as (partition by source_id, output_type, target)
+)
+
+select source_id, first_row, len(ids) as n_rows
+from _incomplete_forecasts as own
+where exists (
+    from _incomplete_lost as other
+    where (other.source_id, other.output_type) = (own.source_id, own.output_type)
+        and coalesce(nullif(other.target, ''), own.target) = own.target
+        and not list_has_all(ids, lost_ids) and (own.output_type != 'sample' or is_short)
+);
+
 -- The detail for a value that another row contradicts.
 create or replace macro _conflict(what, here, twin_value, twin_source, twin_row) as
 format(
-    '{} is {} here and {} in {}, row {}. Remove one, or name the column that tells them apart '
-    || 'with --stratum.',
+    '{} is {} here and {} in {}, row {}. Remove one.',
     what, coalesce(here::varchar, 'empty'), coalesce(twin_value::varchar, 'empty'),
     twin_source, twin_row
 );

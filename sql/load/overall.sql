@@ -7,20 +7,24 @@ array_to_string(list_sort(items)[:8], ', ')
 -- exclusion may name any forecast of `every_type`.
 create or replace macro _load_mismatches(packed, outcomes, calendar, rules, every_type) as table
 with _mismatch_tasks as (
-    select distinct location, target, stratum, target_end_date from query_table(packed)
+    select *, count(*) over (partition by target, target_end_date) as n_tasks
+    from (select distinct location, target, stratum, target_end_date from query_table(packed))
 ),
 
 _mismatch_series as (
-    select location, target, stratum, min(target_end_date) as first_end, max(target_end_date) as last_end
+    select
+        location, target, stratum, min(target_end_date) as first_end, max(target_end_date) as last_end,
+        if(count(distinct isodow(target_end_date)) = 1, first_end, null) as weekly_on
     from query_table(outcomes)
     group by all
 ),
 
 _mismatch_unmatched as (
     select
-        task.*,
+        task.*, weekly_on,
         case
             when target not in (select target from _mismatch_series) then 'target'
+            when isodow(weekly_on) != isodow(target_end_date) and first_end < last_end then 'weekday'
             when first_end is not null then 'date'
             when (target, stratum) not in (select (target, stratum) from _mismatch_series)
                 then 'stratum'
@@ -49,13 +53,25 @@ select
         case what
             when 'target' then '. The observed targets are '
                 || (select _some_of(list(distinct target)) from _mismatch_series)
-            when 'date' then ' on ' || _some_of(list(distinct target_end_date::varchar))
+            when 'weekday' then format(
+                ': they end on a {}, and it is observed on {}s. If those begin their weeks, '
+                || 'load them with --column week_start=NAME',
+                min(dayname(target_end_date)), min(dayname(weekly_on))
+            )
+            when 'date' then format(
+                ' for {} of the {} tasks on {}, in {}',
+                count(*), sum(n_tasks / n_unmatched)::integer,
+                _some_of(list(distinct target_end_date::varchar)), _some_of(list(distinct location))
+            )
             when 'stratum' then ' in the strata ' || _some_of(list(distinct '''' || stratum || ''''))
             else ' in the locations ' || _some_of(list(distinct location))
                 || '. If they are only spelled differently, give their codes under [aliases] in postfc.toml'
         end
     ) as detail
-from _mismatch_unmatched
+from (
+    select *, count(*) over (partition by target, target_end_date, what) as n_unmatched
+    from _mismatch_unmatched
+)
 group by target, what
 
 union all
@@ -63,7 +79,8 @@ select
     'daily observations',
     format(
         'Forecasts of {} are for periods of {} days, but its observations are daily. Each is '
-        || 'scored against the value of its last day alone. If those are daily counts, sum them first.',
+        || 'scored against the value of its last day alone. '
+        || 'If those are daily counts, have them summed with --column added=NAME.',
         target, period_days
     )
 from query_table(outcomes)

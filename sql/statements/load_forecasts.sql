@@ -3,7 +3,7 @@
 select
     source_id, verdict[1] as severity, verdict[2] as rule, verdict[3] as detail,
     if(severity = 'error', first_row, null) as first_row, sum(n_rows) as n_rows
-from _staged_judged where verdict is not null group by all;
+from _staged_judged where verdict[1] != 'reported' group by all;
 
 -- One row per piece that loads into one table. The pieces of one split forecast share a whole_id,
 -- and a piece that repeats an id counts as split.
@@ -58,6 +58,43 @@ where twin is not null
 union all
 select source_id, 'passed over', null, 'repeated rows', '', count(*)
 from _staged_split_rows where twin is null and is_repeat group by source_id;
+
+-- Takes the forecasts of divisible sources that have a contradicted row out of the split rows.
+-- name: drop_disputed
+create or replace temp table _staged_disputed as
+select distinct whole_id from _staged_split_rows where twin is not null and $divisible;
+insert into _staged_findings by name
+select source_id, 'passed over' as severity, $rule as rule, '' as detail, count(*) as n_rows
+from _staged_split_rows semi join _staged_disputed using (whole_id)
+where twin is null and not is_repeat group by source_id;
+delete from _staged_split_rows where whole_id in (from _staged_disputed);
+
+-- Takes out the forecasts of divisible sources that a row with a faulty key may have belonged to.
+-- name: drop_incomplete
+create or replace temp table _staged_incomplete as
+with lost as (
+    select judged.source_id, judged.output_type, judged.target, $piece_ids as ids
+    from (from _staged_judged where $divisible and verdict[1] in ('error', 'reported')) as judged
+    join _staged_pieces using (piece_id)
+    where is_other = $is_other
+),
+forecasts as (
+    select source_id, first_row, output_type, target, $ids as ids from ($staged) where $divisible
+)
+from _load_incomplete('forecasts', 'lost');
+insert into _staged_findings by name
+select source_id, 'passed over' as severity, $rule as rule, '' as detail, sum(n_rows) as n_rows
+from _staged_incomplete group by source_id;
+delete from _staged_$kept
+where is_whole and (source_id, first_row) in (select (source_id, first_row) from _staged_incomplete);
+delete from _staged_$merged
+where (source_id, first_row) in (select (source_id, first_row) from _staged_incomplete);
+
+-- One row per source that holds a forecast.
+-- name: holders
+select source_id from _staged_kept where is_whole
+union select source_id from _staged_merged
+union select source_id from _staged_others;
 
 -- Joins the split rows into whole forecasts.
 -- name: merge
@@ -129,6 +166,11 @@ where is_whole and $condition;
 with timed as (from _load_timing('_staged_keys', '_staged_calendar')),
 made as (select distinct model from _postfc.every_forecast where $is_stored and run_id is not null),
 dated as (select distinct target from _postfc.every_forecast where $is_stored and horizon is not null),
+misnamed as (
+    select source_id, named_on from _staged_names
+    semi join (from _staged_findings where rule = 'date in name' and severity = 'error') using (source_id)
+    where $divisible
+),
 judged as (
     select *, coalesce(method, '') not in ('', 'original') as is_adjusted
     from _load_verdicts('timed', 'made', 'dated', $is_stored)
@@ -142,8 +184,11 @@ select
     split,
     coalesce(output_type, 'quantile') as output_type,
     judged.output_type is not null or horizon is null as is_other,
-    if(
-        $is_stored and is_adjusted and has_originals,
-        ['passed over', 'rows of methods other than original', ''], verdict
-    ) as verdict
-from judged;
+    case
+        when $is_stored and is_adjusted and has_originals
+            then ['passed over', 'rows of methods other than original', '']
+        when verdict is null and submitted_on != named_on::date then ['reported', '', '']
+        else verdict
+    end as verdict
+from judged
+left join misnamed using (source_id);

@@ -54,6 +54,8 @@ warnings as (
     union all by name
     from _load_unshared('_postfc.every_forecast', '_staged_agreed', '_postfc.source_outcomes', $alike)
     union all by name
+    from _load_increments('_staged_agreed')
+    union all by name
     from _load_absurd('_postfc.absurd_quantiles')
     union all by name
     from _load_unscaled('_staged_agreed', '_postfc.scaled_populations')
@@ -81,3 +83,21 @@ with faults as (
     from _staged_findings where $optional and rule != $excepted
 )
 from _load_first_faults('faults');
+
+-- One row: the targets and locations of the forecasts that are staged, and of those that stay.
+-- name: wanted
+with tasks as (
+    select target, location, is_configured from _staged_pieces
+    union
+    select target, location, true from _postfc.every_forecast where run_id is null and not $replaced
+)
+select
+    list(distinct if(is_configured, target, regexp_replace(target, '^-?\d+ (wk|week|day)s? ahead ', ''))),
+    list(distinct location)
+from tasks;
+
+-- One row per staged source that has an error, with the rows that it loses.
+-- name: rows_lost
+select source_id, sum(n_rows) from _staged_findings
+where source_id is not null
+group by source_id having bool_or(severity = 'error');

@@ -181,7 +181,7 @@ def test_a_mark_that_nothing_settles_is_not_guessed():
         (TEXT.replace("06", "東京都").encode("shift_jis"), "--encoding"),
         (TEXT.replace("06", "Zürich").encode() + b"\xe9", "UTF-8 only in part"),
         (TEXT.replace("model", "Predicted"), "'predicted' appears 2 times"),
-        (TEXT.replace("predicted", "estimate"), "--column predicted=NAME"),
+        (TEXT.replace("predicted", "estimate"), "--column predicted=estimate"),
         (TEXT + "x" * (limits.LINE_BYTES + 1), "line too long"),
     ],
     ids=lambda value: str(value)[:20],

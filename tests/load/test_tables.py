@@ -183,7 +183,7 @@ def test_a_wrong_option_is_refused_with_the_nearest_names(loader, options, messa
 
 
 def test_a_source_without_quantiles_says_what_it_has(loader):
-    assert "1 point rows" in loader.refusal(write("f.csv", [HEADER, f"{TASK},NA,1"]))
+    assert "1 point row," in loader.refusal(write("f.csv", [HEADER, f"{TASK},NA,1"]))
 
 
 def test_a_column_joins_the_stratum_only_if_rows_would_collide(loader):

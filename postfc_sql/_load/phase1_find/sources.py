@@ -18,6 +18,7 @@ from postfc_sql._hubs.own_files import with_own_files
 from postfc_sql._hubs.settings import Settings
 from postfc_sql._hubs.source import RANK_NAMED, Role, Source, files_under, is_table, partition_cells
 from postfc_sql._load.options import Options
+from postfc_sql._tables.findings import Finding
 from postfc_sql._tables.names import normal_name
 
 # How far above a file its hub's folder may be.
@@ -37,6 +38,7 @@ class Found:
     hubs: list[tuple[Hub, bool]] = field(default_factory=list)
     # Each file that is not read, with the reason.
     strays: list[tuple[str, str]] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
 
 
 def find_sources(arguments: Any, options: Options, settings: Settings) -> Found:
@@ -147,7 +149,7 @@ class _Finder:
             source.found_in = place
             _read_as(source, source.reading.overridden_by(reading))
             if source.is_submission and self.options.skip_invalid:
-                source.is_optional = True
+                source.is_optional, source.is_divisible = True, self.options.keeps_sound_forecasts
             elif self.options.strict:
                 source.is_optional = source.kind == "commit"
             if source.path:

@@ -8,16 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from postfc_sql._hubs.source import Source
-from postfc_sql._load.phase2_read.binding import Binding
+from postfc_sql._load.phase2_read.binding import FORECAST_KEYS, Binding, Trait
 from postfc_sql._tables.cells import as_mask, as_text, flat, is_missing
 from postfc_sql._tables.chunks import Chunk
+from postfc_sql._tables.dates import WEEK_FROM
 from postfc_sql._tables.findings import Finding, quoted
 
-FORECAST_KEYS = (
-    *("model", "method", "protocol", "split", "location", "target", "stratum"),
-    *("horizon", "forecast_date", "target_end_date", "origin_date"),
-)
 _MOST_LISTED = 10_000
+REST_OF_FAULTY = "other rows of faulty forecasts"
 
 
 @dataclass
@@ -28,6 +26,7 @@ class Batch:
     n_rows: int = 0
     names: Sequence[str] = ()
     spare: Sequence[str] = ()
+    traits: dict[Trait, str] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
     tables: dict[str, pa.Table] = field(default_factory=dict)
     # The shortest delay between a period's end and the day its value was taken, if rows give both.
@@ -72,6 +71,10 @@ def key_texts(table: pa.Table, binding: Binding, keys: Sequence[str]) -> dict[st
         else pa.repeat(pa.scalar(binding.constants.get(key), pa.string()), len(table))
         for key in keys
     }
+    if "week starts" in binding.traits and "target_end_date" in binding.columns:
+        dates = texts["target_end_date"]
+        marked = pc.binary_join_element_wise(WEEK_FROM, dates, "")
+        texts["target_end_date"] = pc.if_else(is_missing(dates), dates, marked)
     if binding.target_columns and "target" in keys:
         parts = [as_text(table[name]) for name in binding.target_columns]
         texts["target"] = pc.binary_join_element_wise(*parts, " ")
@@ -110,9 +113,25 @@ def output_types(chunk: Chunk, binding: Binding) -> Iterator[tuple[str, np.ndarr
 
 def in_empty_forecasts(chunk: Chunk, binding: Binding, is_missing: np.ndarray) -> np.ndarray:
     """Mark the rows of forecasts that have no value at all."""
+    return ~_in_forecasts_with(chunk, binding, ~is_missing)
+
+
+def without_faulty_forecasts(
+    batch: Batch, chunk: Chunk, binding: Binding, keep: np.ndarray, is_faulty: np.ndarray
+) -> np.ndarray:
+    """Return `keep` without the other rows of a divisible source's faulty forecasts."""
+    if not (batch.source.is_divisible and is_faulty.any()):
+        return keep
+    rest = keep & _in_forecasts_with(chunk, binding, is_faulty)
+    if rest.any():
+        batch.findings.append(Finding("passed over", REST_OF_FAULTY, n_rows=int(rest.sum())))
+    return keep & ~rest
+
+
+def _in_forecasts_with(chunk: Chunk, binding: Binding, is_marked: np.ndarray) -> np.ndarray:
     codes = text_codes(chunk.table, binding.key_columns(FORECAST_KEYS))
     _, forecast = np.unique(codes, axis=1, return_inverse=True)
-    return np.bincount(forecast, ~is_missing)[forecast] == 0
+    return np.bincount(forecast, is_marked)[forecast] > 0
 
 
 def text_codes(table: pa.Table, names: Sequence[str]) -> list[np.ndarray]:

@@ -4,12 +4,12 @@ import numpy as np
 import pyarrow as pa
 
 from postfc_sql._load.phase2_read.batch import (
-    FORECAST_KEYS,
     Batch,
     in_empty_forecasts,
     output_types,
+    without_faulty_forecasts,
 )
-from postfc_sql._load.phase2_read.binding import OTHER_TYPES, OUTPUT_TYPES, Binding
+from postfc_sql._load.phase2_read.binding import FORECAST_KEYS, OTHER_TYPES, OUTPUT_TYPES, Binding
 from postfc_sql._load.phase2_read.observations import add_observations
 from postfc_sql._load.phase2_read.other_types import add_observed_categories, add_other_forecasts
 from postfc_sql._load.phase2_read.pieces import add_pieces
@@ -101,4 +101,4 @@ def _valid_quantiles(
         ("invalid value", "predicted", has_level & ~keep & ~is_other, "a finite number"),
     ]:
         batch.report_cells(chunk.where(faulty), binding.columns.get(column), rule, should_be, 1)
-    return keep
+    return without_faulty_forecasts(batch, chunk, binding, keep, ~keep & ~is_other)

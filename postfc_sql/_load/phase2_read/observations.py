@@ -1,24 +1,25 @@
-"""Reads observations: from a column, a column for each target, or a reporting triangle."""
+"""Reads observations: from a column, a column for each key, a triangle or a line list."""
+
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from postfc_sql._load.phase2_read.batch import (
-    FORECAST_KEYS,
     Batch,
     output_types,
     run_starts,
     text_codes,
 )
-from postfc_sql._load.phase2_read.binding import Binding
+from postfc_sql._load.phase2_read.binding import FORECAST_KEYS, OBSERVATION_KEYS, Binding
 from postfc_sql._load.phase2_read.other_types import add_oracle_outcomes
-from postfc_sql._tables.cells import NumberReader, Numbers, as_text
+from postfc_sql._tables.cells import NumberReader, Numbers, as_mask, as_text, is_missing
 from postfc_sql._tables.chunks import Chunk
+from postfc_sql._tables.findings import Finding
+from postfc_sql._tables.names import TAKEN_ON
 
-_KEYS = ("location", "target", "stratum", "target_end_date", "as_of", "horizon", "forecast_date")
-# The column with the day on which each value was copied from the agency that reports it.
-_TAKEN_ON = "snapshot_date"
+_KEYS = (*OBSERVATION_KEYS, "horizon", "forecast_date")
 
 
 def add_observations(batch: Batch, chunk: Chunk, binding: Binding, numbers: NumberReader) -> None:
@@ -28,7 +29,9 @@ def add_observations(batch: Batch, chunk: Chunk, binding: Binding, numbers: Numb
     else:
         chunk = _without_probabilities(batch, chunk, binding, numbers)
         batch.reporting_lag_days = _shortest_delay(chunk, binding)
-    names = [*binding.wide_targets, *binding.delays] or [binding.columns["observed"]]
+    if "added" in binding.constants:
+        chunk = _with_count(batch, chunk, binding)
+    names = [*binding.headings, *binding.delays] or [binding.columns.get("observed", "#added")]
     read = numbers.read([chunk.table[n] for n in names], chunk.rows, chunk.may_have_decimal_commas)
     for name, observed in zip(names, read, strict=True):
         faulty = chunk.where(~np.isfinite(observed.values) & ~observed.is_missing)
@@ -41,10 +44,28 @@ def add_observations(batch: Batch, chunk: Chunk, binding: Binding, numbers: Numb
     else:
         # Beside a forecast, an empty cell says nothing. In a table of its own it withdraws a value.
         tables = [_with_values(keyed, n, keep_missing=not is_beside_forecasts) for n in read]
-        for i, target in enumerate(binding.wide_targets.values()):
-            place = keyed.column_names.index("target")
-            tables[i] = tables[i].set_column(place, "target", pa.repeat(target, len(tables[i])))
+        for i, heading in enumerate(binding.headings.values()):
+            place, cells = (
+                keyed.column_names.index(binding.across),
+                pa.repeat(heading, len(tables[i])),
+            )
+            tables[i] = tables[i].set_column(place, binding.across, cells)
     batch.tables["observations"] = pa.concat_tables(tables)
+
+
+def _with_count(batch: Batch, chunk: Chunk, binding: Binding) -> Chunk:
+    """Give each case of a line list its count. Those without a day or a place cannot be counted."""
+    for ours in ("target_end_date", "location"):
+        if name := binding.columns.get(ours):
+            cells = as_text(chunk.table[name])
+            lacks = as_mask(pc.equal(cells, "")) if ours == "location" else is_missing(cells)
+            if n_rows := int(lacks.sum()):
+                detail = f"{n_rows:,} of {len(lacks):,} cases have no {name}, and are not counted."
+                row = int(chunk.rows[lacks.argmax()])
+                batch.findings.append(Finding("warning", "missing key", detail, row, n_rows))
+                chunk = chunk.where(~lacks)
+    counts = pa.repeat(binding.constants["added"], len(chunk.rows))
+    return replace(chunk, table=chunk.table.append_column("#added", counts))
 
 
 def _without_repeats(chunk: Chunk, binding: Binding) -> Chunk:
@@ -106,11 +127,11 @@ def _without_probabilities(
 
 
 def _shortest_delay(chunk: Chunk, binding: Binding) -> int | None:
-    if _TAKEN_ON not in chunk.table.column_names or "target_end_date" not in binding.columns:
+    if TAKEN_ON not in chunk.table.column_names or "target_end_date" not in binding.columns:
         return None
     ends, taken = (
         pc.strptime(as_text(chunk.table[name]), "%Y-%m-%d", "s", error_is_null=True)
-        for name in (binding.columns["target_end_date"], _TAKEN_ON)
+        for name in (binding.columns["target_end_date"], TAKEN_ON)
     )
     days: int | None = pc.min(pc.days_between(ends, taken)).as_py()
     return days

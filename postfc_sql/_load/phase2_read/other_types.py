@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from postfc_sql._load.phase2_read.batch import Batch, in_empty_forecasts
+from postfc_sql._load.phase2_read.batch import Batch, in_empty_forecasts, without_faulty_forecasts
 from postfc_sql._load.phase2_read.binding import POINT_TYPES, Binding
 from postfc_sql._load.phase2_read.pieces import add_pieces
 from postfc_sql._tables.cells import NumberReader, as_mask, as_text, is_missing
@@ -17,7 +17,11 @@ from postfc_sql._tables.names import ALIASES
 _OUTCOME_KEYS = (
     *("location", "target", "stratum", "horizon", "forecast_date", "target_end_date", "as_of"),
 )
-_ID_NAMES = {"pmf": "a category", "cdf": "a threshold", "sample": "a sample's id"}
+_ID_NAMES = {
+    "pmf": "a category",
+    "cdf": "a threshold",
+    "sample": "a sample's id. Name the columns that number the draws like --column sample_id=a+b",
+}
 
 
 def add_other_forecasts(
@@ -40,7 +44,11 @@ def add_other_forecasts(
     if kind not in POINT_TYPES:
         name = binding.columns["quantile_level"]
         ids = _ids(chunk, name, numbers)
+        if kind == "sample" and binding.draws:
+            parts = [as_text(chunk.table[draw]) for draw in binding.draws]
+            name, ids = binding.draws[0], pc.binary_join_element_wise(*parts, "-")
         keep = _with_ids(batch, chunk, name, ids, keep, kind)
+    keep = without_faulty_forecasts(batch, chunk, binding, keep, ~keep & ~is_skipped)
     if keep.any():
         add_pieces(batch, chunk.where(keep), binding, kind, ids.filter(keep), values.values[keep])
 

@@ -7,8 +7,8 @@ spares DuckDB from grouping every row, and leaves it a twentieth of the keys to 
 import numpy as np
 import pyarrow as pa
 
-from postfc_sql._load.phase2_read.batch import FORECAST_KEYS, Batch, run_starts, text_codes
-from postfc_sql._load.phase2_read.binding import POINT_TYPES, Binding
+from postfc_sql._load.phase2_read.batch import Batch, run_starts, text_codes
+from postfc_sql._load.phase2_read.binding import FORECAST_KEYS, POINT_TYPES, Binding
 from postfc_sql._tables import limits
 from postfc_sql._tables.chunks import Chunk
 

@@ -1,7 +1,7 @@
 """Reads a source, a chunk at a time, into batches for the staging tables."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -12,14 +12,16 @@ import pyarrow.compute as pc
 from postfc_sql._hubs import git_history
 from postfc_sql._hubs.source import Source
 from postfc_sql._load.phase2_read.batch import Batch, run_starts
-from postfc_sql._load.phase2_read.binding import Binding, bind
+from postfc_sql._load.phase2_read.binding import Binding, Wanted
+from postfc_sql._load.phase2_read.columns import bind, weeks_of, wide_levels
 from postfc_sql._load.phase2_read.forecasts import add_forecasts
+from postfc_sql._load.phase2_read.intervals import has_bounds, with_bounds_as_rows
 from postfc_sql._load.phase2_read.observations import add_observations
 from postfc_sql._tables.cells import NumberReader, as_text
 from postfc_sql._tables.chunks import Chunk
 from postfc_sql._tables.findings import UnreadableError
 from postfc_sql._tables.margins import data_rows
-from postfc_sql._tables.names import KNOWN_NAMES
+from postfc_sql._tables.names import ALIASES, KNOWN_NAMES
 from postfc_sql._tables.readers import read_chunks
 
 LIST_KEYS = {
@@ -29,7 +31,11 @@ LIST_KEYS = {
 
 
 def read_batches(
-    source: Source, strata: Sequence[str], chosen: Sequence[str] = (), takes_every_type: bool = True
+    source: Source,
+    strata: Sequence[str],
+    chosen: Sequence[str] = (),
+    takes_every_type: bool = True,
+    wanted: Wanted | None = None,
 ) -> Iterator[Batch]:
     if source.fault:
         raise UnreadableError(source.fault.rule, source.fault.detail)
@@ -37,13 +43,15 @@ def read_batches(
     numbers = NumberReader(source.reading.decimal)
     for chunk in chunks_of(source):
         chunk = with_made_columns(chunk, source)
-        batch = Batch(
-            source, takes_every_type, names=chunk.table.column_names, findings=chunk.findings
-        )
+        names = chunk.table.column_names
+        if _holds_intervals(names, source):
+            taken = {*strata, *chosen, *source.reading.columns.values(), *KNOWN_NAMES}
+            chunk = with_bounds_as_rows(chunk, source, taken)
+        batch = Batch(source, takes_every_type, names=names, findings=chunk.findings)
         if binding is None:
-            binding = bind(chunk.table, source, strata, chosen)
+            binding = bind(chunk.table, source, strata, chosen, wanted, chunk.header)
             batch.findings += binding.findings
-            batch.spare = binding.spare
+            batch.spare, batch.traits = binding.spare, binding.traits
         batch.n_rows = len(chunk.rows) + sum(finding.n_rows for finding in chunk.findings)
         if source.role in LIST_KEYS:
             _add_list(batch, source.role, chunk, binding, pa.array(chunk.rows))
@@ -58,7 +66,14 @@ def read_batches(
         yield batch
 
 
-def chunks_of(source: Source) -> Iterator[Chunk]:
+def _holds_intervals(names: list[str], source: Source) -> bool:
+    if source.role != "forecasts" or not has_bounds(names) or wide_levels(names):
+        return False
+    ids = {*ALIASES["quantile_level"], source.reading.columns.get("quantile_level"), "sample_id"}
+    return not ids.intersection(names) and "output_type" not in source.reading.constants
+
+
+def chunks_of(source: Source) -> Generator[Chunk, None, None]:
     """Yield the source's rows that hold data."""
     named = [*source.reading.columns.values(), *source.columns.values(), *source.reading.wide]
     known = KNOWN_NAMES.union(named) - {""}
@@ -79,7 +94,7 @@ def with_made_columns(chunk: Chunk, source: Source) -> Chunk:
     for name, value in source.cells.items():
         if name not in table.column_names:
             table = table.append_column(name, pa.repeat(value, len(table)))
-    for name in {*source.reading.columns.values(), *["year+week"] * bool(source.reading.week)}:
+    for name in {*source.reading.columns.values(), weeks_of(table, source) or ""}:
         parts = [part.strip("_") for part in name.split("+")]
         if name not in table.column_names and set(parts) <= set(table.column_names):
             joined = pc.binary_join_element_wise(*(as_text(table[part]) for part in parts), "-")

@@ -15,6 +15,7 @@ from postfc_sql._errors import PostfcError, require_known
 from postfc_sql._hubs.source import Source
 from postfc_sql._load.options import Options
 from postfc_sql._load.phase2_read.batch import Batch
+from postfc_sql._load.phase2_read.binding import Trait, Wanted
 from postfc_sql._load.phase2_read.source import read_batches
 from postfc_sql._progress import Progress
 from postfc_sql._tables.findings import Finding, Severity, UnreadableError
@@ -41,6 +42,7 @@ _ROWS_HELD = 2**21
 _FILES_AT_ONCE = 64
 _LARGE_FILE_BYTES = 2**22
 _MOST_ERRORS_SHOWN = 10
+KEEP_SOUND = "To load the forecasts that are sound, pass --skip-invalid."
 
 
 class Staging:
@@ -54,8 +56,11 @@ class Staging:
         self.sources: dict[int, Source] = {}
         self.n_rows: dict[int, int] = {}
         self.spare: dict[int, Sequence[str]] = {}
+        self.traits: dict[int, dict[Trait, str]] = {}
         self.reporting_lags: dict[int, int] = {}
         self.left_out: set[int] = set()
+        # Those of them that also have rows without a fault.
+        self.partly_sound: set[int] = set()
         # The sources of observations that are shaped like oracle output.
         self.oracles: set[int] = set()
         self.names: set[str] = set()
@@ -95,6 +100,7 @@ class Staging:
         self.forget([source.source_id for source in sources if source.source_id in self.sources])
         for done, (source, batches) in enumerate(self._reading(sources)):
             self.progress(f"Reading {source.role}", done, len(sources))
+            self.traits.pop(source.source_id, None)
             self.sources[source.source_id], self.n_rows[source.source_id] = source, 0
             try:
                 for batch in batches:
@@ -109,6 +115,13 @@ class Staging:
         listed = {"source_id": pa.array(ids, pa.int32()), "source": pa.array(names, pa.string())}
         self.put("sources", pa.table(listed))
 
+    @property
+    def divisible(self) -> list[int]:
+        return [i for i, source in self.sources.items() if source.is_divisible]
+
+    def having(self, trait: Trait) -> dict[int, str]:
+        return {i: traits[trait] for i, traits in self.traits.items() if trait in traits}
+
     def reject(self, source_id: int, error: UnreadableError) -> None:
         self.forget([source_id])
         finding = error.finding._replace(n_rows=self.n_rows[source_id])
@@ -116,13 +129,15 @@ class Staging:
             finding = Finding("passed over", "stray file", "no date or no observed value")
         self.note(source_id, finding)
 
-    def leave_out_faulty(self, *, but: str = "") -> list[int]:
+    def leave_out_faulty(self, *, but: str = "", emptied: Sequence[int] = ()) -> list[int]:
         """Drop each optional source that has an error other than `but`. Return their ids.
 
-        One finding is left of each, which counts all of its rows.
+        One finding is left of each, which counts all of its rows. A divisible source goes only if
+        it is among the `emptied`.
         """
         self.flush()
-        optional = (i for i, s in self.sources.items() if s.is_optional and i not in self.left_out)
+        spared = self.left_out | (set(self.divisible) - set(emptied))
+        optional = (i for i, s in self.sources.items() if s.is_optional and i not in spared)
         faults = self.rows(
             statement("load_sources.first_faults", optional=of_sources(optional), excepted=but)
         )
@@ -131,6 +146,8 @@ class Staging:
             source, n_rows = self.sources[source_id], self.n_rows[source_id]
             if row and n_faulty > 1:
                 detail += f" The same holds for {n_faulty:,} of its {n_rows:,} rows."
+            if source.is_submission and row and n_faulty < n_rows:
+                self.partly_sound.add(source_id)
             severity: Severity = "error" if source.is_submission else "warning"
             self.note(source_id, Finding(severity, rule, detail, row, n_rows))
             self.left_out.add(source_id)
@@ -176,6 +193,8 @@ class Staging:
             self.oracles.add(source_id)
         if (lag := batch.reporting_lag_days) is not None:
             self.reporting_lags[source_id] = min(lag, self.reporting_lags.get(source_id, lag))
+        if batch.traits:
+            self.traits[source_id] = batch.traits
         if batch.spare:
             self.spare[source_id] = batch.spare
         for finding in batch.findings:
@@ -187,6 +206,17 @@ class Staging:
             self.flush()
 
     def _reading(self, sources: Sequence[Source]) -> Iterator[tuple[Source, Iterable[Batch]]]:
+        """Read observations last, as their columns may be named after what is forecast."""
+        yield from self._side_by_side([s for s in sources if s.role != "observations"], None)
+        if observations := [source for source in sources if source.role == "observations"]:
+            self.flush()
+            replaced = of_sources(self.sources)
+            [(targets, locations)] = self.rows(statement("load_sources.wanted", replaced=replaced))
+            yield from self._side_by_side(observations, Wanted(targets or (), locations or ()))
+
+    def _side_by_side(
+        self, sources: Sequence[Source], wanted: Wanted | None
+    ) -> Iterator[tuple[Source, Iterable[Batch]]]:
         """Read small files side by side, and stream large ones."""
         [n_threads] = self.values("select current_setting('threads')")
         pool = ThreadPoolExecutor(n_threads)
@@ -194,7 +224,9 @@ class Staging:
             for start in range(0, len(sources), _FILES_AT_ONCE):
                 group = sources[start : start + _FILES_AT_ONCE]
                 streams = [
-                    read_batches(source, self.strata, self.chosen_strata, self.takes_every_type)
+                    read_batches(
+                        source, self.strata, self.chosen_strata, self.takes_every_type, wanted
+                    )
                     for source in group
                 ]
                 begun = [

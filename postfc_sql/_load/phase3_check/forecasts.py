@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from postfc_sql._database.quoting import Sql
 from postfc_sql._database.statements import statement
+from postfc_sql._load.phase2_read.batch import REST_OF_FAULTY
 from postfc_sql._load.phase2_read.staging import Staging, of_sources
 from postfc_sql._load.phase3_check.declarations import Outputs, quantile_rules
 from postfc_sql._tables import limits
@@ -83,7 +84,9 @@ def check_forecasts(staging: Staging, *, is_stored: bool) -> None:
         staging.make("unjudged", "from _staged_findings")
         _judge_and_merge(staging, is_stored)
         # Files that contradict each other are both at fault only if neither has a fault of its own.
-        left_out = staging.leave_out_faulty(but=_BETWEEN_FILES) or staging.leave_out_faulty()
+        left_out = staging.leave_out_faulty(but=_BETWEEN_FILES) or staging.leave_out_faulty(
+            emptied=_emptied(staging)
+        )
         if not left_out:
             break
         staging.db.execute(f"""
@@ -127,7 +130,12 @@ def _stage_rounds(staging: Staging) -> None:
 
 
 def _judge_and_merge(staging: Staging, is_stored: bool) -> None:
-    staging.make("judged", statement("load_forecasts.judged", is_stored=is_stored))
+    staging.make(
+        "judged",
+        statement(
+            "load_forecasts.judged", is_stored=is_stored, divisible=of_sources(staging.divisible)
+        ),
+    )
     staging.report(statement("load_forecasts.verdicts"))
     _merge(staging, QUANTILES)
     _merge(staging, OTHERS)
@@ -153,9 +161,21 @@ def _merge(staging: Staging, table: ForecastTable) -> None:
     [n_rows] = staging.values(
         f"select coalesce(sum(n_rows), 0) from _staged_{table.kept} where not is_whole"
     )
+    divisible = {"divisible": of_sources(staging.divisible), "rule": REST_OF_FAULTY}
     n_shares = math.ceil(n_rows / _ROWS_MERGED_AT_ONCE)
     for share in range(n_shares):
         staging.progress("Joining scattered rows", share, n_shares)
         staging.make("split_rows", table.statement("split_rows", n_shares=n_shares, share=share))
         staging.report(table.statement("conflicts", between_files=_BETWEEN_FILES))
+        if staging.divisible:
+            staging.db.execute(table.statement("drop_disputed", **divisible))
         staging.db.execute(table.statement("merge"))
+    if staging.divisible:
+        staging.db.execute(table.statement("drop_incomplete", staged=table.staged(), **divisible))
+
+
+def _emptied(staging: Staging) -> list[int]:
+    """Return the divisible sources that have no forecast left."""
+    if not staging.divisible:
+        return []
+    return list(set(staging.divisible) - set(staging.values(statement("load_forecasts.holders"))))

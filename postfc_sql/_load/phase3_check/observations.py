@@ -16,6 +16,7 @@ from postfc_sql._hubs.source import (
 from postfc_sql._load.phase1_find.sources import Found
 from postfc_sql._load.phase2_read.binding import STAND_INS
 from postfc_sql._load.phase2_read.staging import Staging, of_sources
+from postfc_sql._load.phase3_check import surveillance
 from postfc_sql._load.phase3_check.keys import typed
 from postfc_sql._tables.findings import Finding, UnreadableError
 from postfc_sql._tables.names import words_of
@@ -26,6 +27,11 @@ _COLUMNS = "source_id, location, target, stratum, target_end_date, as_of, observ
 def check_observations(staging: Staging, found: Found) -> None:
     """Make `_staged_outcomes`: one row per source, key and value."""
     _check_oracle(staging)
+    _stage_outcomes(staging, found)
+    surveillance.stage_periods_to_sum(staging, found.description)
+
+
+def _stage_outcomes(staging: Staging, found: Found) -> None:
     if not staging.rows("from _staged_observations limit 1"):
         staging.make("outcomes", "from _postfc.source_observations limit 0")
         return
@@ -48,15 +54,19 @@ def check_observations(staging: Staging, found: Found) -> None:
     staging.db.execute(statement("load_others.take_undated", is_oracle=is_oracle))
     staging.report(statement("load_observations.pass_over_undated", in_hub=of_sources(in_hub)))
     staging.report(statement("load_observations.faults", is_beside_forecasts=is_beside_forecasts))
+    added = surveillance.settle(staging)
+    left_out = staging.leave_out_faulty()
     reports = statement(
         "load_observations.latest_reports",
         oracles=[i for i, s in staging.sources.items() if s.rank == RANK_ORACLE and not s.kind],
         snapshots=[i for i, source in staging.sources.items() if source.kind == "snapshot"],
         appended=[] if staging.options.strict else in_hub,
-        left_out=of_sources(staging.leave_out_faulty()),
+        left_out=of_sources([*left_out, *added]),
     )
     staging.make("outcomes", reports)
     staging.report(statement("load_observations.pass_over_replaced"))
+    if added := [source_id for source_id in added if source_id not in left_out]:
+        staging.db.execute(statement("load_surveillance.keep_added", is_added=of_sources(added)))
     _sum_weeks(staging)
     # The sum of a triangle's row is final only where the hub gives no final value.
     for source_id in staging.values(

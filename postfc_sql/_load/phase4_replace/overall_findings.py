@@ -10,7 +10,7 @@ from postfc_sql._tables.findings import Finding
 
 def store_overall_findings(load: Prepared, more: list[Finding]) -> None:
     staging, hubs = load.staging, load.found.hubs
-    notes = [note for hub, _ in hubs for note in hub.notes] + more
+    notes = [note for hub, _ in hubs for note in hub.notes] + load.found.notes + more
     has_truth = (
         "select 1 from _postfc.source_observations "
         "union all select 1 from _postfc.source_outcomes limit 1"
