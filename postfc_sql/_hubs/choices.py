@@ -269,7 +269,7 @@ _BY_KEY: dict[str, Callable[[Any, Any], tuple[str, Any]]] = {
 }
 _SINGLE: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(PATTERNS, _patterns),
-    "git_history": _yes_or_no,
+    "git_history": lambda given: given if given and isinstance(given, str) else _yes_or_no(given),
     "quantiles_from_samples": _yes_or_no,
     "seasons": _seasons,
     "same_outcome_across": _each(_text),

@@ -74,7 +74,7 @@ def truth(hub: Hub) -> list[Source]:
             source.kind, source.rank = "fallback", RANK_SECONDARY
     snapshots = [versions.snapshot(_table(hub, file, below[file]), below[file]) for file in dated]
     sources = versions.with_versions(hub, current, snapshots)
-    read = {source.path for source in sources}
+    read = {source.path for source in (*sources, *snapshots)}
     hub.pass_over((file for file in files if file not in read), "not the hub's target data")
     return sources
 

@@ -12,9 +12,10 @@ from postfc_sql._tables.findings import Finding
 from postfc_sql._tables.names import normal_name
 
 Role = Literal["forecasts", "observations", "daily truth", "locations", "exclusions"]
-# A snapshot and a commit are dated copies of the truth. A fallback goes on where the truth ends.
-# Added counts are summed with the rest of their folder's, unless each file is a dated copy.
-Kind = Literal["submission", "snapshot", "commit", "fallback", "added", "added copy"]
+# A snapshot and a commit are dated copies of the truth, and so is its state today if that is
+# uncommitted. A fallback goes on where the truth ends. Added counts are summed with the rest of
+# their folder's, unless each file is a dated copy.
+Kind = Literal["submission", "snapshot", "commit", "uncommitted", "fallback", "added", "added copy"]
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".arrow", ".xlsx")
 # Where observations of one load overlap, the highest rank wins.

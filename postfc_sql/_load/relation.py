@@ -48,7 +48,8 @@ def stage_relation(
 def _stage_observations(staging: Staging, alike: list[str]) -> list[str]:
     ranks = [
         {"source_id": i, "source": s.name, "role": s.role, "load_id": 1, "precedence": s.rank}
-        | {"kind": s.kind or "", "reporting_lag_days": 0, "found_in": s.found_in or s.name}
+        | {"kind": s.kind or "", "path": s.identity or "", "found_in": s.found_in or s.name}
+        | {"reporting_lag_days": 0}
         for i, s in staging.sources.items()
     ]
     staging.make("ranks", f"select unnest({literal(ranks)}, recursive := true)")

@@ -71,7 +71,8 @@ create or replace macro _load_observations(loaded, sources) as table
 with _observations_sources as (
     select
         source_id, load_id, role, reporting_lag_days,
-        if(given.kind in ('snapshot', 'commit', 'fallback'), given.kind, null) as copy_kind,
+        if(given.kind in ('snapshot', 'commit', 'uncommitted', 'fallback'), given.kind, null)
+            as copy_kind,
         precedence < 0 as is_secondary,
         -- Among copies and fallbacks, the later name wins.
         dense_rank() over (order by load_id, precedence, if(copy_kind is null, '', source))
@@ -147,33 +148,51 @@ select
 from _conflicts_pairs;
 
 -- One row per observation: the undated value where there is one, else the latest version. A hub's
--- current truth is the authority as far as it goes, so its copies and fallbacks count only after.
-create or replace macro _load_final(agreed) as table
-with _final_ends as (
+-- current truth is the authority as far as it goes, so its copies and fallbacks count only after
+-- its end, and copies where its past was cut off, which has the kind 'cut'. An archive may reach back
+-- far beyond the hub, so there it counts only from the period `archived_from`.
+create or replace macro _load_final(agreed, archived_from := date '0001-01-01') as table
+with _final_extents as (
     select
-        location, target, max(target_end_date) as location_ends_on,
-        max(location_ends_on) over (partition by target) as target_ends_on
+        location, target, stratum,
+        min(target_end_date) as series_begins_on,
+        min(series_begins_on) over (partition by target) as target_begins_on,
+        max(max(target_end_date)) over (partition by location, target) as location_ends_on,
+        max(max(target_end_date)) over (partition by target) as target_ends_on
     from query_table(agreed)
     where not is_secondary and observed is not null
-    group by location, target
+    group by location, target, stratum
 ),
 
 _final_candidates as (
-    select given.*
+    select
+        given.*,
+        given.kind in ('commit', 'uncommitted', 'snapshot')
+            and target_end_date < coalesce(series_begins_on, target_begins_on)
+            and (given.kind != 'snapshot' or target_end_date >= archived_from) as is_cut
     from query_table(agreed) as given
-    left join (select location, target, location_ends_on from _final_ends) using (location, target)
-    left join (select distinct target, target_ends_on from _final_ends) using (target)
-    where not is_secondary
+    left join (select location, target, stratum, series_begins_on from _final_extents)
+        using (location, target, stratum)
+    left join (select distinct location, target, location_ends_on from _final_extents)
+        using (location, target)
+    left join (select distinct target, target_begins_on, target_ends_on from _final_extents)
+        using (target)
+    where not is_secondary or is_cut
         or (target_end_date <= if(kind = 'fallback', location_ends_on, target_ends_on)) is not true
+),
+
+_final_values as (
+    select
+        location, target, stratum, target_end_date,
+        _final_value(observed, as_of) as observed,
+        _final_value(if(is_secondary, if(is_cut, 'cut', kind), null), as_of) as kind,
+        _final_value(reporting_lag_days, as_of) as reporting_lag_days
+    from _final_candidates
+    group by location, target, stratum, target_end_date
 )
 
-select
-    location, target, stratum, target_end_date,
-    _final_value(observed, as_of) as observed,
-    _final_value(if(is_secondary, kind, null), as_of) as kind,
-    _final_value(reporting_lag_days, as_of) as reporting_lag_days
-from _final_candidates
-group by location, target, stratum, target_end_date;
+-- What only past releases held, and the last of them took out, is no observation.
+from _final_values where observed is not null or kind is null or kind = 'fallback';
 
 -- One row per target and way in which its observations were pieced together.
 create or replace macro _load_truth_notes(finals) as table
@@ -182,5 +201,14 @@ select 'second truth' as rule, format(
     target, min(target_end_date) filter (kind is not null)
 ) as detail
 from query_table(finals)
+where kind is distinct from 'cut'
 group by target
-having count(kind) between 1 and count(*) - 1;
+having count(kind) between 1 and count(*) - 1
+union all
+select 'cut truth', format(
+    'The truth of {} was cut to later periods. The last published values are final in {}.',
+    target, _observations_named(target_end_date)
+)
+from query_table(finals)
+where kind = 'cut'
+group by target;

@@ -3,10 +3,14 @@
 create or replace macro _periods_until_lapse() as 8;
 
 -- One row per target and stretch of days for which dated copies or commits keep no record: before
--- the first, and long after a copy that no other followed. A column of versions has no such gaps.
+-- the first, and long after a copy that no other followed. A column of versions has no such gaps,
+-- nor has the time since the first commit.
 create or replace macro _load_record_gaps(agreed, calendar) as table
 with _gaps_archived as (
-    select target, bool_and(kind = 'snapshot') as may_lapse, list(distinct as_of) as releases
+    select
+        target,
+        coalesce(min(as_of) filter (kind = 'commit'), date '9999-12-31') as committed_from,
+        list(distinct as_of) as releases
     from query_table(agreed)
     where as_of is not null
     group by target
@@ -25,8 +29,7 @@ select
     lead(as_of, 1, date '9999-12-31') over (partition by target order by as_of) as ends_on
 from _gaps_releases
 join query_table(calendar) using (target)
-where may_lapse
-qualify begins_on < ends_on;
+qualify as_of < committed_from and begins_on < ends_on;
 
 -- One row per final value that stands in for a first report: in a gap of the record, or in a series
 -- without versions whose sources have lags of their own. One that the record then shows to be

@@ -61,12 +61,21 @@ _implied_by_rounds as (
     group by target
 ),
 
-_implied_by_copies as (
-    select target, min(as_of - target_end_date) as lag_days
+_implied_releases as (
+    select target, as_of, max(target_end_date) as newest
     from query_table(loaded)
     semi join (from query_table(sources) where kind in ('snapshot', 'commit')) using (source_id)
     where observed is not null and as_of > target_end_date
-    group by target
+    group by target, as_of
+),
+
+-- Old data that was committed or copied at one go does not show how soon it came out.
+_implied_by_copies as (
+    select target, min(as_of - newest) as lag_days
+    from _implied_releases
+    join query_table(calendar) using (target)
+    group by target, period_days
+    having count(distinct newest) > 1 or lag_days <= _periods_until_lapse() * greatest(period_days, 7)
 )
 
 select target, greatest(1, rounds.lag_days, copies.lag_days), horizon_shift

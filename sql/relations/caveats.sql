@@ -19,16 +19,28 @@ join query_table(calendar) using (target)
 -- A month may have only 28 days.
 where age_days >= usual_days + if(period_days = 30, 28, period_days);
 
--- One row per target among those rounds: a warning that names them.
+-- One row per target among those rounds: a warning that names them. Pulling cannot help a round if
+-- the database has later observations already.
 create or replace macro _old_data_warnings(old_rounds) as table
+with _old_loaded as (
+    select target, max(target_end_date) filter (observed is not null) as loaded_until
+    from observations
+    group by target
+)
+
 select target, format(
-    'The newest observation of {} is older than usual in {}: that of {} is for {}. Pull the hub, '
-    || 'or if a deadline was moved, give it with --cutoff ROUND=DATE.',
+    'The newest observation of {} is older than usual in {}: that of {} is for {}. {} a deadline '
+    || 'was moved, give it with --cutoff ROUND=DATE.',
     target,
     if(count(*) = 1, 'one round', format('{} rounds from {}', count(*), min(forecast_date))),
-    max(forecast_date), arg_max(newest_known_date, forecast_date)
+    max(forecast_date), arg_max(newest_known_date, forecast_date),
+    if(
+        max(loaded_until) > max(newest_known_date),
+        'Later ones count as known only after it closed. If', 'Pull the hub, or if'
+    )
 ) as detail
 from query_table(old_rounds)
+left join _old_loaded using (target)
 group by target;
 
 -- One row: the statement that final values stood in for first reports in these rounds, or NULL.

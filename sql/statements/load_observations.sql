@@ -61,3 +61,8 @@ with valid as (
     where fault is null and target_end_date is not null and not $left_out
 )
 from _load_latest_reports('valid', $oracles, $snapshots, $appended);
+
+-- One row: the first period that a loaded forecast is for.
+-- name: first_forecast_period
+select coalesce(min(target_end_date), date '0001-01-01')::varchar
+from _postfc.every_forecast semi join _postfc.sources using (source_id);

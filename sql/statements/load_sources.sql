@@ -73,6 +73,7 @@ assumptions as (
 select * replace (coalesce(n_rows, 0) as n_rows), true as is_overall from (
     from _staged_findings
     union all by name select * exclude (load_id) from _staged_disputes
+    union all by name from _staged_release_notes
     union all by name select *, 'warning' as severity from warnings
     union all by name select *, 'assumed' as severity from assumptions
 );

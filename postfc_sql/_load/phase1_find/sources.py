@@ -151,10 +151,11 @@ class _Finder:
             if source.is_submission and self.options.skip_invalid:
                 source.is_optional, source.is_divisible = True, self.options.keeps_sound_forecasts
             elif self.options.strict:
-                source.is_optional = source.kind == "commit"
+                source.is_optional = bool(source.blob)
             if source.path:
                 folder, name = os.path.split(source.path)
-                version = f"@{source.defaults['as_of']}" if source.blob else ""
+                is_dated = source.blob or source.kind == "uncommitted"
+                version = f"@{source.defaults['as_of']}" if is_dated else ""
                 source.identity = f"{real_folder(folder)}{os.sep}{name}{part}{version}"
         self.found.sources += sources
         self.found.searched += [place] if place else []

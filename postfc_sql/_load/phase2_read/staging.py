@@ -248,7 +248,7 @@ class Staging:
 
 
 def _no_rows(source: Source) -> Finding:
-    if source.kind in ("snapshot", "commit"):
+    if source.kind in ("snapshot", "commit", "uncommitted"):
         return Finding("passed over", "stray file", "no rows")
     severity: Severity = "error" if source.is_submission and source.is_optional else "warning"
     return Finding(severity, "no rows", "It has a header and nothing else.")

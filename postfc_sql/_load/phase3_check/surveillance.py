@@ -5,7 +5,7 @@ import pyarrow as pa
 from postfc_sql._database.quoting import Sql
 from postfc_sql._database.statements import statement
 from postfc_sql._hubs.description import Description
-from postfc_sql._hubs.source import RANK_NAMED
+from postfc_sql._hubs.source import RANK_COMMIT, RANK_NAMED
 from postfc_sql._load.phase2_read.missing import naming
 from postfc_sql._load.phase2_read.staging import Staging, of_sources
 from postfc_sql._tables.findings import Finding, UnreadableError
@@ -95,7 +95,7 @@ def _leave_out_strays(staging: Staging, added: list[int]) -> None:
     tables = {
         i: source
         for i, source in staging.sources.items()
-        if source.role == "observations" and source.kind != "commit" and i not in staging.oracles
+        if source.role == "observations" and source.rank != RANK_COMMIT and i not in staging.oracles
     }
     named = [i for i, source in tables.items() if source.rank == RANK_NAMED]
     # A report date that has one row is usual.
