@@ -12,6 +12,7 @@ from postfc_sql._ensemble.members import (
     candidates_query,
     check_members,
     require_teams,
+    respelled,
     warn_of_left_out,
     weight_rows,
 )
@@ -293,12 +294,21 @@ def ensemble(
 def _pool_weights(forecasts: ibis.Table, weights: Weights) -> ibis.Table | None:
     if weights is None:
         return None
-    rows, models = weight_rows(weights), forecasts.select("model").distinct().to_pyarrow()
+    rows, models = _rows_for(forecasts, weights), forecasts.select("model").distinct().to_pyarrow()
     named, present = {row["model"] for row in rows}, set(models["model"].to_pylist())
     require_known("model", sorted(named, key=str), present)
     if present - named:
         warn(f"Left out of the ensemble for want of a weight: {some_of(present - named)}.")
     return query(connection_of(forecasts), select_rows(rows))
+
+
+def _rows_for(forecasts: ibis.Table, weights: Weights) -> list[dict[str, Any]]:
+    def held(column: str) -> list[str]:
+        if column not in forecasts.columns:
+            return []
+        return list(forecasts.select(column).distinct().to_pyarrow()[column].to_pylist())
+
+    return respelled(weight_rows(weights), held)
 
 
 def _call_trained(
@@ -327,7 +337,7 @@ def _call(macro: str, forecasts: ibis.Table, options: dict[str, Any]) -> ibis.Ta
     weights = options.get("weights")
     if weights is not None:
         # Fetched once: the checks and the macro would each fit trained weights again.
-        weights = query(connection_of(forecasts), select_rows(weight_rows(weights)))
+        weights = query(connection_of(forecasts), select_rows(_rows_for(forecasts, weights)))
     with viewing(forecasts, weights) as (db, relation, view):
         options = options | {"runs": stored_name(db, "runs")}
         is_auto = macro == "auto_ensemble"

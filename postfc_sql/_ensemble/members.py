@@ -1,7 +1,7 @@
 """Checks an ensemble's choice of members against the data, and says who is left out."""
 
 import datetime
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from duckdb import DuckDBPyConnection
@@ -12,6 +12,7 @@ from postfc_sql._database.quoting import literal, macro_call, select_rows
 from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, require_known, warn
 from postfc_sql._store.membership import non_members
+from postfc_sql._tables.keys import matched
 from postfc_sql._tables.readers import as_arrow
 from postfc_sql._wording import some_of
 
@@ -59,6 +60,26 @@ def weight_rows(weights: Any) -> list[dict[str, Any]]:
         | {"weight": float(row["weight"])}
         for row in rows
     ]
+
+
+def respelled(
+    rows: list[dict[str, Any]],
+    held: Callable[[str], Iterable[str]],
+    names: Mapping[str, str] | None = None,
+) -> list[dict[str, Any]]:
+    """Spell the weights' keys as the forecasts do. `held` gives a column's values in those."""
+    for column in ("model", "target", "location"):
+        if not (texts := {row[column] for row in rows if row.get(column)}):
+            continue
+        keys = set(held(column))
+        meant = matched(texts, keys, names if column == "location" else None)
+        rows = [row | {column: meant.get(row[column], row[column])} for row in rows]
+        if meant:
+            read = some_of([f"{text} as {key}" for text, key in meant.items()])
+            warn(f"In the weights, read the {column} {read}.")
+        if (unknown := texts - keys - meant.keys()) and keys and column != "model":
+            warn(f"No forecast has the {column} {some_of(unknown)}, which the weights name.")
+    return rows
 
 
 def check_columns(unread: Iterable[str]) -> None:

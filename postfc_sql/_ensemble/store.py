@@ -17,9 +17,16 @@ from postfc_sql._catalogue.ensembles import (
 from postfc_sql._catalogue.options import Switch, by_stored_names
 from postfc_sql._database.quoting import among
 from postfc_sql._database.statements import statement
-from postfc_sql._ensemble.members import check_members, check_roles, require_free_name, weight_rows
+from postfc_sql._ensemble.members import (
+    check_members,
+    check_roles,
+    require_free_name,
+    respelled,
+    weight_rows,
+)
 from postfc_sql._ensemble.steps import choose_candidates, drop_steps, held_parts, make_rounds
 from postfc_sql._errors import PostfcError, require_known, warn
+from postfc_sql._hubs.settings import Settings
 from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.settings import require_count
 from postfc_sql._scores.store import refresh_scores
@@ -35,6 +42,8 @@ def store_ensemble(
 ) -> str:
     """Store and score the ensemble, in place of an earlier one of its name. Return that name."""
     settings = with_backtests(db, _checked_settings(**given))
+    if settings.get("weights"):
+        settings["weights"] = _as_stored(db, settings["weights"])
     kind = settings.get("output_type", "quantile")
     options = choose_candidates(db, settings, *PARTS[kind])
     name = str(options["name"])
@@ -67,6 +76,15 @@ def store_ensemble(
     else:
         drop_unused_runs(db)
     return name
+
+
+def _as_stored(db: DuckDBPyConnection, weights: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    def held(column: str) -> list[str]:
+        rows = db.execute(f"select distinct {column} from _postfc.every_forecast").fetchall()
+        return [key for (key,) in rows]
+
+    names = db.execute("select location_name, location from locations where location_name != ''")
+    return respelled(weights, held, dict(names.fetchall()) | Settings.read(db).spellings)
 
 
 def _checked_settings(

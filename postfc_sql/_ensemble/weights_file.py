@@ -6,12 +6,13 @@ from typing import Any
 
 from postfc_sql._catalogue.ensembles import WEIGHT_KEYS
 from postfc_sql._ensemble.members import check_columns
-from postfc_sql._errors import PostfcError
+from postfc_sql._errors import PostfcError, warn
 from postfc_sql._hubs.choices import checked_choices
 from postfc_sql._tables.cells import NumberReader, as_text
-from postfc_sql._tables.chunks import Chunk, without_blank_rows
+from postfc_sql._tables.chunks import Chunk
 from postfc_sql._tables.dates import read_dates
 from postfc_sql._tables.findings import UnreadableError
+from postfc_sql._tables.margins import data_rows
 from postfc_sql._tables.names import ALIASES, KNOWN_NAMES
 from postfc_sql._tables.readers import read_chunks
 
@@ -38,7 +39,7 @@ def read_weights(
         rows = [
             row
             for chunk in read_chunks(path, KNOWN_NAMES | {"weight"}, encoding)
-            for row in _rows(without_blank_rows(chunk), numbers, date_order)
+            for row in _rows(data_rows(chunk), numbers, date_order)
         ]
         if not rows:
             raise UnreadableError("empty", "It has no rows.")
@@ -52,6 +53,10 @@ def _rows(chunk: Chunk, numbers: NumberReader, date_order: str | None) -> list[d
     for finding in chunk.findings:
         if finding.severity == "error":
             raise UnreadableError(finding.rule, finding.detail, finding.first_row)
+        if finding.rule.startswith("rows of "):
+            warn(
+                f"Passed over row {finding.first_row} of the weights, as one of {finding.rule[8:]}."
+            )
     table, names = chunk.table, chunk.table.column_names
     columns: dict[str, list[Any]] = {}
     for column in ("model", *WEIGHT_KEYS):

@@ -1,7 +1,7 @@
 """Completes what a user asked for, from the model's earlier backtest and from the hub."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,6 +24,8 @@ class Request:
     name: str
     workflow: Workflow
     timing: Timing
+    # The options that nobody chose, which follow the hub when it changes.
+    of_hub: Sequence[str] = ()
 
 
 def as_given(
@@ -51,11 +53,13 @@ def completed(
     run = earlier.get(target)
     if run and forecaster is None and not options:
         return _as_before(run, timing)
+    unchosen: list[str] = []
     if forecaster == "auto":
         hub = hub_tasks(db, target)
         of_hub = {"quantile_levels": hub.levels or None, "ceiling": hub.ceiling}
+        unchosen = [key for key in of_hub if key not in options]
         options = {key: value for key, value in of_hub.items() if value is not None} | dict(options)
-    request = as_given(forecaster, name, target, timing, options)
+    request = replace(as_given(forecaster, name, target, timing, options), of_hub=unchosen)
     if run and json.loads(as_json(describe(request.workflow))) != run.settings["forecaster"]:
         warn(
             f"{name} was backtested with other settings, so that backtest does not speak for this "
@@ -98,4 +102,6 @@ def _as_before(run: Run, timing: Timing) -> Request:
         timing = replace(timing, horizons=run.settings["horizons"])
     if timing.window is None and timing.window_days is None:
         timing = replace(timing, window_days=run.settings.get("window_days"))
-    return Request(run.name, as_workflow(described, None, {}), timing)
+    return Request(
+        run.name, as_workflow(described, None, {}), timing, run.settings.get("of_hub", ())
+    )

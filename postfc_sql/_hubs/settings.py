@@ -8,12 +8,21 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.quoting import literal
 
+# The convention that holds the targets for which each model is designated.
+DESIGNATED = "designated targets"
+
 
 @dataclass
 class Settings:
     # The hub's description, and by folder or file the part of it that says how to read that one.
     facts: dict[str, Any] = field(default_factory=dict)
     places: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # By place, the postfc.toml that it was read with, and what that said.
+    configs: dict[str, dict[str, str]] = field(default_factory=dict)
+    # By hub, the models that it has metadata of.
+    described_models: dict[str, list[str]] = field(default_factory=dict)
+    # By the id of a list or table, the locations that it described.
+    described_places: dict[str, list[str]] = field(default_factory=dict)
     strata: list[str] = field(default_factory=list)
     per_100k: bool = False
     # What most of the sources agree on, by which each is read and judged.

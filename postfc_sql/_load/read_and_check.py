@@ -1,6 +1,6 @@
 """The steps that `load`, `check` and `as_forecasts` share: read what is needed, and check it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -9,8 +9,8 @@ from typing import Any
 import duckdb
 
 from postfc_sql._database.quoting import Sql
-from postfc_sql._hubs.description import EVERY
-from postfc_sql._hubs.settings import Settings
+from postfc_sql._hubs.description import EVERY, FLAG, Description
+from postfc_sql._hubs.settings import DESIGNATED, Settings
 from postfc_sql._hubs.source import Source
 from postfc_sql._load.options import Options
 from postfc_sql._load.phase1_find.counts import find_with_counts
@@ -20,7 +20,7 @@ from postfc_sql._load.phase2_read.source import LIST_KEYS
 from postfc_sql._load.phase2_read.staging import Staging, of_sources
 from postfc_sql._load.phase3_check import calendar, keys, places, strata
 from postfc_sql._load.phase3_check.forecasts import add_sample_quantiles, check_forecasts
-from postfc_sql._load.phase3_check.lists import check_lists
+from postfc_sql._load.phase3_check.lists import check_lists, stage_staying_locations
 from postfc_sql._load.phase3_check.observations import check_observations
 from postfc_sql._progress import Progress
 from postfc_sql._tables.readers import as_arrow
@@ -55,8 +55,11 @@ def prepared(
 ) -> Iterator[Prepared]:
     """Stage and check the sources; with `is_stored`, only those that the database lacks."""
     settings = Settings.read(db)
+    declared = _declared_strata(settings)
     find = partial(find_with_counts, db) if is_stored else find_sources
     found = find(sources, options, settings)
+    # Those that are still declared come back.
+    settings.strata = sorted(set(settings.strata) - declared)
     for source in found.sources:
         source.table = None if source.path else as_arrow(source.table)
     staging = Staging(db, options, progress)
@@ -74,10 +77,14 @@ def prepared(
 def _prepare(load: Prepared, is_stored: bool) -> None:
     staging, found, ledger, settings = load.staging, load.found, load.ledger, load.settings
     description = found.description
+    for hub, _ in found.hubs:
+        root = str(hub.root.resolve())
+        settings.forms |= {root: hub.form} if root in settings.forms and hub.form else {}
     # A table that is named beside a hub has the hub's task ids too.
-    task_ids = [name for hub, _ in found.hubs if hub.is_configured for name in hub.task_ids or ()]
+    task_ids = _task_ids([*settings.forms.values(), *(hub.form for hub, _ in found.hubs)])
     staging.chosen_strata = description.chosen("stratum").get(EVERY, [])
-    settings.strata = sorted({*settings.strata, *staging.chosen_strata, *task_ids})
+    declared = {*staging.chosen_strata, *task_ids}
+    settings.strata = sorted({*settings.strata, *declared})
 
     for hub, _ in found.hubs:
         settings.outputs |= hub.outputs
@@ -85,14 +92,23 @@ def _prepare(load: Prepared, is_stored: bool) -> None:
 
     # Locations and exclusions come first: the location codes decide how the rest is read.
     staging.read([source for source in found.sources if source.role in LIST_KEYS])
+    stage_staying_locations(staging, settings, ledger.gone)
     configured = (code for hub, _ in found.hubs for code in hub.location_codes)
     known = places.known_places(staging, description.chosen("aliases"), configured)
     tables = [source for source in found.sources if source.role not in LIST_KEYS]
+    context = known.digest, staging.chosen_strata, from_samples
+    reads_all = not is_stored or _has_new_calendar(load)
+    if is_stored and ledger.replaces_all(
+        tables if reads_all else ledger.changed(settings.strata, *context)
+    ):
+        # What only the earlier rows showed must not outlast them.
+        reads_all, settings.strata = True, sorted(declared)
+        settings.conventions = {k: v for k, v in settings.conventions.items() if k == DESIGNATED}
     added: list[str] = []
     while True:
         staging.strata = settings.strata
-        context = known.digest, staging.chosen_strata, from_samples
-        changed = ledger.changed(settings.strata, *context) if is_stored else found.sources
+        changed = ledger.changed(settings.strata, *context) if is_stored else []
+        changed = found.sources if reads_all else changed
         staging.read([source for source in changed if source.role not in LIST_KEYS])
         staging.progress("Checking", 0, 1)
         conventions = _type_keys(load, known)
@@ -120,6 +136,28 @@ def _prepare(load: Prepared, is_stored: bool) -> None:
         add_sample_quantiles(staging, settings.outputs, load.superseded)
     check_observations(staging, found)
     check_lists(staging)
+
+
+def _declared_strata(settings: Settings) -> set[str]:
+    """Return the columns that are in the stratum because a config file put them there."""
+    fact = Description.remembered(settings.facts).fact("stratum")
+    chosen = fact.value if fact and fact.voice[0] != FLAG else []
+    return {*chosen, *_task_ids(settings.forms.values())}
+
+
+def _task_ids(forms: Iterable[dict[str, Any]]) -> list[str]:
+    configured = (form["source"] for form in forms if form.get("is_configured"))
+    return [name for source in configured for name in source["task_ids"] or ()]
+
+
+def _has_new_calendar(load: Prepared) -> bool:
+    """Return whether stored forecasts were read by a period or offset that no longer holds."""
+    before, now = Description.remembered(load.settings.facts), load.found.description
+    return any(
+        before.stated(name, target) not in (None, now.stated(name, target))
+        for target in load.staging.values("select target from targets")
+        for name in ("period", "horizon_offset")
+    )
 
 
 def _affected(load: Prepared, tables: list[Source], conventions: dict[str, Any]) -> list[Source]:

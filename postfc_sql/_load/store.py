@@ -18,6 +18,7 @@ from postfc_sql._load.phase3_check.lists import store_lists
 from postfc_sql._load.phase3_check.places import respell_stored
 from postfc_sql._load.phase4_replace import scaling
 from postfc_sql._load.phase4_replace.added import added_up
+from postfc_sql._load.phase4_replace.backtests import follow_hub
 from postfc_sql._load.phase4_replace.belonging import same_outcome_across, without_counts_for_shares
 from postfc_sql._load.phase4_replace.forecasts import (
     store_other_forecasts,
@@ -113,7 +114,7 @@ def _store(load: Prepared) -> tuple[LoadSummary, list[datetime.date] | None]:
     if staging.options.per_100k is not None:
         settings.per_100k = staging.options.per_100k
     is_respelled = respell_stored(staging)
-    has_changed = store_lists(staging) | is_respelled
+    has_changed = store_lists(staging, settings, load.ledger.gone) | is_respelled
     is_rescaled = scaling.rescale(staging, settings.per_100k)
     rounds, n_replaced = store_quantiles(load, was_empty)
     other_rounds = store_other_forecasts(load)
@@ -142,6 +143,7 @@ def _store(load: Prepared) -> tuple[LoadSummary, list[datetime.date] | None]:
         settings.places[place] = own.facts
     settings.places = {place: own for place, own in settings.places.items() if any(own.values())}
     settings.write(db)
+    has_changed |= follow_hub(db)
 
     changed = None if was_empty or is_rescaled or is_respelled else rounds
     if changed is None:

@@ -28,8 +28,7 @@ def evaluation_among(facts: str | None, name: str) -> dict[str, Any]:
         raise PostfcError(
             f"{error} Put its choices under [evaluations.NAME] in postfc.toml, and load again."
         ) from None
-    choices, _origin = stored[name]
-    return dict(choices)
+    return dict(stored[name][0])
 
 
 def selection_from(choices: Mapping[str, Any], **overriding: Any) -> Selection:

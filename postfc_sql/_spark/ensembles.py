@@ -10,6 +10,7 @@ from postfc_sql._database.quoting import macro_call, select_rows
 from postfc_sql._ensemble.members import (
     candidates_call,
     check_members,
+    respelled,
     warn_of_counts,
     weight_rows,
 )
@@ -27,7 +28,7 @@ def combined(macro: str, forecasts: Frame, options: Mapping[str, Any]) -> Frame:
     forecasts = forecast_relation(forecasts, observed=False)
     tables = {}
     if options["weights"] is not None:
-        tables[_WEIGHTS] = _weights_table(options["weights"])
+        tables[_WEIGHTS] = _weights_table(options["weights"], forecasts)
         options = {**options, "weights": _WEIGHTS}
     members = forecasts.where("method", [options["member_method"]])
     members = members.where("model", _candidates(forecasts, options, tables))
@@ -60,9 +61,14 @@ def _candidates(
         return [model for (model,) in chosen.fetchall()]
 
 
-def _weights_table(weights: Any) -> pa.Table:
+def _weights_table(weights: Any, forecasts: Frame) -> pa.Table:
     if isinstance(weights, Frame):
         keys = [name for name in WEIGHT_KEYS if name in weights.schema.names]
         return conformed(weights, "table of weights", ["model", "weight"], keys).collect()
+
+    def held(column: str) -> list[str]:
+        is_held = column in forecasts.schema.names
+        return forecasts.counts([column])[column].to_pylist() if is_held else []
+
     with local_database() as db:
-        return db.execute(select_rows(weight_rows(weights))).to_arrow_table()
+        return db.execute(select_rows(respelled(weight_rows(weights), held))).to_arrow_table()

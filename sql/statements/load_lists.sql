@@ -6,7 +6,7 @@ with described as (
     from _staged_places where fault is null
     union all
     select coalesce(code, location), location_name, population, 1
-    from locations left join _staged_codes on location = written
+    from _staged_staying_locations left join _staged_codes on location = written
 )
 select
     location,
@@ -14,11 +14,21 @@ select
     arg_max(population, (rank, population)) as population
 from described group by location;
 
+-- One row per list, or table that is no submission, with the locations that it describes.
+-- name: described_places
+select source_id::varchar, list_sort(list(distinct location))
+from _staged_places where fault is null and not $submissions
+group by source_id;
+
+-- One row per value of a key that is forecast, in this load or an earlier one.
+-- name: forecast_keys
+select $key from _staged_judged where verdict is null union select $key from _postfc.every_forecast;
+
 -- One row per listed location, staged or stored, with its name.
 -- name: location_names
 select location, max(location_name) from (
     select location, location_name from _staged_locations
-    union all select location, location_name from locations
+    union all select location, location_name from _staged_staying_locations
 ) where location != '' group by location;
 
 -- One finding per source that spells a location otherwise than by its code.
@@ -59,7 +69,7 @@ where fault is not null and first_row is not null;
 -- One row per location that is forecast or listed. R writes an empty cell as NA, which is Namibia.
 -- name: known_places
 select location from _staged_judged union select location from _postfc.every_forecast
-union select location from _staged_places union select location from locations;
+union select location from _staged_places union select location from _staged_staying_locations;
 
 -- One finding per source of exclusions in which a location such as NA was read as empty.
 -- name: empty_locations
@@ -86,7 +96,6 @@ select * replace (coalesce(fault, if(
 )) as fault)
 from _load_keys('cells', '_staged_dates', '_staged_codes');
 
--- Replaces what is known of these models.
+-- Stores what is known of the staged models.
 -- name: store_metadata
-delete from _postfc.model_metadata where model in $models;
 insert into _postfc.model_metadata by name select distinct on (model) * from _staged_metadata;

@@ -18,6 +18,15 @@ select source_id from _postfc.source_rounds semi join (
     where $changed
 ) using (model, forecast_date);
 
+-- One row per target of the sources that were found in these places, or that `beside` picks.
+-- name: targets_of_places
+with chosen as (
+    from _postfc.sources
+    where $beside or list_contains($places::varchar[], regexp_replace(found_in, '^[a-z ]+:', ''))
+)
+select target from _postfc.every_forecast semi join chosen using (source_id)
+union select target from _postfc.source_observations semi join chosen using (source_id);
+
 -- Stores the staged sources.
 -- name: record_sources
 insert into _postfc.sources by name

@@ -58,6 +58,7 @@ def store_backtest(db: DuckDBPyConnection, request: Request, progress: Progress 
         counts = counted.n_made, counted.n_skipped
         stored = Stored(name, workflow.target, schedule.rounds, *counts, used=outputs.used)
         settings = {"name": name, "forecaster": describe(workflow), **_settled(schedule)}
+        settings |= {"of_hub": list(request.of_hub)} if request.of_hub else {}
         run = record_run(
             db, "backtest", name, settings | ({"output_type": "pmf"} if is_classifier else {})
         )

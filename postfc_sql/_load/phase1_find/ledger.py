@@ -17,6 +17,7 @@ from postfc_sql._errors import PostfcError
 from postfc_sql._hubs.source import RANK_NAMED, Source
 from postfc_sql._load.options import Options
 from postfc_sql._load.phase1_find.sources import Found
+from postfc_sql._load.phase2_read.source import LIST_KEYS
 from postfc_sql._load.phase2_read.staging import Staging, of_sources
 
 _TABLES_BY_SOURCE = (
@@ -41,6 +42,7 @@ class Ledger:
         ).fetchall()
         ids = {(role, path): source_id for source_id, role, path, *_ in stored if path}
         self._stored = {row[0]: row[-1] for row in stored}
+        self._tables = {row[0] for row in stored if row[1] not in LIST_KEYS}
         self._stamps: dict[int, str] = {}
         self._signatures: dict[int, str] = {}
         # The versions in a reporting triangle are dated by the lag.
@@ -86,6 +88,10 @@ class Ledger:
             for source in self.sources
             if self._signatures.get(source.source_id, "") != self._stored.get(source.source_id)
         ]
+
+    def replaces_all(self, read: Sequence[Source]) -> bool:
+        """Return whether no stored forecast or observation stays once these are read."""
+        return self._tables <= {*self.gone, *(source.source_id for source in read)}
 
     def peers(self, staging: Staging) -> list[Source]:
         """Return the unchanged sources that share a model's round with one that changed."""

@@ -11,13 +11,14 @@ from typing import Any
 
 from postfc_sql._errors import PostfcError, require_known
 from postfc_sql._hubs import config_file, layouts, legacy, patterns, versions
-from postfc_sql._hubs.choices import OF_ONE_PLACE, Reading
-from postfc_sql._hubs.description import FILE, FLAG, Choices, Description
+from postfc_sql._hubs.choices import Reading
+from postfc_sql._hubs.description import FLAG, Description
 from postfc_sql._hubs.hub import Hub, split_name
 from postfc_sql._hubs.own_files import with_own_files
 from postfc_sql._hubs.settings import Settings
 from postfc_sql._hubs.source import RANK_NAMED, Role, Source, files_under, is_table, partition_cells
 from postfc_sql._load.options import Options
+from postfc_sql._load.phase1_find.memory import Memory
 from postfc_sql._tables.findings import Finding
 from postfc_sql._tables.names import normal_name
 
@@ -71,9 +72,9 @@ def find_sources(arguments: Any, options: Options, settings: Settings) -> Found:
 
 class _Finder:
     def __init__(self, options: Options, settings: Settings) -> None:
-        self.options, self.settings = options, settings
-        self.found = Found(Description.remembered(settings.facts))
-        self.found.description.choose(_part(options.choices, of_one_place=False), FLAG)
+        config = Path(options.config).expanduser() if options.config else None
+        self.options, self.memory = options, Memory(settings, options.choices, config)
+        self.found = Found(self.memory.shared, notes=self.memory.notes)
         self._submissions: dict[Path, dict[Path, Source]] = {}
         self._root_above = cache(self._find_root)
 
@@ -81,7 +82,7 @@ class _Finder:
         path = Path(argument).expanduser() if _is_path(argument) else None
         own = self._described(path)
         is_folder = path is not None and path.is_dir()
-        if path and is_folder and (hub := layouts.open_hub(path, own, self.found.description)):
+        if path and is_folder and (hub := self.memory.open_hub(path, own, is_whole=True)):
             self.found.hubs.append((hub, True))
             hub.submissions = layouts.hub_submissions(hub)
             for model, mine in (self.options.mine or {}).items():
@@ -123,22 +124,9 @@ class _Finder:
         self._add(path, role, self._described(path, part), sources, part)
 
     def _described(self, path: Path | None, part: str = "") -> Description:
-        """Return how to read this place: as remembered, as its file says, and as the flags do."""
-        key = f"{path.resolve()}{part}" if path else ""
-        own = Description.remembered(self.settings.places.get(key, {}))
-        if choices := self._file_choices(path):
-            own.choose(_part(choices, of_one_place=True), FILE)
-            self.found.description.choose(_part(choices, of_one_place=False), FILE)
-        own.choose(_part(self.options.choices, of_one_place=True), FLAG)
-        return self.found.places.setdefault(key, own) if path else own
-
-    def _file_choices(self, path: Path | None) -> Choices:
-        file = self.options.config and Path(self.options.config).expanduser()
-        if not file and path and path.exists():
-            beside = (path if path.is_dir() else path.parent) / config_file.NAME
-            file = beside if beside.is_file() else None
-        # Even an empty file takes back what an earlier one said.
-        return {"stratum": {}, "columns": {}} | config_file.read_config_file(file) if file else {}
+        place = f"{path.resolve()}{part}" if path else ""
+        own = self.memory.described(path, place)
+        return self.found.places.setdefault(place, own) if path else own
 
     def _add(
         self, path: Path | None, role: Role, own: Description, sources: list[Source], part: str = ""
@@ -190,7 +178,7 @@ class _Finder:
             own = self._described(root)
             # The flags of this load are for the named files, and not for their whole hub.
             del self.found.places[str(root.resolve())]
-            hub = layouts.open_hub(root, own, self.found.description)
+            hub = self.memory.open_hub(root, own, is_whole=False)
             assert hub
             self.found.hubs.append((hub, False))
             self._submissions[root] = {
@@ -211,10 +199,6 @@ class _Finder:
             if (file := root / config_file.NAME).is_file() and not self.options.config:
                 return root if "forecasts" in config_file.read_config_file(file) else None
         return None
-
-
-def _part(choices: Choices, *, of_one_place: bool) -> Choices:
-    return {name: c for name, c in choices.items() if (name in OF_ONE_PLACE) == of_one_place}
 
 
 def _read_as(source: Source, reading: Reading) -> None:

@@ -1,14 +1,14 @@
 """Matches each spelling of a location to its one code."""
 
-import re
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 
 import pyarrow as pa
 
 from postfc_sql._database.statements import statement
 from postfc_sql._load.phase2_read.staging import Staging
+from postfc_sql._tables.keys import folded, grouped, matched
 
 _STORED = (
     *("_postfc.forecasts", "_postfc.adjusted", "_postfc.other_forecasts", "_postfc.other_tasks"),
@@ -53,24 +53,41 @@ def stage_codes(staging: Staging, places: Places) -> dict[str, str]:
         *observed,
         *places.listed,
         *_locations_of(staging, "_staged_exclusions"),
+        *_locations_of(staging, "exclusions"),
     }
-    alike = _grouped((text, text) for text in spellings | places.configured)
-    named = _grouped((name, code) for code, name in places.listed.items() if name)
+    alike = grouped((text, text) for text in spellings | places.configured)
+    named = grouped((name, code) for code, name in places.listed.items() if name)
 
     def code_for(text: str) -> str:
         if text in places.aliases:
             return places.aliases[text]
-        owners = named.get(_folded(text), set()) if text not in places.listed else set()
+        owners = named.get(folded(text), set()) if text not in places.listed else set()
         # Replace a name by its code only if forecasts and observations would not match otherwise.
         others = observed if text in forecast else forecast
         if len(owners) == 1 and text not in others and owners <= others:
             return min(owners)
-        return _code_among(text, alike[_folded(text)], places)
+        return _code_among(text, alike[folded(text)], places)
 
     codes = {text: code for text in spellings if (code := code_for(text)) != text}
+    codes |= _of_lists(spellings - forecast - observed, codes, forecast, observed, places)
     both = {"written": pa.array(codes, pa.string()), "code": pa.array(codes.values(), pa.string())}
     staging.put("codes", pa.table(both))
     return codes
+
+
+def _of_lists(
+    texts: Set[str], codes: dict[str, str], forecast: Set[str], observed: Set[str], places: Places
+) -> dict[str, str]:
+    """Match what only a list or a rule spells to the data: by its spelling, or by its name."""
+    held = {codes.get(text, text) for text in {*forecast, *observed}}
+    unmatched = {t for t in texts - places.configured if codes.get(t, t) not in held}
+    found = matched(unmatched, held)
+    names = {code: name for code, name in places.listed.items() if name and code in unmatched}
+    by_name = matched(names.values(), held & observed) | {name: name for name in held & observed}
+    found = {code: by_name[name] for code, name in names.items() if name in by_name} | found
+    # Two rows of a list are two places, however alike.
+    n_listed = Counter(found.get(code, codes.get(code, code)) for code in places.listed)
+    return {t: code for t, code in found.items() if t not in places.listed or n_listed[code] == 1}
 
 
 def respell_stored(staging: Staging) -> bool:
@@ -101,7 +118,7 @@ def _code_among(text: str, alike: set[str], places: Places) -> str:
         return min(configured) if len(configured) == 1 else text
     listed = alike & places.listed.keys()
     padded = {other for other in alike if other.startswith("0") and other.isdigit()}
-    if not _folded(text).isdigit() or not listed or len(padded) > 1 or len(listed - padded) > 1:
+    if not folded(text).isdigit() or not listed or len(padded) > 1 or len(listed - padded) > 1:
         return text
     # Prefer 01 to 1, even if 1 is listed: spreadsheets strip leading zeros, and never add them.
     return min(padded or listed)
@@ -109,15 +126,3 @@ def _code_among(text: str, alike: set[str], places: Places) -> str:
 
 def _locations_of(staging: Staging, table: str) -> frozenset[str]:
     return frozenset(staging.values(f"select distinct location from {table} where location != ''"))
-
-
-def _grouped(pairs: Iterable[tuple[str, str]]) -> dict[str, set[str]]:
-    groups = defaultdict(set)
-    for text, code in pairs:
-        groups[_folded(text)].add(code)
-    return groups
-
-
-def _folded(text: str) -> str:
-    number = re.fullmatch(r"0*(\d+)(\.0)?", text)
-    return number[1] if number else re.sub(r"[\s_-]+", " ", text).casefold()

@@ -1,14 +1,16 @@
 """Completes the hub's description from the loaded data, and stores what SQL reads of it."""
 
 import math
+from functools import cache, partial
 from typing import Any
 
 import pyarrow as pa
 
 from postfc_sql._database.quoting import literal
+from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, require_known
 from postfc_sql._hubs.choices import BY_TARGET
-from postfc_sql._hubs.description import DATA, DEFAULT, EVERY, FLAG, Description
+from postfc_sql._hubs.description import DATA, DEFAULT, FLAG, Description, Fact
 from postfc_sql._load.phase2_read.staging import Staging, of_sources, replace_rows
 from postfc_sql._load.read_and_check import Prepared
 from postfc_sql._scores.evaluations import selection_from
@@ -19,18 +21,19 @@ def store_targets(load: Prepared) -> bool:
     staging, description = load.staging, load.found.description
     known = staging.rows("from _load_targets('_postfc.forecasts', 'observations', 'targets')")
     targets = [target for target, *_ in known]
-    named = of_sources(source.source_id for source in load.found.sources)
     others = staging.values("select distinct target from _postfc.other_forecasts")
-    _spread_choices(description, sorted({*targets, *others}), _targets_of(staging, named))
+    _spread_choices(load, sorted({*targets, *others}))
     _store_forms(load)
+    described = {str(hub.root.resolve()) for hub, _ in load.found.hubs}
     calendar = staging.rows("select target, period_days, miss from _staged_calendar")
+    description.forget(lambda _, key, fact: not fact.is_stated and key not in (*targets, *others))
     for target, period, offset in known:
         description.learn("period", target, period, DATA)
         # A file of format 1 has the offset that a hub's config gave in `targets` alone.
         is_inherited = offset and target not in load.settings.facts.get("cutoff_offset", {})
-        description.learn(
-            "cutoff_offset", target, *((offset, DATA) if is_inherited else (0, DEFAULT))
-        )
+        if is_inherited and load.settings.layouts.get(target, {}).get("hub") not in described:
+            description.learn("cutoff_offset", target, offset, DATA)
+        description.learn("cutoff_offset", target, 0, DEFAULT)
     for target, period, miss in calendar:
         if target in targets:
             description.learn("period", target, period, DATA)
@@ -84,21 +87,27 @@ def _put(staging: Staging, rows: list[dict[str, Any]], **types: pa.DataType) -> 
     staging.put("new", pa.Table.from_pylist(rows, pa.schema({"target": pa.string(), **types})))
 
 
-def _targets_of(staging: Staging, chosen_sources: str) -> list[str]:
-    return staging.values(f"""
-        select target from _postfc.every_forecast where {chosen_sources}
-        union select target from _postfc.source_observations where {chosen_sources}
-    """)
+def _spread_choices(load: Prepared, targets: list[str]) -> None:
+    """Apply a choice without a target to all `targets` if it is a flag, else to the file's own."""
+    description, of_file = load.found.description, cache(partial(_targets_read_with, load))
 
+    def targets_of(fact: Fact) -> list[str]:
+        return targets if fact.origin == FLAG else of_file(fact.teller)
 
-def _spread_choices(description: Description, targets: list[str], own: list[str]) -> None:
-    """Apply a choice without a target to all `targets` if it is a flag, else to the hub's `own`."""
     for name in BY_TARGET:
         facts = description.facts.get(name, {})
         flagged = [target for target, fact in facts.items() if target and fact.origin == FLAG]
         require_known("target", flagged, targets)
-        if EVERY in facts:
-            description.spread(name, targets if facts[EVERY].origin == FLAG else own)
+        description.spread(name, targets_of)
+
+
+def _targets_read_with(load: Prepared, config: str) -> list[str]:
+    """Return the targets of the places that have this config, and of tables named beside them."""
+    own = [place for place, read in load.settings.configs.items() if read["file"] == config]
+    hubs = {f"forecasts:{hub.root.resolve()}" for hub, _ in load.found.hubs}
+    beside = of_sources(s.source_id for s in load.found.sources if s.found_in not in hubs)
+    query = statement("load_sources.targets_of_places", places=own, beside=beside)
+    return load.staging.values(query)
 
 
 def _store_forms(load: Prepared) -> None:
@@ -123,8 +132,9 @@ def _store_forms(load: Prepared) -> None:
                 select 1 from _postfc.forecasts where target = {literal(target)} and {own}
                     and list_bool_or(list_transform(quantiles, lambda q: q != round(q))) limit 1
             """)
-            description.learn("whole", target, not has_fractions, DATA)
-            description.learn("floor", target, 0.0, DEFAULT)
+            with description.told_by(str(hub.root.resolve())):
+                description.learn("whole", target, not has_fractions, DATA)
+                description.learn("floor", target, 0.0, DEFAULT)
     used = {layout.get("hub") for layout in settings.layouts.values()}
     settings.forms = {root: form for root, form in settings.forms.items() if root in used}
 
