@@ -37,8 +37,6 @@ def _run(
     """Load, adjust, score and write a report, in one go. Prints each method beside the original."""
     from postfc_sql._ensemble.remaking import save_baseline
     from postfc_sql._report.write import checked_path
-    from postfc_sql._scores.selection import Selection
-    from postfc_sql._scores.tables import score_query
 
     db, sources = given.pop("db"), given.pop("sources")
     settings = {p.name: given.pop(p.name, p.default) for p in _ADJUSTING}
@@ -46,20 +44,43 @@ def _run(
     report = checked_path(report or db.with_name(f"{db.stem}-report.html"))
 
     with writing(db, create=True) as database:
-        load_into(database, sources, **given)
+        summary = load_into(database, sources, **given)
+        if not (summary.n_forecasts or summary.n_others):
+            note(
+                f"There are no forecasts yet to adjust, score or report on. {db} keeps the load. "
+                "Run this again once there are some, or make your own with `postfc forecast`."
+            )
+            return
         if baseline is not None:
             save_baseline(database, baseline)
-        names = adjust_in(database, settings)
-        if by is None and scale is None:
+        names = adjust_in(database, settings) if summary.n_forecasts else []
+        if not names:
+            note(_why_unadjusted(summary.n_others))
+        if names and by is None and scale is None:
             result = compared(database, names, output_format, settings)
         else:
-            columns = ["model", "target"] if by is None else comma_list(by) or []
-            selection = Selection(scale=scale or "natural")
-            sql = score_query(database, selection, "summary", columns, baseline, None).sql
-            result = database.execute(sql).to_arrow_table()
+            result = _scores(database, by, scale, baseline)
     show(result, output_format)
     if not no_report:
         write_report_of(db, report)
+
+
+def _why_unadjusted(n_others: dict[str, int]) -> str:
+    advice = " With --quantiles-from-samples, the samples get some." * ("sample" in n_others)
+    return f"Nothing was adjusted, as the methods need quantiles by horizon.{advice}"
+
+
+def _scores(database: Any, by: str | None, scale: str | None, baseline: str | None) -> Any:
+    from postfc_sql._scores.selection import Selection
+    from postfc_sql._scores.tables import score_query
+
+    columns = ["model", "target"] if by is None else comma_list(by) or []
+    selection = Selection(scale=scale or "natural")
+    sql = score_query(database, selection, "summary", columns, baseline, None).sql
+    held = selection.held_types(database)
+    if len(held) > 1:
+        note(f"These are the {held[0]} forecasts. `postfc score` has {', '.join(held[1:])} too.")
+    return database.execute(sql).to_arrow_table()
 
 
 def write_report_of(db: Path, report: Path) -> None:

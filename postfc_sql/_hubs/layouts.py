@@ -13,7 +13,7 @@ from postfc_sql._tables.findings import Finding
 
 # The first that finds its folder of submissions reads the hub.
 LAYOUTS: tuple[Layout, ...] = (hubverse, legacy)
-# RespiCast's folder. It has no fixed form, so a list there that cannot be read stops no load.
+# RespiCast's folder. It has no fixed form, so a list there may be some other table.
 _SUPPORTING = "supporting-files"
 _LOCATION_LISTS = ("auxiliary-data", "data-locations", _SUPPORTING)
 
@@ -70,7 +70,7 @@ def hub_truth(hub: Hub) -> list[Source]:
         )
         names = [file.relative_to(hub.root).as_posix() for file in files]
         hub.own.learn("observations", EVERY, names or None, DATA)
-        return sources
+        return [replace(source, is_unnamed=True) for source in sources]
     current, snapshots = [], []
     for file, parts in matching(hub, "observations"):
         source = legacy.daily_truth(replace(observations_of(hub, file), cells=parts))
@@ -89,9 +89,8 @@ def hub_lists(hub: Hub) -> Iterator[Source]:
         lists = filter(is_table, (hub.root / name).glob("locations*"))
         if shortest := min(lists, key=lambda file: (len(file.name), file.name), default=None):
             is_guess = name == _SUPPORTING
-            yield Source(
-                "locations", str(shortest), shortest, is_optional=is_guess, is_guess=is_guess
-            )
+            source = Source("locations", str(shortest), shortest, is_unnamed=True)
+            yield replace(source, is_optional=is_guess, is_guess=is_guess)
 
 
 def matching(hub: Hub, what: str) -> Iterator[tuple[Path, dict[str, str]]]:

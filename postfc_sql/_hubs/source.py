@@ -56,6 +56,8 @@ class Source:
     is_optional: bool = False
     # Whether a fault costs it only the forecasts that it touches, as long as others are sound.
     is_divisible: bool = False
+    # Whether it was found unasked, so that its faulty rows are left out and stop no load.
+    is_unnamed: bool = False
     # Whether it may turn out to be some other table, which is then passed over.
     is_guess: bool = False
     # What is wrong with its name.

@@ -44,6 +44,11 @@ def settled_round(db: DuckDBPyConnection, job: Job, outbox: Outbox) -> datetime.
                 "move it away or pass --round."
             )
     models = db.execute(f"select distinct model from {_EVERY_TYPE}").fetchall()
+    if not models:
+        raise PostfcError(
+            f"No forecasts are loaded, so {job.model} has none to adjust. Name the folder of your "
+            "files with --mine, or have postfc make them with --forecaster auto."
+        )
     require_known("model", [job.model], [model for (model,) in models])
     day = outbox.day = chosen_round(db, among("model", [job.model]), job.round, _EVERY_TYPE)
     outbox.withdraw()

@@ -55,7 +55,7 @@ def find_sources(arguments: Any, options: Options, settings: Settings) -> Found:
         for argument in each_argument(given):
             finder.add_named(argument, role)
     found = finder.found
-    if not found.sources:
+    if not found.sources and not any(is_whole for _, is_whole in found.hubs):
         raise PostfcError(
             "There is nothing to load. Name a hub's folder or a table of forecasts, or give "
             "--observations, --locations or --exclusions."

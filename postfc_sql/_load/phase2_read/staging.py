@@ -155,8 +155,9 @@ class Staging:
         return [source_id for source_id, *_ in faults]
 
     def fatal(self, problems: str) -> str:
-        """Return the query without the sources that were left out whole."""
-        return f"from ({problems}) where not {of_sources(self.left_out)}"
+        """Return the query without the sources that were left out whole, or that nobody named."""
+        unnamed = [i for i, s in self.sources.items() if s.is_unnamed and not self.options.strict]
+        return f"from ({problems}) where not {of_sources([*self.left_out, *unnamed])}"
 
     def forget(self, source_ids: Sequence[int]) -> None:
         self.flush()
