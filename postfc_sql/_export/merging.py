@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from postfc_sql._export.layout import USUAL_LAST, task_cells, task_ids_of
 from postfc_sql._hubs.choices import Reading
 from postfc_sql._hubs.source import Source
-from postfc_sql._load.phase2_read.batch import key_texts
+from postfc_sql._load.phase2_read.batch import draw_ids, key_texts
 from postfc_sql._load.phase2_read.binding import POINT_TYPES
 from postfc_sql._load.phase2_read.columns import bind
 from postfc_sql._tables.cells import MISSING, as_mask, as_text, flat, is_missing
@@ -128,6 +128,11 @@ class _File:
         table = cells.rename_columns(column_names(cells.column_names))
         source = Source("forecasts", "", reading=dialect.reading, **dialect.form.get("source", {}))
         source.defaults = {**source.defaults, "forecast_date": ""}
+        # An earlier round may have had other target keys.
+        for keys in dialect.form.get("target_keys", ()):
+            if set(keys) <= set(table.column_names):
+                source.columns = {**source.columns, "target": keys[0]}
+                source.target_columns = tuple(keys) if len(keys) > 1 else ()
         binding = bind(table, source, dialect.strata)
         if binding.wide:
             raise UnreadableError("wide table", "It has a column for each level.")
@@ -135,6 +140,7 @@ class _File:
         self.names = {
             ours: own[theirs] for ours, theirs in binding.columns.items() if theirs in own
         }
+        self.draws = [own[name] for name in binding.draws if name in own]
         self.kind = self.names.get("output_type")
         self.level, self.value = self.names.get("quantile_level"), self.names["predicted"]
         only = binding.constants.get("output_type", "quantile")
@@ -150,7 +156,8 @@ class _File:
         exported = {}
         for i, row in enumerate(packed.select([*_KEYS, "output_type"]).to_pylist()):
             task = self._task(row["target"], row["location"], row["stratum"])
-            for when in (row["target_end_date"], row["horizon"]):
+            is_untimed = dialect.layouts.get(row["target"], {}).get("is_of_its_round")
+            for when in (row["target_end_date"], row["horizon"], *[None] * bool(is_untimed)):
                 exported[(*task, "" if when is None else str(when), row["output_type"])] = i
         self.forecast = np.array([exported.get(key, -1) for key in self.keys], int)[self.group]
         is_other = np.array([key[-1] != "quantile" or not key[-2] for key in self.keys], bool)
@@ -183,6 +190,9 @@ class _File:
         place = np.full(len(self.forecast), -1)
         if len(rows):
             own = as_text(self.cells[self.level]).take(rows)
+            if self.draws:
+                is_draw = self.kinds[self.forecast[rows]] == "sample"
+                own = pc.if_else(is_draw, draw_ids(self.cells, self.draws).take(rows), own)
             keys = [
                 _id_keys(self.forecast[rows], own, self.kinds[self.forecast[rows]]),
                 _id_keys(forecast, ids, self.kinds[forecast]),

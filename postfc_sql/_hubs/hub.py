@@ -22,6 +22,15 @@ _JSON_COMMENT = re.compile(r'("(?:\\.|[^"\\])*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
 
 
 @dataclass
+class RoundColumns:
+    """How to read the files of one round, as a hub's task ids and targets may change."""
+
+    columns: dict[str, str] = field(default_factory=dict)
+    target_columns: tuple[str, ...] = ()
+    targets: set[str] = field(default_factory=set)
+
+
+@dataclass
 class Hub:
     root: Path
     # Where the models' folders lie, below the root.
@@ -38,6 +47,10 @@ class Hub:
     is_configured: bool = False
     # For each round with a name of its own, the columns that this name stands for.
     fixed_rounds: dict[str, dict[str, str]] = field(default_factory=dict)
+    # By a round's date or name.
+    rounds: dict[str, RoundColumns] = field(default_factory=dict)
+    # The targets without a horizon or target date that are no peaks.
+    of_the_round: set[str] = field(default_factory=set)
     # What an accepted submission looks like: see `rules.py`.
     form: dict[str, Any] = field(default_factory=dict)
     # By target, each column of the submissions and where `export` gets it from.
@@ -114,15 +127,17 @@ def submission(hub: Hub, file: Path, model: str | None) -> Source:
     defaults = hub.defaults | ({"forecast_date": date, "model": rest} if date else {})
     if fixed:
         date, rest, defaults = None, stem[len(fixed) + 1 :], defaults | hub.fixed_rounds[fixed]
+    own = hub.rounds.get(fixed or date or "") or RoundColumns(hub.columns, hub.target_columns)
+    defaults |= {"target": min(own.targets)} if len(own.targets) == 1 else {}
     return Source(
         "forecasts",
         str(file),
         file,
-        columns=hub.columns,
+        columns=hub.columns | own.columns,
         constants={"model": unquote(model)} if model else {},
         defaults=defaults,
         task_ids=hub.task_ids,
-        target_columns=hub.target_columns,
+        target_columns=own.target_columns,
         kind="submission",
         is_configured=hub.is_configured,
         fault=_name_fault(rest, model) if model and (date or fixed) else None,

@@ -17,6 +17,7 @@ from postfc_sql._hubs.source import (
     partition_cells,
 )
 from postfc_sql._hubs.truth import observations_of
+from postfc_sql._tables.findings import Finding
 from postfc_sql._tables.names import normal_name
 
 NAME = "hubverse"
@@ -80,7 +81,12 @@ def truth(hub: Hub) -> list[Source]:
 
 
 def _target_data(hub: Hub) -> dict:
-    return read_json(hub.root / "hub-config" / "target-data.json")
+    try:
+        return read_json(hub.root / "hub-config" / "target-data.json")
+    except PostfcError as error:
+        detail = f"{error} The target data is read by its column names alone."
+        hub.notes.append(Finding("warning", "unreadable config", detail))
+        return {}
 
 
 def _table(hub: Hub, file: Path, below: Path) -> Source:

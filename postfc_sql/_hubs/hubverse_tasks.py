@@ -1,6 +1,7 @@
 """Reads a hubverse `tasks.json`, of any schema from version 1 to 6."""
 
 import datetime
+import re
 from collections import Counter, defaultdict
 from decimal import Decimal
 from itertools import product
@@ -8,7 +9,7 @@ from typing import Any
 
 from postfc_sql._errors import as_list
 from postfc_sql._hubs.choices import PERIOD_NAMES
-from postfc_sql._hubs.hub import Hub
+from postfc_sql._hubs.hub import Hub, RoundColumns
 from postfc_sql._hubs.hubverse_outputs import declared_output, runs_across
 from postfc_sql._tables.dates import is_date
 from postfc_sql._tables.findings import Finding
@@ -19,6 +20,8 @@ _TASK_COLUMNS = ("location", "target", "horizon", "forecast_date", "target_end_d
 # From the narrowest type to the widest.
 _TYPES = ("logical", "integer", "double", "Date", "character")
 _NUMERIC = ["quantile", "sample", "median", "mean"]
+# A target without dates that is named so sums up a season, and is not about its round's date.
+_OF_A_SEASON = re.compile("peak|onset|season(?!al)|final.size", re.IGNORECASE)
 Config = dict[str, Any]
 # By target, and then by round or None for any round: days from the round to its deadline.
 _Deadlines = dict[str, dict[str | None, int]]
@@ -45,6 +48,9 @@ def read_tasks(hub: Hub, config: Config, date_column: str | None) -> None:
     last = ["type", "type_id"] if is_first_schema else ["output_type", "output_type_id"]
     hub.form |= {"last": [*last, "value"], "rounds": rounds, "types": _column_types(config, last)}
     hub.form["is_strict"] = True
+    own = (r.target_columns or (r.columns.get("target"),) for r in hub.rounds.values())
+    if len(keys := {names for names in own if all(names)}) > 1:
+        hub.form["target_keys"] = sorted(map(list, keys), key=lambda names: (len(names), names))
 
 
 def _leading(tasks: list[Config]) -> list[Config]:
@@ -84,7 +90,17 @@ def _add_task(
             hub.fixed_rounds[round_["round_id"]] = {"forecast_date": dates[0]} if dates else {}
     days_due = _days_to_deadline(due, dates, ids, ours.get("forecast_date"))
     every_id = dict.fromkeys(name for other in round_["model_tasks"] for name in other["task_ids"])
-    for target, own_keys, about in _targets(metadata, keys, ids.get(ours.get("target", ""), [])):
+    targets = _targets(metadata, keys, ids.get(ours.get("target", ""), []))
+    is_fixed = round_.get("round_id_from_variable") is False
+    for name in [round_["round_id"]] if is_fixed else dates:
+        if is_leading or name not in hub.rounds:
+            own = hub.rounds.setdefault(name, RoundColumns())
+            own.columns |= {column: normal_name(theirs) for column, theirs in ours.items()}
+            own.target_columns = (
+                tuple(map(normal_name, keys)) if len(keys) > 1 else own.target_columns
+            )
+            own.targets.update(target for target, *_ in targets)
+    for target, own_keys, about in targets:
         hub.outputs.setdefault(target, []).extend(
             declared_output(_allowed(_output_ids(output)), output, about.get("target_type"))
             | {
@@ -95,7 +111,10 @@ def _add_task(
             for kind, output in task["output_type"].items()
         )
         ends = ids.get(ours.get("target_end_date", ""))
-        has_dates = about.get("is_step_ahead") is not False or ends
+        untimed = not (ends or ids.get(ours.get("horizon", "")))
+        if untimed and _is_of_its_round(target, about):
+            hub.of_the_round.add(target)
+        has_dates = about.get("is_step_ahead") is not False or ends or target in hub.of_the_round
         if not is_leading and target in hub.targets:
             continue
         if has_dates and is_leading and target not in hub.targets:
@@ -115,6 +134,10 @@ def _add_task(
             | {name: ["column", column] for column, name in ours.items()}
             | {name: ["constant", value] for name, value in own_keys.items()}
         )
+        if target in hub.of_the_round:
+            timing = [ours[column] for column in ("horizon", "target_end_date") if column in ours]
+            layout["columns"] |= {name: ["constant", "NA"] for name in timing}
+            layout["is_of_its_round"] = True
         for name in {"origin_date", "forecast_date"} & ids.keys() - {ours.get("forecast_date")}:
             paired = layout.setdefault("dates", {}).setdefault(name, {})
             paired |= _paired(dates, ids[name])
@@ -123,6 +146,11 @@ def _add_task(
         period = PERIOD_NAMES.get(about.get("time_unit", ""))
         offset = _horizon_offset(dates, ids.get(ours.get("horizon", ""), []), ends or [], period)
         layout |= {} if offset is None else {"horizon_offset": offset}
+
+
+def _is_of_its_round(target: str, about: Config) -> bool:
+    names = " ".join([target, str(about.get("target_name", ""))])
+    return about.get("target_type") != "date" and not _OF_A_SEASON.search(names)
 
 
 def _horizon_offset(

@@ -46,6 +46,8 @@ class Source:
     target_columns: tuple[str, ...] = ()
     # The hub's targets, one of which a column of observations may be named after.
     targets: tuple[str, ...] = ()
+    # Whether the hub's tasks have no target column, so that its outcomes need none.
+    is_of_every_target: bool = False
     # Columns that mean something else here than their names suggest.
     ignored: tuple[str, ...] = ()
     kind: Kind | None = None

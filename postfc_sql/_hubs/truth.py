@@ -20,6 +20,7 @@ def observations_of(hub: Hub, file: Path) -> Source:
         task_ids=hub.task_ids,
         target_columns=hub.target_columns,
         targets=tuple(hub.targets),
+        is_of_every_target=hub.is_configured and "target" not in hub.columns,
         is_configured=hub.is_configured,
     )
 

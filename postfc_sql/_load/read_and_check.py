@@ -131,6 +131,7 @@ def _prepare(load: Prepared, is_stored: bool) -> None:
     strata.report_columns(staging, added)
     places.report_codes(staging)
     calendar.report_calendar(staging, conventions)
+    found.notes += calendar.round_notes(conventions)
     check_forecasts(staging, is_stored=is_stored)
     if from_samples and is_stored:
         add_sample_quantiles(staging, settings.outputs, load.superseded)
@@ -175,6 +176,8 @@ def _affected(load: Prepared, tables: list[Source], conventions: dict[str, Any])
 def _type_keys(load: Prepared, known: places.Places) -> dict[str, Any]:
     staging, settings = load.staging, load.settings
     by_horizon = calendar.stage_horizon_strata(staging, settings.conventions)
+    of_the_round = {target for hub, _ in load.found.hubs for target in hub.of_the_round}
+    by_horizon |= calendar.date_by_rounds(staging, of_the_round, load.superseded)
     keys.stage_dates(staging)
     settings.spellings |= places.stage_codes(staging, known)
     keys.stage_keys(staging)

@@ -3,9 +3,11 @@
 select target, day as target_end_date
 from (
     select distinct source_id, target, target_end_date as written from _staged_observations
+    union select source_id, target, target_end_date from _staged_oracle
 )
 join _staged_dates using (source_id, written) where not $is_daily
-union select target, target_end_date from observations;
+union select target, target_end_date from observations
+union select target, target_end_date from _postfc.source_outcomes where target_end_date is not null;
 
 -- One row per target: its calendar, by the votes of the staged sources and those that stay.
 -- name: calendar
@@ -33,3 +35,14 @@ update $table
 set stratum = concat_ws(';', nullif(stratum, ''), 'horizon=' || horizon)
 where list_contains($targets, target) and not _is_blank(horizon)
     and not regexp_matches(coalesce(stratum, ''), '(^|;)horizon=');
+
+-- One row per target that has an outcome without a date, as a whole season has.
+-- name: observed_undated
+select target from _staged_observations group by source_id, target having bool_and(_is_blank(target_end_date))
+union select target from _staged_oracle where _is_blank(target_end_date)
+union select target from _postfc.source_outcomes where target_end_date is null and not $replaced;
+
+-- Dates the forecasts of these targets by their rounds.
+-- name: date_by_round
+update _staged_pieces set horizon = '0', target_end_date = forecast_date
+where list_contains($targets, target) and _is_blank(horizon) and _is_blank(target_end_date);

@@ -165,7 +165,10 @@ where is_whole and $condition;
 -- name: judged
 with timed as (from _load_timing('_staged_keys', '_staged_calendar')),
 made as (select distinct model from _postfc.every_forecast where $is_stored and run_id is not null),
-dated as (select distinct target from _postfc.every_forecast where $is_stored and horizon is not null),
+dated as (
+    select distinct target from _postfc.every_forecast
+    where $is_stored and horizon is not null and (source_id in (select source_id from _staged_sources)) is not true
+),
 misnamed as (
     select source_id, named_on from _staged_names
     semi join (from _staged_findings where rule = 'date in name' and severity = 'error') using (source_id)

@@ -66,3 +66,10 @@ from _load_latest_reports('valid', $oracles, $snapshots, $appended);
 -- name: first_forecast_period
 select coalesce(min(target_end_date), date '0001-01-01')::varchar
 from _postfc.every_forecast semi join _postfc.sources using (source_id);
+
+-- Repeats a source's observations without a target for each of the targets.
+-- name: give_to_targets
+insert into $table
+select * replace (unnest($targets::varchar[]) as target)
+from $table where source_id = $source_id and target is null;
+delete from $table where source_id = $source_id and target is null;

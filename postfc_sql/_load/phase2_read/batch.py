@@ -94,6 +94,10 @@ def _stratum(table: pa.Table, binding: Binding, given: pa.Array) -> pa.Array:
     return pc.utf8_ltrim(joined, ";")
 
 
+def draw_ids(table: pa.Table, names: Sequence[str]) -> pa.Array:
+    return pc.binary_join_element_wise(*(as_text(table[name]) for name in names), "-")
+
+
 def output_types(chunk: Chunk, binding: Binding) -> Iterator[tuple[str, np.ndarray]]:
     """Yield each output type that the chunk has, with a mask of its rows."""
     if "output_type" in binding.constants:

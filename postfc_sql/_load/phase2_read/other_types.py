@@ -6,7 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from postfc_sql._load.phase2_read.batch import Batch, in_empty_forecasts, without_faulty_forecasts
+from postfc_sql._load.phase2_read.batch import (
+    Batch,
+    draw_ids,
+    in_empty_forecasts,
+    without_faulty_forecasts,
+)
 from postfc_sql._load.phase2_read.binding import POINT_TYPES, Binding
 from postfc_sql._load.phase2_read.pieces import add_pieces
 from postfc_sql._tables.cells import NumberReader, as_mask, as_text, is_missing
@@ -45,8 +50,7 @@ def add_other_forecasts(
         name = binding.columns["quantile_level"]
         ids = _ids(chunk, name, numbers)
         if kind == "sample" and binding.draws:
-            parts = [as_text(chunk.table[draw]) for draw in binding.draws]
-            name, ids = binding.draws[0], pc.binary_join_element_wise(*parts, "-")
+            name, ids = binding.draws[0], draw_ids(chunk.table, binding.draws)
         keep = _with_ids(batch, chunk, name, ids, keep, kind)
     keep = without_faulty_forecasts(batch, chunk, binding, keep, ~keep & ~is_skipped)
     if keep.any():

@@ -1,6 +1,6 @@
 """Settles each target's period, and where its horizons end, from what is stated and observed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from typing import Any
 
 import pyarrow as pa
@@ -14,6 +14,7 @@ from postfc_sql._tables.findings import Finding
 # This many files named the same number of days from the date inside show a custom, not a slip.
 _LEAST_FILES_OF_A_CUSTOM = 3
 _BY_HORIZON = "outcome by horizon of "
+_BY_ROUND = "dated by its round: "
 
 
 def stage_calendar(
@@ -85,6 +86,25 @@ def stage_horizon_strata(staging: Staging, known: Mapping[str, Any]) -> dict[str
                 statement("load_calendar.add_horizon_to_stratum", table=Sql(table), targets=targets)
             )
     return {_BY_HORIZON + target: True for target in targets}
+
+
+def date_by_rounds(staging: Staging, targets: Set[str], replaced: Sql) -> dict[str, bool]:
+    """Take these targets to be about their round's date, unless their outcomes have no dates."""
+    if not targets:
+        return {}
+    undated = staging.values(statement("load_calendar.observed_undated", replaced=replaced))
+    if dated := sorted(targets - set(undated)):
+        staging.db.execute(statement("load_calendar.date_by_round", targets=dated))
+    return {_BY_ROUND + target: target in dated for target in sorted(targets)}
+
+
+def round_notes(conventions: Mapping[str, Any]) -> list[Finding]:
+    detail = "{} has no horizon or target date, so each forecast is about the date of its round."
+    return [
+        Finding("assumed", "no horizon", detail.format(name.removeprefix(_BY_ROUND)))
+        for name, holds in conventions.items()
+        if name.startswith(_BY_ROUND) and holds
+    ]
 
 
 def report_calendar(staging: Staging, conventions: Mapping[str, Any]) -> None:

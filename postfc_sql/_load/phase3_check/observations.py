@@ -20,12 +20,14 @@ from postfc_sql._load.phase3_check import surveillance
 from postfc_sql._load.phase3_check.keys import typed
 from postfc_sql._tables.findings import Finding, UnreadableError
 from postfc_sql._tables.names import words_of
+from postfc_sql._wording import some_of
 
 _COLUMNS = "source_id, location, target, stratum, target_end_date, as_of, observed"
 
 
 def check_observations(staging: Staging, found: Found) -> None:
     """Make `_staged_outcomes`: one row per source, key and value."""
+    _give_to_every_target(staging)
     _check_oracle(staging)
     _stage_outcomes(staging, found)
     surveillance.stage_periods_to_sum(staging, found.description)
@@ -165,6 +167,21 @@ def _fill_in(staging: Staging, column: str, named: Sequence[Source], listed: lis
             f"update _staged_observations set {column} = {literal(value)} "
             f"where {column} is null and {of_sources(ids)}"
         )
+
+
+def _give_to_every_target(staging: Staging) -> None:
+    """Where each round has one target and no column names it, one series is the truth of all."""
+    for source_id, source in staging.sources.items():
+        if not source.is_of_every_target or len(source.targets) < 2:
+            continue
+        for table in (Sql("_staged_observations"), Sql("_staged_oracle")):
+            if staging.rows(
+                f"from {table} where source_id = {source_id} and target is null limit 1"
+            ):
+                detail = f"There is no target column, so it counts for {some_of(source.targets)}."
+                staging.note(source_id, Finding("assumed", "constant target", detail))
+                given = {"table": table, "source_id": source_id, "targets": list(source.targets)}
+                staging.db.execute(statement("load_observations.give_to_targets", **given))
 
 
 def _sum_weeks(staging: Staging) -> None:
