@@ -16,6 +16,11 @@ from postfc_sql._errors import PostfcError, as_list, noted, warn
 
 _LOADING = [p for p in parameters_of(load) if p.name != "sources"]
 # Warnings about what the database held before are no part of a round's review.
+# The findings of a load that bear on what the job learns from.
+_OF_THE_DATA = (
+    *("your own files", "no observations", "stray date", "uncommitted rows", "increments"),
+    "outcomes are no shares",
+)
 _OF_STORE = re.compile(r"The (other )?stored ")
 
 
@@ -112,7 +117,7 @@ def _weekly(
             summary = load_into(
                 database, as_list(hub), is_quiet=True, is_for_ranking=False, **loading
             )
-            _say_what_was_loaded(summary, safe_name(model))
+            _say_what_was_loaded(database, summary, safe_name(model))
             with progress_bar() as progress:
                 found = run_week(database, job, options, outbox, progress)
         write_review(found, outbox.page, [text for text in notices if not _OF_STORE.match(text)])
@@ -121,13 +126,22 @@ def _weekly(
         raise typer.Exit(1)
 
 
-def _say_what_was_loaded(summary: Any, model: str) -> None:
-    """Other teams' faults are for `postfc check`. Those of this model's files are warned of."""
+def _say_what_was_loaded(database: Any, summary: Any, model: str) -> None:
+    """Other teams' faults are for `postfc check`. This model's and the data's are warned of."""
+    listed = database.execute("select source from _postfc.sources where role != 'forecasts'")
+    data_files = {source for (source,) in listed.fetchall()}
     note(f"Read {summary.n_files_read:,} new or changed files.")
-    for row in summary.problems.to_pylist():
-        is_own = model in Path(row["source"] or "").name and row["severity"] == "error"
-        if is_own or row["rule"] in ("your own files", "no observations"):
-            warn(f"{row['source']} was left out: {row['detail']}" if is_own else row["detail"])
+    rows = summary.problems.to_pylist()
+    for row in rows:
+        if row["severity"] == "error" and model in Path(row["source"] or "").name:
+            whole = row["source"] in summary.left_out
+            warn(f"{row['source']} {'was' if whole else 'is partly'} left out: {row['detail']}")
+        elif row["rule"] in _OF_THE_DATA:
+            place = f"{row['source']}, row {row['source_row']}: " * bool(row["source_row"])
+            warn(place + row["detail"])
+    for source, row in {r["source"]: r for r in rows[::-1] if r["severity"] == "error"}.items():
+        if source in data_files:
+            warn(f"Some of {source} was left out: {row['detail']} `postfc check` lists it all.")
 
 
 _OWN = parameters_of(_weekly)

@@ -177,7 +177,7 @@ def _distinct(packed: pa.Table, *names: str) -> list[dict]:
 
 def _submitted(path: Path, packed: pa.Table, dialect: Dialect) -> Text | None:
     try:
-        text = read_text(path, dialect.reading.encoding)
+        text = read_text(path, dialect.reading.encoding, as_loaded=True)
         merged(packed[:0], dialect, text.cells[:1], None)
     except UnreadableError:
         warn(

@@ -82,7 +82,7 @@ def final_observations(frame: Frame) -> Frame:
     job = Job.of(
         "select * exclude (kind, reporting_lag_days) from _load_final('_task_agreed')",
         _task_agreed=(
-            "select *, false as is_secondary, null as kind, null as reporting_lag_days "
+            "select *, false as is_secondary, null::varchar as kind, null as reporting_lag_days "
             f"from {macro_call('_distinct_observations', INPUT, False)}"
         ),
     )

@@ -13,6 +13,7 @@ import pyarrow.csv
 from postfc_sql._tables.cells import NumberReader, as_text, flat
 from postfc_sql._tables.chunks import without_blank_rows
 from postfc_sql._tables.findings import UnreadableError
+from postfc_sql._tables.margins import data_rows
 from postfc_sql._tables.names import KNOWN_NAMES
 from postfc_sql._tables.readers import read_chunks
 
@@ -25,8 +26,10 @@ class Text:
     types: pa.Schema | None = None
 
 
-def read_text(path: Path, encoding: str | None = None) -> Text:
-    chunks = [without_blank_rows(chunk) for chunk in read_chunks(path, KNOWN_NAMES, encoding)]
+def read_text(path: Path, encoding: str | None = None, *, as_loaded: bool = False) -> Text:
+    """With `as_loaded`, rows of totals or units are left out, which a hub would not do."""
+    rows_of = data_rows if as_loaded else without_blank_rows
+    chunks = [rows_of(chunk) for chunk in read_chunks(path, KNOWN_NAMES, encoding)]
     for finding in (f for chunk in chunks for f in chunk.findings if f.severity == "error"):
         raise UnreadableError(finding.rule, finding.detail, finding.first_row)
     header = chunks[0].header

@@ -148,3 +148,10 @@ def test_times_of_day_are_refused_as_such(loader):
     message = loader.refusal(observations=write("c.csv", ["date,value", *rows]))
     assert "time of day" in message
     assert "conflict" not in message
+
+
+def test_counts_by_year_and_week_are_asked_only_for_the_kind_of_week(loader):
+    file = write("c.csv", ["Year,Week,State,Deaths", "2024,1,Ohio,3", "2024,2,Ohio,4"])
+    assert loader.refusal(file).splitlines()[0].endswith("Try adding: --week iso")
+    loader(file, week="mmwr")
+    assert loader.rows(FINAL) == [("Ohio", "deaths", WEEKS[0], 3), ("Ohio", "deaths", WEEKS[1], 4)]

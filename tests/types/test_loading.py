@@ -186,7 +186,7 @@ def test_scattered_and_repeated_samples_are_joined_and_a_skipped_task_is_passed_
     mixed = [row for pair in zip(first, second, strict=True) for row in pair]
     send(mixed, first[:1], rows("sample", ["NA", "NA"], location="25"))
     shown = repr(loader("hub", strict=True))
-    assert "1 repeated rows" in shown and "2 rows without a forecast" in shown
+    assert "1 repeated row," in shown and "2 rows without a forecast" in shown
     assert loader.rows("select n_samples, crps from sample_scores order by horizon") == [
         (4, 1.875),
         (4, 8.25),

@@ -234,7 +234,9 @@ def test_series_without_a_chart_are_printed_too(weekly, monkeypatch):
 @pytest.mark.parametrize(
     ("more", "code", "words"),
     [
-        (["a,2031-05-03,100"], 1, "for a on 2031-05-03, comes long after the others"),
+        (["a,2031-05-03,100"], 0, "2030-04-07-t-a.csv"),
+        (["a,2031-05-03,100"], 0, "Only this row has the target_end_date 2031-05-03"),
+        (["a,2031-05-03,100", "b,2031-05-03,100"], 1, "on 2031-05-03, comes long after the others"),
         (["a,2030-04-13,", "b,2030-04-13,", "a,2030-04-20,"], 0, "2030-04-07-t-a.csv"),
         (["a,2030-09-07,100", "b,2030-09-07,100"], 0, "2030-09-08-t-a.csv"),
     ],

@@ -16,10 +16,11 @@ from postfc_sql._load.phase2_read import vocabulary
 from postfc_sql._load.phase2_read.binding import holds_output_types
 from postfc_sql._load.phase2_read.columns import wide_levels
 from postfc_sql._load.phase2_read.intervals import has_bounds
+from postfc_sql._load.phase2_read.missing import year_and_week
 from postfc_sql._load.phase2_read.source import chunks_of
 from postfc_sql._tables.contents import content_of, numbers_of
 from postfc_sql._tables.findings import Finding, UnreadableError
-from postfc_sql._tables.names import ALIASES, words_of
+from postfc_sql._tables.names import ALIASES, YEAR_AND_WEEK, words_of
 
 _OF_FORECASTS = ("model", "horizon", "forecast_date", "output_type", "quantile_level", "predicted")
 # Tables of counts have these too.
@@ -66,12 +67,13 @@ def _header(source: Source) -> list[str]:
 
 
 def _reads_as_counts(source: Source) -> bool:
-    """Return whether it has dates, and no cells that are output types or levels."""
+    """Return whether it has dates or weeks, and no cells that are output types or levels."""
     with closing(chunks_of(source)) as chunks:
         table = next(chunks).table
     held = {name: content_of(table, name) for name in table.column_names}
     levels = (numbers_of(table[name]) for name in held if held[name] == "numbers")
-    return "dates" in held.values() and not (
+    has_weeks = year_and_week(table, list(held)) or held.keys() & set(YEAR_AND_WEEK)
+    return bool(has_weeks or "dates" in held.values()) and not (
         any(holds_output_types(table[name]) for name in held if held[name] == "text")
         or any({0.25, 0.75} <= set(values) and max(values) < 1 for values in levels if values)
     )

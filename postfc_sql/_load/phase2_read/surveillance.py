@@ -138,7 +138,8 @@ class Survey:
         if self.targets and is_unsaid and not matched:
             return
         self.binding.constants["target"] = matched or name
-        detail = f"There is no target column, so it is {matched or name!r}, after {name}."
+        after = f", after {name}" * (matched not in (None, name))
+        detail = f"There is no target column, so it is {matched or name!r}{after}."
         self.binding.assume("constant target", f"{detail} See --constant.")
 
     def _place_columns(self, values: list[str], spelled: dict[str, str]) -> dict[str, str]:

@@ -64,8 +64,11 @@ def _dates_of(
     order = source.reading.date_order
     if source.is_configured and source.is_submission and source.is_optional and not order:
         for text in sorted(texts):
-            if serial_dates([text]) or (could_be(text) and not text[:4].isdigit()):
+            day = serial_dates([text]).get(text)
+            if day or (could_be(text) and not text[:4].isdigit()):
                 detail = f"A hubverse hub takes dates like 2024-01-13 only, and it has {text!r}."
+                if day:
+                    detail += f" That is a spreadsheet's number for {day}. Save the dates as text."
                 raise UnreadableError("date format", detail)
     if source.kind == "snapshot" and texts == [source.defaults["as_of"]] and newest and not order:
         # A name like 9-12-2022 can mean two days. Take the first that is not before its rows.
