@@ -21,7 +21,7 @@ _TASK_COLUMNS = ("location", "target", "horizon", "forecast_date", "target_end_d
 _TYPES = ("logical", "integer", "double", "Date", "character")
 _NUMERIC = ["quantile", "sample", "median", "mean"]
 # A target without dates that is named so sums up a season, and is not about its round's date.
-_OF_A_SEASON = re.compile("peak|onset|season(?!al)|final.size", re.IGNORECASE)
+_OF_A_SEASON = re.compile("peak|maximum|onset|season(?!al)|final.size", re.IGNORECASE)
 Config = dict[str, Any]
 # By target, and then by round or None for any round: days from the round to its deadline.
 _Deadlines = dict[str, dict[str | None, int]]

@@ -80,7 +80,8 @@ def load(
         decimal: "." or ",", for files whose numbers do not settle it.
         encoding: The encoding of text files that are not Unicode or Windows-1252.
         skip_invalid: Leave out invalid rows and unreadable files, and list them in the view
-            `load_problems`, where they would otherwise stop the load.
+            `load_problems`, where they would otherwise stop the load. Of a faulty submission,
+            keep the sound forecasts.
         strict: Refuse a hub that has a faulty submission, which is otherwise left out.
         quantiles_from_samples: Give quantiles to the tasks for which a model has only samples, so
             that every method can use them. None keeps the earlier choice, at first False.

@@ -177,6 +177,7 @@ def _type_keys(load: Prepared, known: places.Places) -> dict[str, Any]:
     staging, settings = load.staging, load.settings
     by_horizon = calendar.stage_horizon_strata(staging, settings.conventions)
     of_the_round = {target for hub, _ in load.found.hubs for target in hub.of_the_round}
+    of_the_round -= load.found.description.chosen("peak_of").keys()
     by_horizon |= calendar.date_by_rounds(staging, of_the_round, load.superseded)
     keys.stage_dates(staging)
     settings.spellings |= places.stage_codes(staging, known)

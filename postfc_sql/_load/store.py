@@ -13,7 +13,7 @@ from postfc_sql._hubs.settings import Settings
 from postfc_sql._load.hub_verdict import Validation, metadata_named
 from postfc_sql._load.options import CheckOptions, Options
 from postfc_sql._load.phase1_find.sources import each_argument
-from postfc_sql._load.phase2_read.staging import KEEP_SOUND, Staging, raise_errors
+from postfc_sql._load.phase2_read.staging import KEEP_SOUND, raise_errors
 from postfc_sql._load.phase3_check.lists import store_lists
 from postfc_sql._load.phase3_check.places import respell_stored
 from postfc_sql._load.phase4_replace import scaling
@@ -52,7 +52,7 @@ def store_sources(
     chosen = Options(**options)
     with prepared(db, sources, chosen, progress) as load:
         if not chosen.skip_invalid:
-            raise_errors(db, load.staging.fatal(STAGED_PROBLEMS), _advice(load.staging))
+            raise_errors(db, load.staging.fatal(STAGED_PROBLEMS), _advice(load))
         forecasts = {s.source_id for s in load.found.sources if s.role == "forecasts"}
         if forecasts and forecasts <= load.staging.left_out and not chosen.skip_invalid:
             advice = "Nothing was loaded, as every submission has a fault."
@@ -69,8 +69,11 @@ def store_sources(
     return summary
 
 
-def _advice(staging: Staging) -> str:
+def _advice(load: Prepared) -> str:
     """Offer --skip-invalid only where it would leave something of each faulty kind of table."""
+    staging = load.staging
+    if hubs := load.found.hubs_below:
+        return f"Nothing was loaded. {hubs[0]} is a hub: name that folder, and not the one above."
     lost = dict(staging.rows(statement("load_sources.rows_lost")))
     faulty = {staging.sources[i].role for i in lost if i not in staging.left_out}
     left = {s.role for i, s in staging.sources.items() if lost.get(i, -1) < staging.n_rows[i]}

@@ -1,6 +1,7 @@
 """Matches the spellings of a model, target or location in one file to those in another."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
@@ -8,7 +9,8 @@ from collections.abc import Iterable, Mapping
 def folded(text: str) -> str:
     """Return what is left without case, separators, and the zeros that spreadsheets strip."""
     number = re.fullmatch(r"0*(\d+)(\.0)?", text)
-    return number[1] if number else re.sub(r"[\s_-]+", " ", text).casefold()
+    words = re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFC", text))
+    return number[1] if number else words.casefold()
 
 
 def grouped(pairs: Iterable[tuple[str, str]]) -> dict[str, set[str]]:

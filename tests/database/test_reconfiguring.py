@@ -1,5 +1,6 @@
 """A kept database equals a fresh one after its hub's configs, lists and metadata have changed."""
 
+import contextlib
 import shutil
 from pathlib import Path
 
@@ -23,7 +24,7 @@ LINES = [
     'baseline = "t-c"',
     "unranked_horizons = [0]",
     "reporting_lag = 11",
-    f"cutoffs.{week(6)} = {week(6, 5)}",
+    f"cutoffs.{week(6)} = {week(6, 3)}",
 ]
 
 
@@ -67,6 +68,12 @@ def trained(con):
     pf.ensemble(con, "top_skill", min_history=1, models=MODELS)
 
 
+def designated(con):
+    # Once nobody is designated, a fresh build refuses, and the kept ensemble must go.
+    with contextlib.suppress(pf.PostfcError):
+        pf.ensemble(con, "mean", designated=True)
+
+
 def adjust(con):
     pf.adjust(con, "cqr", models="t-a")
 
@@ -98,11 +105,16 @@ def state(loader):
 @pytest.mark.slow
 @settings(max_examples=12)
 @given(
-    st.lists(st.sampled_from([backtest, ensemble, trained, adjust]), min_size=1, unique=True),
+    st.lists(
+        st.sampled_from([backtest, ensemble, trained, designated, adjust]), min_size=1, unique=True
+    ),
     st.lists(CHANGES, min_size=1, max_size=4),
 )
 @example([backtest], [(write, TOML, ""), (bound, 1000)])
-@example([backtest, trained], [(remove, name) for name in (TOML, PLACE_LIST, "hub/model-metadata")])
+@example(
+    [backtest, trained, designated],
+    [(remove, name) for name in (TOML, PLACE_LIST, "hub/model-metadata")],
+)
 def test_any_change_of_configs_lists_and_metadata_ends_as_a_fresh_build(loader, commands, changes):
     def build():
         loader.empty()

@@ -154,3 +154,10 @@ def test_a_file_that_nobody_named_stops_no_load(loader, name, lines):
     summary = loader("hub")
     assert scored(loader) == [("2030-01-12", 105)]
     assert name in str(summary) or "schema" in name
+
+
+def test_the_folder_above_a_hub_is_pointed_out(loader):
+    configure()
+    submit()
+    observe()
+    assert loader.refusal(".").endswith("hub is a hub: name that folder, and not the one above.")

@@ -25,7 +25,12 @@ def test_exclusions(loader, two, place):
 
 @pytest.mark.parametrize(
     ("forecast", "listed"),
-    [("06", "6,"), ("New York", "new_york,"), ("California", "06,California")],
+    [
+        ("06", "6,"),
+        ("New York", "new_york,"),
+        ("California", "06,California"),
+        ("Z\u00fcrich", "Zu\u0308rich,"),
+    ],
 )
 def test_populations(loader, forecast, listed):
     observed = [f"{CLEAN[0]},observed", *(f"{line},10" for line in CLEAN[1:])]

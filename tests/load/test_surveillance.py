@@ -134,6 +134,20 @@ def test_a_stray_date_does_not_move_the_present(loader):
     assert "row 12: stray date" in loader.warnings[0]
 
 
+def test_a_stray_report_date_does_not_move_the_present(loader):
+    weeks = [later(WEEKS[0], 7 * i) for i in range(10)]
+    rows = [f"{week},{later(week, 4)},1" for week in weeks] + [f"{weeks[-1]},2042-03-20,2"]
+    loader(observations=write("c.csv", ["Week Ending,Report Date,Cases", *rows]))
+    assert loader.column("select max(as_of) from observation_versions") == [later(weeks[-1], 4)]
+
+
+def test_check_shows_every_assumption_where_load_cuts_the_list_short(loader, postfc):
+    files = [write(f"o/{n}.csv", [f"Week Ending,{n}", f"{WEEKS[0]},1"]) for n in "abcdefghijkl"]
+    assert "more, which `postfc check` lists" in str(loader(observations=files))
+    shown = postfc("check", "--observations", "o").out
+    assert all(f"{n} as observed" in shown for n in "abcdefghijkl")
+
+
 def test_two_columns_that_could_be_the_value_are_asked_about(loader):
     rows = [f"North,{week},1,2" for week in WEEKS]
     message = loader.refusal(

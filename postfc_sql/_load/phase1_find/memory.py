@@ -93,7 +93,7 @@ class Memory:
         return former
 
     def _targets_of(self, root: str) -> list[str]:
-        return [name for name, layout in self.settings.layouts.items() if layout["hub"] == root]
+        return [name for name, own in self.settings.layouts.items() if own.get("hub") == root]
 
     def _has_told(self, teller: str) -> bool:
         return any(config["file"] == teller for config in self.settings.configs.values())

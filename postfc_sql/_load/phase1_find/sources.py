@@ -39,6 +39,8 @@ class Found:
     hubs: list[tuple[Hub, bool]] = field(default_factory=list)
     # Each file that is not read, with the reason.
     strays: list[tuple[str, str]] = field(default_factory=list)
+    # The hubs that lie in a named folder which is none itself.
+    hubs_below: list[Path] = field(default_factory=list)
     notes: list[Finding] = field(default_factory=list)
 
 
@@ -96,6 +98,8 @@ class _Finder:
             return
         if self.options.mine:
             raise PostfcError(f"--mine needs a hub's folder, and {argument} is none.")
+        if path and is_folder:
+            self.found.hubs_below += sorted(c.parent for c in path.glob("*/hub-config"))
         beside: list[Source] = []
         if path and is_folder and any(map(own.chosen, ("observations", "locations", "exclusions"))):
             folder = Hub(path, "", own, self.found.description)
