@@ -15,6 +15,7 @@ from tests.load.files import write
 
 pytestmark = pytest.mark.filterwarnings("ignore::postfc_sql.PostfcWarning")
 TOML, RULES, PLACE_LIST = "hub/postfc.toml", "hub/rules.csv", "hub/auxiliary-data/locations.csv"
+TASKS = "hub/hub-config/tasks.json"
 VIEWS = ("targets", "target_calendar", "exclusions", "locations", "models", "round_cutoffs")
 LINES = [
     'exclusions = "rules.csv"',
@@ -80,7 +81,7 @@ def adjust(con):
 
 CHANGES = st.one_of(
     st.tuples(st.just(remove), st.sampled_from([TOML, RULES, PLACE_LIST, "hub/model-metadata"])),
-    st.tuples(st.just(remove), st.just("hub/model-metadata/t-a.yml")),
+    st.tuples(st.just(remove), st.sampled_from(["hub/model-metadata/t-a.yml", TASKS])),
     st.tuples(st.just(write), st.just(TOML), st.lists(st.sampled_from(LINES), unique=True)),
     st.tuples(
         st.just(write),
@@ -110,6 +111,7 @@ def state(loader):
     ),
     st.lists(CHANGES, min_size=1, max_size=4),
 )
+@example([backtest, trained], [(remove, TOML), (remove, TASKS)])
 @example([backtest], [(write, TOML, ""), (bound, 1000)])
 @example(
     [backtest, trained, designated],
