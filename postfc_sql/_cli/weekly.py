@@ -15,12 +15,12 @@ from postfc_sql._cli.selection import option
 from postfc_sql._errors import PostfcError, as_list, noted, warn
 
 _LOADING = [p for p in parameters_of(load) if p.name != "sources"]
-# Warnings about what the database held before are no part of a round's review.
 # The findings of a load that bear on what the job learns from.
 _OF_THE_DATA = (
     *("your own files", "no observations", "stray date", "uncommitted rows", "increments"),
     "outcomes are no shares",
 )
+# Warnings about what the database held before are no part of a round's review.
 _OF_STORE = re.compile(r"The (other )?stored ")
 
 

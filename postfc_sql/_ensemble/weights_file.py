@@ -54,9 +54,8 @@ def _rows(chunk: Chunk, numbers: NumberReader, date_order: str | None) -> list[d
         if finding.severity == "error":
             raise UnreadableError(finding.rule, finding.detail, finding.first_row)
         if finding.rule.startswith("rows of "):
-            warn(
-                f"Passed over row {finding.first_row} of the weights, as one of {finding.rule[8:]}."
-            )
+            what = finding.rule.removeprefix("rows of ")
+            warn(f"Passed over row {finding.first_row} of the weights, as one of {what}.")
     table, names = chunk.table, chunk.table.column_names
     columns: dict[str, list[Any]] = {}
     for column in ("model", *WEIGHT_KEYS):

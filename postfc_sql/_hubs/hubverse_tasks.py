@@ -74,9 +74,11 @@ def _add_task(
     metadata = task.get("target_metadata") or []
     keys = list(next((m["target_keys"] for m in metadata if m.get("target_keys")), {}))
     ours = _our_columns(round_, ids, keys, date_column)
+    columns = {column: normal_name(name) for column, name in ours.items()}
+    target_columns = tuple(map(normal_name, keys)) if len(keys) > 1 else ()
     if is_leading:
-        hub.target_columns = tuple(map(normal_name, keys)) if len(keys) > 1 else hub.target_columns
-        hub.columns |= {column: normal_name(name) for column, name in ours.items()}
+        hub.target_columns = target_columns or hub.target_columns
+        hub.columns |= columns
     # The day on which a model was run tells no two forecasts apart.
     unread = (*ours.values(), *keys, "stratum", "forecast_date")
     hub.task_ids = tuple(sorted({*(hub.task_ids or ()), *(n for n in ids if n not in unread)}))
@@ -84,21 +86,19 @@ def _add_task(
 
     dates = [day for day in ids.get(ours.get("forecast_date", ""), []) if is_date(day)]
     due = round_.get("submissions_due") or {}
-    if round_.get("round_id_from_variable") is False:
+    is_fixed = round_.get("round_id_from_variable") is False
+    if is_fixed:
         dates = dates or ([due["end"]] if is_date(due.get("end")) else [])
         if is_leading or round_["round_id"] not in hub.fixed_rounds:
             hub.fixed_rounds[round_["round_id"]] = {"forecast_date": dates[0]} if dates else {}
     days_due = _days_to_deadline(due, dates, ids, ours.get("forecast_date"))
     every_id = dict.fromkeys(name for other in round_["model_tasks"] for name in other["task_ids"])
     targets = _targets(metadata, keys, ids.get(ours.get("target", ""), []))
-    is_fixed = round_.get("round_id_from_variable") is False
     for name in [round_["round_id"]] if is_fixed else dates:
         if is_leading or name not in hub.rounds:
             own = hub.rounds.setdefault(name, RoundColumns())
-            own.columns |= {column: normal_name(theirs) for column, theirs in ours.items()}
-            own.target_columns = (
-                tuple(map(normal_name, keys)) if len(keys) > 1 else own.target_columns
-            )
+            own.columns |= columns
+            own.target_columns = target_columns or own.target_columns
             own.targets.update(target for target, *_ in targets)
     for target, own_keys, about in targets:
         hub.outputs.setdefault(target, []).extend(

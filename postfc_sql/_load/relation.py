@@ -8,12 +8,12 @@ from postfc_sql._database.quoting import literal, macro_call
 from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError
 from postfc_sql._load.options import Options
-from postfc_sql._load.phase2_read.staging import Staging, raise_errors
+from postfc_sql._load.phase2_read.staging import raise_errors
 from postfc_sql._load.phase3_check.forecasts import QUANTILES
 from postfc_sql._load.phase4_replace.added import added_up
 from postfc_sql._load.phase4_replace.belonging import same_outcome_across
 from postfc_sql._load.phase4_replace.observations import choose_observations
-from postfc_sql._load.read_and_check import STAGED_PROBLEMS, prepared
+from postfc_sql._load.read_and_check import STAGED_PROBLEMS, Prepared, prepared
 from postfc_sql._load.summary import findings_by_kind
 from postfc_sql._progress import silent
 
@@ -24,7 +24,7 @@ def stage_relation(
     """Create the packed table `name`. Return the context columns that it has, and warnings."""
     with prepared(db, data, options, silent, is_stored=False) as load:
         staging = load.staging
-        sums = _stage_observations(staging, same_outcome_across(load))
+        sums = _stage_observations(load)
         if not options.skip_invalid:
             raise_errors(
                 db, staging.fatal(STAGED_PROBLEMS), "To leave these out, pass skip_invalid=True."
@@ -45,7 +45,8 @@ def stage_relation(
         return ["protocol", "split"] if has_context else [], messages
 
 
-def _stage_observations(staging: Staging, alike: list[str]) -> list[str]:
+def _stage_observations(load: Prepared) -> list[str]:
+    staging, alike = load.staging, same_outcome_across(load)
     ranks = [
         {"source_id": i, "source": s.name, "role": s.role, "load_id": 1, "precedence": s.rank}
         | {"kind": s.kind or "", "path": s.identity or "", "found_in": s.found_in or s.name}
@@ -53,7 +54,7 @@ def _stage_observations(staging: Staging, alike: list[str]) -> list[str]:
         for i, s in staging.sources.items()
     ]
     staging.make("ranks", f"select unnest({literal(ranks)}, recursive := true)")
-    totals, sums = added_up(staging, "_staged_outcomes", "_staged_ranks", "_staged_kept")
+    totals, sums = added_up(load, "_staged_outcomes", "_staged_ranks", "_staged_kept")
     choose_observations(staging, totals, "_staged_ranks", "_staged_kept", alike)
     staging.report("select * exclude (load_id) from _staged_disputes")
     staging.make("final", "from _load_final('_staged_agreed')")

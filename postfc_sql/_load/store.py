@@ -13,7 +13,7 @@ from postfc_sql._hubs.settings import Settings
 from postfc_sql._load.hub_verdict import Validation, metadata_named
 from postfc_sql._load.options import CheckOptions, Options
 from postfc_sql._load.phase1_find.sources import each_argument
-from postfc_sql._load.phase2_read.staging import KEEP_SOUND, raise_errors
+from postfc_sql._load.phase2_read.staging import raise_errors
 from postfc_sql._load.phase3_check.lists import store_lists
 from postfc_sql._load.phase3_check.places import respell_stored
 from postfc_sql._load.phase4_replace import scaling
@@ -57,7 +57,7 @@ def store_sources(
         if forecasts and forecasts <= load.staging.left_out and not chosen.skip_invalid:
             advice = "Nothing was loaded, as every submission has a fault."
             if load.staging.partly_sound:
-                advice += f" {KEEP_SOUND}"
+                advice += " To load the forecasts that are sound, pass --skip-invalid."
             raise_errors(db, STAGED_PROBLEMS, advice)
         summary, rounds = _store(load)
     if forecasts and not (summary.n_forecasts or summary.n_others or summary.n_observations):
@@ -125,7 +125,7 @@ def _store(load: Prepared) -> tuple[LoadSummary, list[datetime.date] | None]:
     load_id = load.ledger.record(staging)
     fitting, notes = without_counts_for_shares(load)
     stored = "_postfc.sources", "_postfc.every_forecast"
-    totals, sums = added_up(staging, fitting, *stored)
+    totals, sums = added_up(load, fitting, *stored)
     choose_observations(staging, totals, *stored, same_outcome_across(load))
     if not staging.options.skip_invalid:
         disputes = (

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.quoting import literal
@@ -37,18 +38,21 @@ def find_with_counts(
     tables = [source for source in found.sources if source.role == "forecasts"]
     if each_argument(options.observations) or found.hubs or len(tables) > _MOST_FILES:
         return found
-    named = {Path(a).expanduser(): a for a in arguments if isinstance(a, str | Path)}
-    headers = [(s, _header(s)) for s in tables if s.path in named and s.path and s.path.is_file()]
-    counts = [source for source, names in headers if names and not _has_forecasts(source, names)]
-    observed = {name for s, names in headers if s not in counts for name in names}
-    if len(counts) != 1 or observed & set(ALIASES["observed"]):
+    named = {Path(a).expanduser() for a in arguments if isinstance(a, str | Path)}
+    files = [s for s in tables if s.path in named and s.path and s.path.is_file()]
+    tops = [(s, top) for s in files if (top := _first_rows(s)) is not None]
+    counts = [(s, top) for s, top in tops if not _has_forecasts(s, top.column_names)]
+    if len(counts) != 1:
         return found
-    [source] = counts
+    [(source, table)] = counts
+    beside = {name for s, top in tops if s is not source for name in top.column_names}
+    if beside & set(ALIASES["observed"]):
+        return found
     others = (
         "from _postfc.source_observations join _postfc.sources using (source_id) "
         f"where path is distinct from {literal(source.identity)} limit 1"
     )
-    if db.execute(others).fetchone() or not _reads_as_counts(source):
+    if db.execute(others).fetchone() or not _reads_as_counts(table):
         return found
     rest = [
         a for a in arguments if not isinstance(a, str | Path) or Path(a).expanduser() != source.path
@@ -59,17 +63,14 @@ def find_with_counts(
     return found
 
 
-def _header(source: Source) -> list[str]:
-    """Return the names of its columns, or none if it cannot be read."""
+def _first_rows(source: Source) -> pa.Table | None:
     with suppress(UnreadableError), closing(chunks_of(source)) as chunks:
-        return next((chunk.table.column_names for chunk in chunks if len(chunk.rows)), [])
-    return []
+        return next((chunk.table for chunk in chunks if len(chunk.rows)), None)
+    return None
 
 
-def _reads_as_counts(source: Source) -> bool:
+def _reads_as_counts(table: pa.Table) -> bool:
     """Return whether it has dates or weeks, and no cells that are output types or levels."""
-    with closing(chunks_of(source)) as chunks:
-        table = next(chunks).table
     held = {name: content_of(table, name) for name in table.column_names}
     levels = (numbers_of(table[name]) for name in held if held[name] == "numbers")
     has_weeks = year_and_week(table, list(held)) or held.keys() & set(YEAR_AND_WEEK)

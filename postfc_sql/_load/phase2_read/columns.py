@@ -35,12 +35,6 @@ from postfc_sql._tables.names import (
 
 # In a table without levels or output types, a column of ids that says what the rows are.
 _TYPE_BY_IDS = {"sample_id": "sample", "predicted_label": "pmf"}
-_OF_STATSFORECAST = {
-    "location": "unique_id",
-    "target_end_date": "ds",
-    "forecast_date": "cutoff",
-    "observed": "y",
-}
 _DRAW = re.compile("run|draw|sample|traj|replic|sim|iter|seed|particle|chain|member")
 # A name with one of these says that its dates end their periods.
 _ENDING = re.compile(r"end|target|truth|\+")
@@ -278,7 +272,7 @@ def _find_everyday_keys(
     given = {*binding.columns, *binding.constants, *source.defaults}
     if len(given.intersection(TIMING)) > 1:
         return
-    found = {ours: name for ours, name in _OF_STATSFORECAST.items() if name in unused}
+    found = {ours: name for ours, name in vocabulary.STATSFORECAST.items() if name in unused}
     found = found if "ds" in table.column_names else {}
     ends = [n for n in unused if words_of(n) & vocabulary.END and content_of(table, n) == "dates"]
     places = [name for name in unused if vocabulary.is_place(name)]

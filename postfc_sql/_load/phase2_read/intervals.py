@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from postfc_sql._hubs.source import Source
+from postfc_sql._load.phase2_read.vocabulary import STATSFORECAST
 from postfc_sql._tables.cells import as_mask, as_text, is_missing
 from postfc_sql._tables.chunks import Chunk
 from postfc_sql._tables.contents import content_of
@@ -19,7 +20,7 @@ _BOUND = re.compile(
 )
 _CENTRES = ("median", *ALIASES["predicted"], "point", "forecast", "estimate", "mean")
 # Beside these, as in a table of statsforecast's, a column without bounds is a model's too.
-_OF_STATSFORECAST = ("unique_id", "ds", "cutoff", "y", "index")
+_OF_STATSFORECAST = (*STATSFORECAST.values(), "index")
 
 
 def has_bounds(names: list[str]) -> bool:

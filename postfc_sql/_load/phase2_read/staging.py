@@ -42,7 +42,6 @@ _ROWS_HELD = 2**21
 _FILES_AT_ONCE = 64
 _LARGE_FILE_BYTES = 2**22
 _MOST_ERRORS_SHOWN = 10
-KEEP_SOUND = "To load the forecasts that are sound, pass --skip-invalid."
 
 
 class Staging:

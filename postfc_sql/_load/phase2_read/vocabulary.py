@@ -19,6 +19,12 @@ END = _words("end ending ended ends we")
 TARGETS = _words("disease pathogen virus measure metric indicator signal variable")
 GROUPS = _words("age agegroup ageband sex gender race ethnicity")
 FORECASTS = _words("forecast forecasts predicted prediction predictions fcst yhat cutoff quantile")
+STATSFORECAST = {
+    "location": "unique_id",
+    "target_end_date": "ds",
+    "forecast_date": "cutoff",
+    "observed": "y",
+}
 YEAR = re.compile("year|yr|ann[oé]|a[ñn]o|jahr|jaar")
 WEEK = re.compile("week|wk|settimana|semaine|semana|woche|kw|uge|vecka")
 _OF_PLACES = _words("name code id of residence health nhs abbr abbreviation fips reporting local")

@@ -29,11 +29,6 @@ def check_observations(staging: Staging, found: Found) -> None:
     """Make `_staged_outcomes`: one row per source, key and value."""
     _give_to_every_target(staging)
     _check_oracle(staging)
-    _stage_outcomes(staging, found)
-    surveillance.stage_periods_to_sum(staging, found.description)
-
-
-def _stage_outcomes(staging: Staging, found: Found) -> None:
     if not staging.rows("from _staged_observations limit 1"):
         staging.make("outcomes", "from _postfc.source_observations limit 0")
         return

@@ -1,16 +1,11 @@
 """Settles what only typed dates and values can tell of a table of observations."""
 
-import pyarrow as pa
-
 from postfc_sql._database.quoting import Sql
 from postfc_sql._database.statements import statement
-from postfc_sql._hubs.description import Description
 from postfc_sql._hubs.source import RANK_COMMIT, RANK_NAMED
 from postfc_sql._load.phase2_read.missing import naming
 from postfc_sql._load.phase2_read.staging import Staging, of_sources
 from postfc_sql._tables.findings import Finding, UnreadableError
-
-_SATURDAY, _LAST_OF_MONTH = 6, 31
 
 
 def settle(staging: Staging) -> list[int]:
@@ -22,24 +17,6 @@ def settle(staging: Staging) -> list[int]:
         source.kind = "added copy" if is_copy else "added"
     _leave_out_strays(staging, added)
     return added
-
-
-def stage_periods_to_sum(staging: Staging, description: Description) -> None:
-    """Make `_staged_sums`: by target, the period that days are summed to, and its usual end."""
-    periods = dict(staging.rows("select target, period_days from _staged_calendar"))
-    for target in staging.values(
-        "select target from _staged_outcomes union select target from _postfc.source_observations "
-        "semi join (from _postfc.sources where kind ^@ 'added') using (source_id)"
-    ):
-        periods.setdefault(target, description.stated("period", target))
-    columns = {
-        "target": pa.array(periods, pa.string()),
-        "period_days": pa.array(periods.values(), pa.int32()),
-        "end_day": pa.array(
-            [_SATURDAY if n == 7 else _LAST_OF_MONTH for n in periods.values()], "i4"
-        ),
-    }
-    staging.put("sums", pa.table(columns))
 
 
 def _shift_weeks(staging: Staging) -> None:
