@@ -98,7 +98,10 @@ def _rows(db: DuckDBPyConnection, data: Path, epidemic: Epidemic) -> pa.Table:
         delete from rounds where dayofweek(cutoff) != {epidemic.weekday};
         create or replace temp table days as
             from {macro_call("_auto_forecast_days", "reports", "rounds", *settings)};
-        create or replace temp table starts as from _auto_starts('reports', 'days');
+        create or replace temp table nowcasts as from _nowcasts('reports', 'days');
+        create or replace temp table corrected as
+            from _auto_corrected('reports', 'days', 'nowcasts');
+        create or replace temp table starts as from _auto_starts('corrected', 'days');
     """)
     return db.execute(f"""
         select

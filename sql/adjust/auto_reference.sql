@@ -10,12 +10,10 @@ create or replace macro _auto_bell(weeks, middle) as exp(-pow((weeks - middle) /
 
 -- One row per series and round with at least two values, for each number of steps: all that its
 -- forecasts start from. `rounds` has panel, forecast_date, has_christmas and lead_at_first.
--- No report is negative.
-create or replace macro _auto_starts(reports, rounds) as table
-with _starts_known as (from _auto_snapshots(reports, rounds, _auto_history_days())),
-_starts_nowcasts as (from _auto_nowcasts('_starts_known', reports, rounds)),
-_starts_extents as (from _auto_extents('_starts_nowcasts')),
-_starts_steady as (from _auto_steady('_starts_nowcasts', '_starts_extents')),
+-- `corrected` has the rows of _auto_corrected, none of them negative.
+create or replace macro _auto_starts(corrected, rounds) as table
+with _starts_extents as (from _auto_extents(corrected)),
+_starts_steady as (from _auto_steady(corrected, '_starts_extents')),
 _starts_peaks as (from _auto_peaks('_starts_steady', '_starts_extents')),
 _starts_growths as (from _auto_growths('_starts_steady', '_starts_peaks')),
 _starts_shared as (from _auto_shared('_starts_growths'))
@@ -52,7 +50,6 @@ select
         'trend_before': trend_before,
         'lasting_trend': shared_persistence * (trend + trend_before / 2),
         'own_trend': persistence * (growth - trend + (growth_before - trend_before) / 2),
-        'unsettled_growth': growth * least(unsettled, 0.5),
         'rise': rise,
         'rise_near_peak': rise * pow(least(height, 1.3), 4),
         'above_usual': height - usual_height,
@@ -83,6 +80,8 @@ with _projections_own as (
     select
         panel, series, step_days, forecast_date, last_date, start_date, steps,
         n_known, recent_total, is_count, has_companion, has_christmas, lift,
+        -- The mean absolute error of the nowcast that it starts from.
+        if(start > 0, 0.8 * unsettled * (start - lift / start ** 3) / 4, 0) as start_spread,
         -- It stays between zero and a jump above all that it has seen.
         least(
             greatest(start * (1 + _auto_fitted_growth(growth_terms, steps)), _root(lift, 0)),
@@ -150,7 +149,9 @@ _references_unsigned as (
     select * replace (greatest(value, 0) as value) from query_table(reports) where not _is_signed(floor)
 ),
 
-_references_starts as (from _auto_starts('_references_unsigned', '_references_rounds')),
+_references_nowcasts as (from _nowcasts('_references_unsigned', '_references_rounds')),
+_references_corrected as (from _auto_corrected('_references_unsigned', '_references_rounds', '_references_nowcasts')),
+_references_starts as (from _auto_starts('_references_corrected', '_references_rounds')),
 
 _references_ahead as (
     select

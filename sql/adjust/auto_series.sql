@@ -7,9 +7,6 @@ create or replace macro _auto_settling_steps() as 3;
 -- The days of observations that show a series' peaks and seasons: three years, and the weeks around.
 create or replace macro _auto_history_days() as 1130;
 
--- The usual revision is learned from this many recent steps.
-create or replace macro _auto_revision_steps() as 13;
-
 -- A root that differs from another by more than this factor has jumped. In values that is fivefold.
 create or replace macro _auto_jump() as 1.5;
 
@@ -23,7 +20,8 @@ create or replace macro _auto_step_days(period_days) as greatest(coalesce(period
 -- Which of daily data's seven weekly series a date belongs to.
 create or replace macro _auto_weekday(day, step_days) as if(step_days = 7, dayofweek(day), 0);
 
--- The rows with their step in days, and with keys for their series and for its panel of locations.
+-- The rows with their step in days, and with keys for their series and for its panel of locations. The
+-- whole series and the whole panel take in all weekdays.
 -- A series without versions is known only from the outcomes of one model, which is its `owner`.
 create or replace macro _auto_keyed(relation, versions, targets) as table
 select
@@ -31,7 +29,9 @@ select
     _auto_step_days(period_days) as step_days,
     if(is_versioned, null, given.model) as owner,
     hash(owner, target, stratum, _auto_weekday(target_end_date, step_days)) as panel,
-    hash(panel, location) as series
+    hash(panel, location) as series,
+    hash(owner, target, stratum) as whole_panel,
+    hash(whole_panel, location) as whole_series
 from query_table(relation) as given
 left join (select distinct location, target, true as is_versioned from _version_spans(versions))
     using (location, target)
@@ -59,7 +59,7 @@ _reports_periods as (
 _reports_keyed as (from _auto_keyed('_reports_periods', versions, targets))
 
 select
-    panel, series, step_days, target_end_date, usable_from, usable_until, has_stand_in,
+    whole_panel, panel, whole_series, series, step_days, target_end_date, usable_from, usable_until, has_stand_in,
     observed as value
 from _known_outcomes('_reports_keyed', versions, targets)
 where isfinite(observed);
@@ -82,93 +82,23 @@ select *, true from _auto_own_reports('_both_none', '_both_companions', targets)
 -- companion, and `lag` counts the whole steps since the period. `rounds` has panel and forecast_date.
 create or replace macro _auto_snapshots(reports, rounds, n_days) as table
 select
-    panel, series, is_companion, step_days, forecast_date, target_end_date, has_stand_in, value,
+    whole_panel, panel, whole_series, series, is_companion, step_days, forecast_date, target_end_date,
+    has_stand_in, value,
     (forecast_date - target_end_date - 1) // step_days as lag
 from query_table(reports)
 join query_table(rounds) using (panel)
 where forecast_date >= usable_from and forecast_date < usable_until
     and forecast_date - target_end_date between 1 and n_days;
 
--- One row per series, signal, round and lag: by how much a report of that lag has lately grown in the
--- next step, as sums over the steps, signed and absolute.
-create or replace macro _auto_revision_sums(reports, rounds) as table
-with _revisions_steps as (
-    select distinct panel, step_days, forecast_date, forecast_date - step_days * back::integer as day
-    from query_table(rounds)
-    join (select distinct panel, step_days from query_table(reports)) using (panel)
-    cross join range(_auto_revision_steps()) as steps (back)
-),
-
-_revisions_days as (select distinct panel, day - step_days as forecast_date from _revisions_steps),
-
-_revisions_made as (
-    select
-        series, is_companion, earlier.panel, lag,
-        forecast_date + earlier.step_days as day,
-        -- Half a count damps the revisions of small counts.
-        if(later.value % 1 = 0 and earlier.value % 1 = 0, 0.5, 0) as lift,
-        ln(nullif(later.value + lift, 0) / nullif(earlier.value + lift, 0)) as revision
-    from _auto_snapshots(reports, '_revisions_days', (_auto_settling_steps() + 1) * step_days)
-        as earlier
-    join query_table(reports) as later using (series, is_companion, target_end_date)
-    where _stood_at(forecast_date + earlier.step_days, usable_from, usable_until)
-        -- A final value that stands in for a first report would give away later revisions.
-        and earlier.has_stand_in is not true
-),
-
-_revisions_listed as (
-    select
-        panel, series, is_companion, forecast_date, lag,
-        count(*) as n,
-        list(revision) as each_one,
-        -- It takes several revisions to show that reports more than double.
-        _within(median(revision), ln(2) * greatest(n - 1, 1)) as usual
-    from _revisions_made
-    join _revisions_steps using (panel, day)
-    where revision is not null
-    group by panel, series, is_companion, forecast_date, lag
-)
-
+-- The snapshots of all the history that counts, with their nowcasts as values.
+create or replace macro _auto_corrected(reports, rounds, nowcasts) as table
 select
-    * exclude (each_one, usual),
-    -- The median resists one large correction. Half the mean of the rest sees those that come now and then.
-    n * usual + list_sum([_within(x - usual, 0.5) for x in each_one]) / 2 as revisions,
-    list_sum([least(abs(x), 0.5) for x in each_one]) as sizes
-from _revisions_listed;
-
--- The snapshots, with their newest values as they are expected to be revised. `unsettled` is the usual
--- size of the revisions still to come.
-create or replace macro _auto_nowcasts(snapshots, reports, rounds) as table
-with _nowcasts_sums as (from _auto_revision_sums(reports, rounds)),
-
--- A panel's revisions count as two more steps of each series' own, and are themselves damped.
-_nowcasts_panels as (
-    select
-        panel, is_companion, forecast_date, lag,
-        2 * avg(revisions) / (avg(n) + 0.5) as panel_revisions,
-        2 * avg(sizes) / (avg(n) + 0.5) as panel_sizes
-    from _nowcasts_sums
-    group by all
-),
-
-_nowcasts_chained as (
-    select
-        series, is_companion, forecast_date, target_end_date,
-        sum((coalesce(revisions, 0) + panel_revisions) / (coalesce(n, 0) + 2)) over later as revision,
-        sum((coalesce(sizes, 0) + panel_sizes) / (coalesce(n, 0) + 2)) over later as unsettled
-    from query_table(snapshots)
-    join _nowcasts_panels using (panel, is_companion, forecast_date, lag)
-    left join _nowcasts_sums using (panel, series, is_companion, forecast_date, lag)
-    window later as (partition by series, is_companion, forecast_date order by lag desc)
-)
-
-select
-    panel, series, is_companion, step_days, forecast_date, target_end_date,
-    value as reported,
-    value * exp(coalesce(revision, 0)) as value,
-    coalesce(unsettled, 0) as unsettled
-from query_table(snapshots)
-left join _nowcasts_chained using (series, is_companion, forecast_date, target_end_date);
+    known.panel, known.whole_series, series, is_companion, known.step_days, forecast_date, target_end_date,
+    known.value as reported,
+    coalesce(nowcast.value, known.value) as value,
+    _nowcast_unsettled(nowcast.value, own_variance + level_variance + delay_variance) as unsettled
+from _auto_snapshots(reports, rounds, _auto_history_days()) as known
+left join query_table(nowcasts) as nowcast using (series, is_companion, forecast_date, target_end_date);
 
 -- One row per series, signal and round. `grain` is the least step between its values: 1 for counts.
 -- Otherwise it is none with one zero, and rises to the least positive value as zeros become common.

@@ -5,6 +5,15 @@
 -- The record counts for as much as the default once it has this many rounds.
 create or replace macro _rounds_of_default_dependence() as 8;
 
+-- The correlation of a forecast's errors at two leads: that of a random walk, moved towards the `recorded` one.
+-- Locations err together, so it is the rounds that count. The last digits depend on the order of sums.
+create or replace macro _path_correlation(lead, other_lead, recorded, n_rounds) as
+round(sqrt(least(lead, other_lead) / greatest(lead, other_lead)) + coalesce(
+    n_rounds / (n_rounds + _rounds_of_default_dependence())
+        * (recorded - sqrt(least(lead, other_lead) / greatest(lead, other_lead))),
+    0
+), 6);
+
 -- One row per past forecast of the model and round that knew its outcome: the outcome's place in the
 -- forecast distribution, as a standard normal `z`. Needs the Python UDFs.
 create or replace macro _past_normal_scores(rounds, loaded, versions, calendar) as table
@@ -66,23 +75,13 @@ _paths_leads as (
     left join _paths_newest using (target, forecast_date)
     left join query_table(calendar) using (target)
     group by all
-),
-
-_paths_defaults as (
-    select
-        model, target, forecast_date, one.horizon, other.horizon as other_horizon,
-        sqrt(least(one.lead, other.lead) / greatest(one.lead, other.lead)) as of_random_walk
-    from _paths_leads as one
-    join _paths_leads as other using (model, target, forecast_date)
 )
 
 select
     model, target, forecast_date, horizon, other_horizon,
-    -- Locations err together, so it is the rounds that count.
-    coalesce(n_rounds / (n_rounds + _rounds_of_default_dependence()), 0) as trust,
-    -- Rounded, since the last digits depend on the order of sums.
-    round(of_random_walk + trust * coalesce(recorded - of_random_walk, 0), 6) as correlation
-from _paths_defaults
+    _path_correlation(one.lead, other.lead, recorded, n_rounds) as correlation
+from _paths_leads as one
+join (select * rename (horizon as other_horizon) from _paths_leads) as other using (model, target, forecast_date)
 left join _paths_record using (model, target, forecast_date, horizon, other_horizon);
 
 -- One row per forecast_id of samples: its n_draws `amounts`. They are its quantiles at evenly spaced levels,

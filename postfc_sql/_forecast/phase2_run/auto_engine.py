@@ -51,8 +51,8 @@ def forecast_auto(
     rounds: str,
     cells: str,
     plan: str,
-) -> str:
-    """Return the relation of predictions. The last five arguments name relations."""
+) -> tuple[str, str]:
+    """Return the plan, with its nowcasts, and the predictions. The last five name relations."""
     assert isinstance(recipe.trainer, DampedTrend)
     target, period, companion = recipe.target, schedule.period_days, used.companion
     _refuse_unsuited(scratch, target, period, cells)
@@ -71,18 +71,28 @@ def forecast_auto(
     reports = scratch.create("table", " union all ".join(f"from {call}" for call in calls))
     settings = target, companion and companion.name, recipe.trainer.christmas
     days = scratch.table("_auto_forecast_days", reports, rounds, *settings)
-    projections = scratch.table("_auto_projections", scratch.table("_auto_starts", reports, days))
-    terms = scratch.table(
-        "_auto_forecast_terms", projections, reports, members, rounds, plan, period
-    )
+    nowcasts = scratch.table("_nowcasts", reports, days)
+    corrected = scratch.table("_auto_corrected", reports, days, nowcasts)
+    judged, _ = judged_projections(scratch, reports, corrected, days, rounds)
+    terms = scratch.table("_auto_forecast_terms", judged, nowcasts, members, rounds, plan, period)
     [(n_made, n_with_companion, n_with_christmas)] = scratch.rows(
         "select count(*), count(*) filter (has_companion), count(*) filter (has_christmas) "
-        f"from {terms}"
+        f"from {terms} where nowcast is null"
     )
     used.n_made += n_made
     used.n_with_companion += n_with_companion
     used.n_with_christmas += n_with_christmas
-    return scratch.view("_auto_forecast", terms, cells, plan, recipe.quantile_levels, target)
+    predictions = scratch.view("_auto_forecast", terms, cells, plan, recipe.quantile_levels, target)
+    return scratch.view("_auto_forecast_plan", plan, terms), predictions
+
+
+def judged_projections(
+    scratch: Scratch, reports: str, corrected: str, days: str, rounds: str
+) -> tuple[str, str]:
+    """Return the projections with their record, and the past errors that make it."""
+    projections = scratch.table("_auto_carried", scratch.table("_auto_starts", corrected, days))
+    errors = scratch.view("_auto_forecast_errors", projections, reports, corrected, rounds)
+    return scratch.view("_auto_judged", projections, errors), errors
 
 
 def _refuse_unsuited(scratch: Scratch, target: str, period: int, cells: str) -> None:

@@ -194,8 +194,8 @@ def _forecast(batch: _Batch, spans: str, memory: Memory | None, used: Used) -> t
     cells = scratch.table("_forecast_cells", prepared, batch.members, signals)
     plan = batch.plan(scratch.view("_forecast_dates", cells, recipe._current_signals))
     if isinstance(recipe.trainer, DampedTrend):
-        places = batch.members, batch.rounds
-        predictions = forecast_auto(scratch, recipe, schedule, used, spans, *places, cells, plan)
+        relations = spans, batch.members, batch.rounds, cells, plan
+        plan, predictions = forecast_auto(scratch, recipe, schedule, used, *relations)
         return _finished(batch, plan, predictions, learned), scratch.view("_no_coefficients")
     if trained:
         plan = scratch.table("_plan_as_trained", plan, trained.plan)
