@@ -11,11 +11,14 @@ create or replace macro _nowcast_learning_steps() as 13;
 -- The counts at which counting noise is as large as the usual change of a delay, or of a level: a fifth.
 create or replace macro _nowcast_ample_count() as 25;
 
+-- The weight of each unit of a value in an average. Small counts weigh by their size, and ample ones the same.
+create or replace macro _nowcast_weight(value, grain) as 1 / (grain + value / _nowcast_ample_count());
+
 -- Whether a count of 0 is a report that is late, and not one of no events: ten or more were due.
 create or replace macro _nowcast_is_late(reported, due, grain) as reported = 0 and grain * due >= 10;
 
 -- One row per series, signal, lag and day: a report a step before that day, and on it. `grain` is 1 for
--- whole numbers, which have counting noise. Small counts weigh by their size, and ample ones the same.
+-- whole numbers, which have counting noise.
 create or replace macro _nowcast_revisions(reports, days) as table
 select
     earlier.panel, series, is_companion, lag,
@@ -24,7 +27,7 @@ select
     later.value as later_value,
     (first_value % 1 = 0 and later_value % 1 = 0)::integer as grain,
     greatest(first_value, later_value) as size,
-    1 / (grain + size / _nowcast_ample_count()) as weight
+    _nowcast_weight(size, grain) as weight
 from _auto_snapshots(reports, days, _nowcast_steps() * step_days) as earlier
 join query_table(reports) as later using (series, is_companion, target_end_date)
 where _stood_at(forecast_date + earlier.step_days, usable_from, usable_until)

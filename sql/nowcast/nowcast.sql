@@ -88,6 +88,11 @@ select
     grain / (n_around + 1) + reach ** 2 * (coalesce(growth_variance, 0) + 0.1 ** 2) as doubt
 from _levels_mixed;
 
+-- The variance of a report over its share, around a final value of this size. A report that is usually
+-- complete is believed, though it is corrected now and then.
+create or replace macro _nowcast_report_variance(size, share, scatter, grain) as
+abs(1 - share) * (grain * size / share + 2 * (scatter * size) ** 2);
+
 -- One row per series, signal, round and recent period: the `value` that it will come to, and the least.
 -- Its variance has a part of its own, one from the level around it, and one from the delay.
 create or replace macro _nowcasts(reports, rounds) as table
@@ -117,13 +122,17 @@ _nowcasts_weighed as (
         reported / nullif(share, 0) as scaled_up,
         coalesce(nullif(expected, 0), scaled_up) as size,
         grain * size + size ** 2 * (straying + doubt) as of_level,
-        -- A report that is usually complete is believed, though it is corrected now and then.
-        abs(1 - share) * (grain * size / share + 2 * (scatter * size) ** 2) as of_report,
+        _nowcast_report_variance(size, share, scatter, grain) as of_report,
         case
             when share = 0 then 0
             when of_report = 0 or expected is null then 1
             else of_level / (of_level + of_report)
-        end as trust
+        end as trust,
+        -- An absurd neighbour cannot pull a report further than the report can err.
+        if(share = 0, expected, scaled_up + _within(
+            (1 - trust) * coalesce(expected - scaled_up, 0),
+            3 * sqrt(_nowcast_report_variance((reported + 3 * grain) / share, share, scatter, grain))
+        )) as weighed
     from _nowcasts_levels
     window panels as (partition by whole_panel, is_companion, forecast_date)
 )
@@ -132,7 +141,7 @@ select
     whole_panel, panel, whole_series, series, is_companion, step_days, forecast_date, target_end_date, lag,
     grain, is_revised, reported, share, expected, weekday, roughness,
     if(can_fall, 0, reported) as least_value,
-    greatest((1 - trust) * coalesce(expected, 0) + trust * coalesce(scaled_up, 0), least_value) as value,
+    greatest(weighed, least_value) as value,
     (1 - trust) ** 2 * (grain * value + value ** 2 * straying)
         + if(trust = 0, 0, trust ** 2 * grain * value * abs(1 - share) / share) as own_variance,
     (1 - trust) ** 2 * value ** 2 * coalesce(doubt, 0) as level_variance,

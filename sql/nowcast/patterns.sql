@@ -18,8 +18,8 @@ with _weekdays_around as (
 _weekdays_sums as (
     select
         panel, series, is_companion, forecast_date,
-        sum(value) as seen,
-        sum(even) as if_even,
+        sum(value * _nowcast_weight(even, grain)) as seen,
+        sum(even * _nowcast_weight(even, grain)) as if_even,
         any_value(grain) * _nowcast_ample_count() as prior
     from _weekdays_around
     where is_clear and even > 0
