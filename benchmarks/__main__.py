@@ -5,7 +5,7 @@ import os
 import tempfile
 from pathlib import Path
 
-from benchmarks.harness import isolated, run_suite
+from benchmarks.harness import isolated, markdown, run_suite
 
 _USUAL_SUITES = ["whole_hubs", "peers", "hub_load", "commands", "samples", "backtests", "views"]
 
@@ -15,8 +15,8 @@ def main() -> None:
     parser.add_argument(
         "--suite",
         action="append",
-        choices=[*_USUAL_SUITES, "growth", "spark"],
-        help="may be repeated; by default all but growth (10 GB of disk) and spark",
+        choices=[*_USUAL_SUITES, "outlooks", "growth", "spark"],
+        help="may be repeated; by default all but outlooks, growth (10 GB of disk) and spark",
     )
     parser.add_argument("--repeats", type=int, default=3, help="runs behind each median")
     parser.add_argument("--simulated", action="store_true", help="ignore the reference data")
@@ -29,19 +29,7 @@ def main() -> None:
     for suite in arguments.suite or _USUAL_SUITES:
         with tempfile.TemporaryDirectory() as workdir:
             rows = isolated(run_suite, suite, data if is_real else None, workdir, arguments.repeats)
-        print(f"\n## {suite}\n\n{_table(rows)}", flush=True)
-
-
-def _table(rows: list[dict]) -> str:
-    names = list(dict.fromkeys(name for row in rows for name in row))
-    lines = [names, ["---"] * len(names), *([_cell(row.get(n)) for n in names] for row in rows)]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:.3g}" if value < 100 else f"{value:,.0f}"
-    return "" if value is None else str(value)
+        print(f"\n## {suite}\n\n{markdown(rows)}", flush=True)
 
 
 if __name__ == "__main__":

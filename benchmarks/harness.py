@@ -62,3 +62,15 @@ def medians(jobs: Mapping[T, Callable[[], Cost]], repeats: int) -> dict[T, Cost]
         )
         for name, costs in runs.items()
     }
+
+
+def markdown(rows: list[dict]) -> str:
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    lines = [names, ["---"] * len(names), *([_cell(row.get(n)) for n in names] for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.3g}" if value < 100 else f"{value:,.0f}"
+    return "" if value is None else str(value)

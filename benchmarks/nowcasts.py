@@ -8,7 +8,8 @@ from postfc_sql._forecast.phase1_plan.schedule import Timing
 from postfc_sql._forecast.phase3_store.model import store_backtest
 from postfc_sql._forecast.request import completed
 
-RIVAL = "KIT-simple_nowcast"
+TARGETS = "icosari-sari", "survstat-influenza"
+_RIVAL = "KIT-simple_nowcast"
 # The levels that all of the hub's models gave.
 _LEVELS = [0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975]
 _FIGURES = """
@@ -34,15 +35,15 @@ _FIGURES = """
 """
 
 
-def measure_nowcasts(db: DuckDBPyConnection, target: str, rival: str = RIVAL) -> dict[str, Any]:
+def measure_nowcasts(db: DuckDBPyConnection, target: str) -> dict[str, Any]:
     """Nowcast the rival's rounds in real time, and compare on the tasks that both made."""
     rounds = db.execute(
         "select distinct forecast_date from _postfc.forecasts where model = ? and target = ?",
-        [rival, target],
+        [_RIVAL, target],
     ).fetchall()
     timing = Timing([-28, -21, -14, -7, 0], forecast_dates=[day for (day,) in rounds])
     options = {"quantile_levels": _LEVELS}
     store_backtest(db, completed(db, "auto", "measured", target, timing, options))
-    given = {"levels": _LEVELS, "target": target, "rival": rival}
+    given = {"levels": _LEVELS, "target": target, "rival": _RIVAL}
     [figures] = db.execute(_FIGURES, given).to_arrow_table().to_pylist()
     return figures

@@ -36,6 +36,7 @@ SUBJECTS = {
     "adjust": "Post-processing",
     "ensemble": "Ensembles of models",
     "forecast": "Forecasters",
+    "outlook": "Outlooks",
     "refresh": "Stored results",
     "charts": "Charts and the report",
     "report": "Charts and the report",
@@ -47,6 +48,7 @@ BORROWS = {
     "weekly": ["load", "adjust"],
     "report": ["score"],
     "check": ["load"],
+    "outlook": ["load"],
     "forecast": ["backtest"],
 }
 

@@ -60,6 +60,8 @@ from ._load.api import check as check
 from ._load.api import load as load
 from ._load.api import per_100k as per_100k
 from ._load.summary import LoadSummary as LoadSummary
+from ._outlook.api import Outlook as Outlook
+from ._outlook.api import outlook as outlook
 from ._refresh import refresh as refresh
 from ._report.write import report as report
 from ._scores.calibration import coverage as coverage

@@ -1,8 +1,11 @@
-"""Counts, lists and names as words."""
+"""Counts, lists and names as words, and users' text kept as text."""
 
+import csv
 from collections.abc import Iterable
+from typing import TextIO
 
 _MOST_NAMES_SHOWN = 5
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def counted(n: int, noun: str) -> str:
@@ -24,3 +27,14 @@ def some_of(names: Iterable[str], *, keep_order: bool = False) -> str:
 def printable(text: str) -> str:
     """Control characters in a name would otherwise steer the terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def write_csv(stream: TextIO, names: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(map(_as_text, names))
+    writer.writerows(map(_as_text, row) for row in rows)
+
+
+def _as_text(value: object) -> object:
+    """Keep a spreadsheet from running a name as a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

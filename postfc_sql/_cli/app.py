@@ -18,10 +18,10 @@ from postfc_sql._wording import printable
 
 # Each names a module here and the function in it.
 _COMMANDS = (
-    "demo weekly run load check adjust ensemble score compare backtest forecast refresh report "
-    "export query dbt"
+    "demo outlook weekly run load check adjust ensemble score compare backtest forecast refresh "
+    "report export query dbt"
 )
-_LOADING = {"load", "check", "run", "weekly"}
+_LOADING = {"load", "check", "run", "weekly", "outlook"}
 _READING_FLAGS = ("--column", "--constant", "--week", "--stratum")
 
 app = typer.Typer(

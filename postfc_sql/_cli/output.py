@@ -1,6 +1,5 @@
 """Results go to standard output; progress and notes go to standard error."""
 
-import csv
 import decimal
 import json
 import math
@@ -12,12 +11,11 @@ from typing import TYPE_CHECKING
 
 from postfc_sql._cli.options import Format
 from postfc_sql._progress import Progress
-from postfc_sql._wording import printable
+from postfc_sql._wording import printable, write_csv
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # An underscore inside a word starts no emphasis, and model names are full of them.
 _MARKUP = re.compile(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])")
 Rows = Iterable[Sequence[object]]
@@ -111,14 +109,7 @@ def _rounded(value: object) -> str:
 
 
 def _print_csv(names: Sequence[str], rows: Rows) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(map(_as_text, names))
-    writer.writerows(map(_as_text, row) for row in rows)
-
-
-def _as_text(value: object) -> object:
-    """Keep a spreadsheet from running a name as a formula."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+    write_csv(sys.stdout, names, rows)
 
 
 def _print_json(names: Sequence[str], rows: Rows) -> None:

@@ -12,6 +12,7 @@ from postfc_sql._forecast.phase1_plan.schedule import Schedule, make_schedule
 from postfc_sql._forecast.phase1_plan.source import Source, open_source
 from postfc_sql._forecast.request import Request
 from postfc_sql._forecast.scratch import Scratch
+from postfc_sql._forecast.trainers import DampedTrend
 from postfc_sql._hubs.hub_tasks import HubTasks, hub_tasks
 from postfc_sql._wording import some_of
 
@@ -116,13 +117,16 @@ def _plan(
     ends = {days: current + datetime.timedelta(days) for days in own | offered}
     # Only a forecaster that starts from the newest report can fill the periods since.
     can_nowcast = request.workflow.latency == "extend_ahead"
-    unreported = {days for days in ends if ends[days] > newest or (days >= 0 and not can_nowcast)}
-    for days in sorted(required - unreported):
+    still_open = {days for days in ends if ends[days] > newest or (days >= 0 and not can_nowcast)}
+    if isinstance(request.workflow.trainer, DampedTrend):
+        [(first_revised,)] = db.execute(statement("forecast.first_revised", **given)).fetchall()
+        still_open |= {days for days in ends if first_revised and ends[days] >= first_revised}
+    for days in sorted(required - still_open):
         raise PostfcError(
             f"The hub requires horizon {number(days)} of {target}, which ends on {ends[days]}. "
-            f"That counts as reported by the cut-off, {cutoff}, and no forecaster revises a "
-            "report. If it is published later, set reporting_lag in postfc.toml. Or choose a "
-            "later --round."
+            f"That counts as reported by the cut-off, {cutoff}, and only the forecaster auto "
+            "revises a report, if earlier versions show how. If it is published later, set "
+            "reporting_lag in postfc.toml. Or choose a later --round."
         )
     # Without a config, the offered horizons are only those that other models gave.
     taken = {
@@ -141,7 +145,7 @@ def _plan(
     else:
         # A model that was backtested on fewer horizons than the hub's keeps to those.
         is_whole = can_nowcast and own >= {days for days in offered if days > 0} & taken
-        horizons = ((own | offered) if is_whole else own) & unreported & taken
+        horizons = ((own | offered) if is_whole else own) & still_open & taken
     if not horizons:
         raise PostfcError(
             f"The round {day} takes no period of {target} after the newest report, of {newest}. "
@@ -152,6 +156,6 @@ def _plan(
         day,
         sorted(horizons),
         sorted(own | horizons),
-        {number(days): ends[days] for days in sorted(horizons & unreported)},
+        {number(days): ends[days] for days in sorted(horizons & still_open)},
         [each for each in series if hub.takes(*each)],
     )

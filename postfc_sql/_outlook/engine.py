@@ -8,10 +8,10 @@ from postfc_sql._database.quoting import Sql, literal, macro_call
 from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, muted, warn
 from postfc_sql._forecast.canned import flatline
-from postfc_sql._forecast.recipe import HUB_LEVELS
 from postfc_sql._forecast.phase1_plan.schedule import Timing
 from postfc_sql._forecast.phase2_run.auto_engine import judged_projections
 from postfc_sql._forecast.phase2_run.backtest import run_backtest
+from postfc_sql._forecast.recipe import HUB_LEVELS
 from postfc_sql._forecast.scratch import Scratch
 from postfc_sql._outlook.inputs import Inputs, place_name
 from postfc_sql._progress import Progress
@@ -157,7 +157,7 @@ def _store_backtest(replay: _Replay) -> None:
 
 
 def _baseline(scratch: Scratch, weeks: str, rounds: list[datetime.date]) -> str:
-    """Repeat the latest week as it was corrected. Repeating its report would be too easy to beat."""
+    """Repeat the latest week as it was corrected. Its bare report would be too easy to beat."""
     versions = scratch.create(
         "table",
         "select location, stratum, 'week' as target, target_end_date, forecast_date - 1 as as_of, "
@@ -165,5 +165,7 @@ def _baseline(scratch: Scratch, weeks: str, rounds: list[datetime.date]) -> str:
     )
     timing = Timing([7, 14, 21, 28], forecast_dates=rounds)
     with muted():
-        made, _ = run_backtest(scratch, flatline("week", pooled=False), versions, timing, calendar=None)
+        made, _ = run_backtest(
+            scratch, flatline("week", pooled=False), versions, timing, calendar=None
+        )
     return made.results

@@ -50,7 +50,7 @@ def open_inputs(scratch: Scratch, target: str | None, incomplete: int | None) ->
     cutoff, period = source.last_known, inferred_period(scratch, source, source.last_known)
     if period not in _UNITS:
         raise PostfcError(
-            f"{target!r} has a value every {period} days, and an outlook needs daily or weekly data."
+            f"{target!r} has a value every {period} days. An outlook needs daily or weekly data."
         )
     known = scratch.table("snapshot", source.versions, cutoff)
     query = statement("outlook.extent", known=Sql(known), cutoff=cutoff, target=target)
@@ -106,10 +106,10 @@ def _say_what_is_left_out(scratch: Scratch, inputs: Inputs, *, is_told: bool) ->
     )
     for n, places, is_all in tails:
         where = "" if is_all else f" of {some_of(place_name(*each) for each in places)}"
-        why = "as incomplete" if is_told else "as implausibly low"
+        why = "incomplete" if is_told else "implausibly low"
         last = inputs.unit if n == 1 else counted(n, inputs.unit)
         advice = " --incomplete N says how many are incomplete." * (not is_told)
-        warn(f"Left out the last {last}{where} {why}, and estimated in place.{advice}")
+        warn(f"Left out the last {last}{where} as {why}, and estimated from before.{advice}")
     if not (tails or is_told or inputs.has_delays):
         warn(
             f"The data has no report dates to learn delays from, so its last {inputs.unit}s are "

@@ -4,13 +4,13 @@ import datetime
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from postfc_sql import __version__
-from postfc_sql._charts.theme import BLUE, INK, THEME, VERMILION
+from postfc_sql._charts.theme import BLUE, INK, VERMILION
 from postfc_sql._report import review_words as words
 from postfc_sql._report.pages import rendered, replace_file
 from postfc_sql._report.review_words import Tone, Verdict
+from postfc_sql._report.small_charts import as_svg, band, layer
 from postfc_sql._report.tables import Row
 from postfc_sql._wording import printable
 
@@ -99,36 +99,13 @@ def write_review(review: Review, file: Path, notices: Sequence[str] = ()) -> Non
 
 
 def _chart(row: Row, submitted: str) -> str:
-    """Return one series as SVG. It holds no text of the user's, so it needs no escaping."""
-    # It is slow to import, and a run that fails draws nothing.
-    import vl_convert
-
-    axis = {"format": "%b %-d", "tickCount": 4, "grid": False}
-    x = {"field": "date", "type": "temporal", "scale": {"type": "utc"}, "title": None, "axis": axis}
-
-    def y(field: str) -> dict[str, Any]:
-        return {"field": field, "type": "quantitative", "title": None, "axis": {"tickCount": 4}}
-
-    def layer(rows: list[Row], mark: dict[str, Any], **encoding: object) -> dict[str, Any]:
-        values = [point | {"date": str(point["date"]), "method": None} for point in rows]
-        return {"data": {"values": values}, "mark": mark, "encoding": {"x": x, **encoding}}
-
     bands, lines = [], []
     for method in dict.fromkeys([submitted, "original"]):
-        fan = [band for band in row["fans"] if band["method"] == method]
+        fan = [each for each in row["fans"] if each["method"] == method]
         is_replaced = method != submitted
         colour = VERMILION if is_replaced else BLUE
-        # One horizon has no area to fill.
-        shape = (
-            {"type": "area"}
-            if len(fan) > 1
-            else {"type": "rule", "strokeWidth": 14 - 6 * is_replaced}
-        )
-        band = shape | {"color": colour, "opacity": 0.25}
-        bands.append(layer(fan, band, y=y("lower"), y2={"field": "upper"}))
+        bands.append(band(fan, colour, 14 - 6 * is_replaced))
         line = {"type": "line", "color": colour, "point": {"color": colour, "size": 18}}
-        lines.append(layer(fan, line | {"strokeDash": [4, 3] * is_replaced}, y=y("median")))
+        lines.append(layer(fan, line | {"strokeDash": [4, 3] * is_replaced}, "median"))
     seen = {"type": "line", "color": INK, "strokeWidth": 1.2, "point": {"color": INK, "size": 14}}
-    layers = [*bands, *lines, layer(row["history"], seen, y=y("observed"))]
-    size = {"width": 320, "height": 170, "autosize": {"type": "fit", "contains": "padding"}}
-    return vl_convert.vegalite_to_svg({"layer": layers, "config": THEME | {"aria": False}, **size})
+    return as_svg([*bands, *lines, layer(row["history"], seen, "observed")])

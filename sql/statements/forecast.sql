@@ -104,3 +104,13 @@ newest as (select max(target_end_date) as newest_date from stood)
 select distinct location, stratum, newest_date, _period_end($day, newest_date, $period)
 from stood, newest
 order by all;
+
+-- name: first_revised
+-- One row: the end of the first period that a nowcast covers, or NULL if no report has lately been revised.
+select if(count(*) > 0, $cutoff - 7 * _nowcast_steps() + 1, null)
+from (
+    select 1 from $versions
+    where target = $target and $cutoff - target_end_date < 7 * _nowcast_learning_steps() and as_of <= $cutoff
+    group by location, stratum, target_end_date
+    having min(observed) < max(observed)
+);

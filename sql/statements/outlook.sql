@@ -116,3 +116,73 @@ join (
 ) using (location, stratum, made_after, target_end_date)
 left join (select location, stratum, target_end_date as made_after, observed as latest from outcomes)
     using (location, stratum, made_after);
+
+-- name: places
+select distinct location, stratum, is_total, coalesce(location_name, location) as label
+from _postfc.outlook_weeks
+left join locations using (location)
+where target = $target
+order by all;
+
+-- name: store_capacities
+update _postfc.outlook_weeks as week set capacity = given.capacity
+from (
+    select location, stratum, coalesce(
+        listed::double,
+        if(is_total and bool_and(is_total or listed is not null) over strata, sum(listed::double) over strata, null),
+        $threshold
+    ) as capacity
+    from $table
+    window strata as (partition by stratum)
+) as given
+where target = $target and (week.location, week.stratum) = (given.location, given.stratum);
+
+-- name: answers
+-- One row per place, with its answers by span.
+select
+    location, stratum, is_total,
+    coalesce(any_value(location_name), location) as label,
+    any_value(capacity) as capacity,
+    list(answer order by span = 'all weeks', end_date) as spans
+from $answers as answer
+left join locations using (location)
+group by location, stratum, is_total
+order by is_total desc, stratum, location;
+
+-- name: charted
+-- One row per period of one place's chart.
+select
+    target_end_date as date, is_nowcast,
+    reported.value as reported,
+    _quantile_at(levels, quantiles, 0.5) as median,
+    _quantile_at(levels, quantiles, 0.05) as lower,
+    _quantile_at(levels, quantiles, 0.95) as upper
+from (from $reported where target_end_date > $first_date) as reported
+full join (from _postfc.outlook_periods where target = $target) using (location, stratum, target_end_date)
+where (location, stratum) = ($location, $stratum)
+order by target_end_date;
+
+-- name: record
+-- One row per week ahead, for the totals and for the other places. `evidence` is the t statistic of the
+-- rounds' gains over the baseline, which counts for one week ahead, where they do not overlap.
+with rounds as (
+    select
+        is_total, week, made_after,
+        count(*) as n, sum(wis) as own, sum(baseline_wis) as baseline, count_if(is_covered) as n_covered,
+        count(is_trend_right) as n_called, count_if(is_trend_right is true) as n_right
+    from _postfc.outlook_backtest
+    where target = $target
+    group by all
+)
+
+select
+    is_total, week,
+    count(*) as n_rounds,
+    sum(own) / nullif(sum(baseline), 0) as ratio,
+    coalesce(avg(baseline - own) * sqrt(count(*)) / nullif(stddev(baseline - own), 0), 0) as evidence,
+    sum(n_covered) / sum(n) as coverage,
+    sum(n_called)::bigint as n_called,
+    sum(n_right)::bigint as n_right
+from rounds
+group by is_total, week
+order by is_total desc, week;

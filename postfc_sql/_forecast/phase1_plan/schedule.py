@@ -79,7 +79,7 @@ class Timing:
 
 
 def make_schedule(
-    scratch: Scratch, source: Source, timing: Timing, target: str, calendar: str = "targets"
+    scratch: Scratch, source: Source, timing: Timing, target: str, calendar: str | None = "targets"
 ) -> Schedule:
     known = scratch.rows(
         "select period_days, cutoff_offset_days, cutoffs "

@@ -56,7 +56,7 @@ def run_backtest(
     observations: str,
     timing: Timing,
     *,
-    calendar: str = "targets",
+    calendar: str | None = "targets",
     progress: Progress = silent,
 ) -> tuple[Outputs, Schedule]:
     """Forecast each round from the relation `observations`, as it stood at that round's cut-off."""
