@@ -34,7 +34,8 @@ _SIMULATED = """
         group by location, stratum, target_end_date, is_nowcast, final
     ),
     weeks as (
-        select span, median, sum(final) as outcome, outcome between lower_90 and upper_90 as is_inside
+        select span, median, sum(final) as outcome,
+            outcome between lower_90 and upper_90 as is_inside
         from outlook_answers join finals using (location, stratum)
         where target_end_date between start_date and end_date
         group by location, stratum, span, median, lower_90, upper_90
@@ -70,32 +71,34 @@ _CHANCES = """
             and before.target_end_date = answers.last_date
         where end_date = baseline.target_end_date and outcome + latest is not null
     ),
-    events as (
-        select 'a rise' as event, chance_of_rise as chance, 1 - below[1] as of_baseline,
+    each_event as (
+        select forecast_date, 'a rise' as event, chance_of_rise as chance, 1 - below[1] as of_baseline,
             (outcome > latest)::integer as happened
         from cases
         union all
-        select 'over a threshold', chance_over_capacity, 1 - below[2], (outcome > capacity)::integer
+        select forecast_date, 'over a threshold', chance_over_capacity, 1 - below[2],
+            (outcome > capacity)::integer
         from cases
     ),
+    events as (select *, unnest(['both', _season_name(forecast_date)]) as season from each_event),
     fifths as (
-        select event, least(floor(5 * chance), 4) as fifth, count(*) as n,
+        select event, season, least(floor(5 * chance), 4) as fifth, count(*) as n,
             avg(chance) as said, avg(happened) as seen
         from events group by all
     )
     select *
     from (
-        select event, count(*) as n, avg((chance - happened) ** 2) as brier,
+        select event, season, count(*) as n, avg((chance - happened) ** 2) as brier,
             avg((of_baseline - happened) ** 2) as baseline_brier
-        from events group by event
+        from events group by all
     )
     join (
-        select event, weighted_avg(abs(said - seen), n) as calibration_error,
+        select event, season, weighted_avg(abs(said - seen), n) as calibration_error,
             string_agg(format('{:.0f}: {:.0f}', 100 * said, 100 * seen), ', ' order by fifth)
                 as said_and_seen
-        from fifths group by event
-    ) using (event)
-    order by event
+        from fifths group by all
+    ) using (event, season)
+    order by event, season
 """
 
 
