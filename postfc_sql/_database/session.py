@@ -8,7 +8,8 @@ import shutil
 import tempfile
 import threading
 import weakref
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -178,11 +179,30 @@ def _limit(db: duckdb.DuckDBPyConnection, resources: Resources) -> None:
             raise PostfcError(
                 f"Cannot read the memory limit {resources.memory_limit!r}. Write it like 4GB."
             ) from error
-        [(limit,)] = db.execute(
-            "select coalesce(try(parse_formatted_bytes(current_setting('memory_limit'))), 0)"
-        ).fetchall()
-        if limit > _LEAST_SHARED_LIMIT:
+        if (limit := _memory_limit(db)) > _LEAST_SHARED_LIMIT:
             db.execute(f"set memory_limit = '{max(limit - _BESIDE_DUCKDB, _LEAST_SHARED_LIMIT)}B'")
+
+
+@contextmanager
+def within_memory(db: duckdb.DuckDBPyConnection, n_bytes: int) -> Iterator[None]:
+    """Spill to disk beyond this size, or beyond the connection's own limit if that is lower."""
+    limit = _memory_limit(db)
+    if limit <= n_bytes:
+        yield
+        return
+    db.execute(f"set memory_limit = '{n_bytes}B'")
+    try:
+        yield
+    finally:
+        db.cursor().execute(f"set memory_limit = '{limit}B'")
+
+
+def _memory_limit(db: duckdb.DuckDBPyConnection) -> int:
+    """Return it in bytes, or 0 for none."""
+    [(limit,)] = db.execute(
+        "select coalesce(try(parse_formatted_bytes(current_setting('memory_limit'))), 0)"
+    ).fetchall()
+    return int(limit)
 
 
 def _release(key: tuple[Path | None, object]) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._database.quoting import literal
+from postfc_sql._database.session import within_memory
 from postfc_sql._errors import PostfcError, noted, warn
 from postfc_sql._forecast.scratch import Scratch
 from postfc_sql._load.store import store_sources
@@ -25,6 +26,9 @@ from postfc_sql._outlook.findings import read_findings
 from postfc_sql._outlook.inputs import open_inputs
 from postfc_sql._progress import Progress, silent
 from postfc_sql._wording import printable
+
+# Checking takes a kilobyte for each version, and is hardly slower if that goes to disk.
+_BYTES_FOR_LOADING = 10**9
 
 
 @dataclass(frozen=True)
@@ -86,7 +90,8 @@ def _made(
     if threshold is not None:
         threshold = checked_limit("The threshold", threshold)
     listed = read_capacities(question.capacities, loading.get("decimal"), loading.get("encoding"))
-    summary = store_sources(scratch.db, None, observations=source, progress=progress, **loading)
+    with within_memory(scratch.db, _BYTES_FOR_LOADING):
+        summary = store_sources(scratch.db, None, observations=source, progress=progress, **loading)
     for message in warnings_of(summary):
         warn(message)
     inputs = open_inputs(scratch, question.target, question.incomplete)

@@ -4,17 +4,18 @@ A signal is a function from a day to what was known before it: {location: {date:
 """
 
 from collections import defaultdict
-from datetime import date, timedelta
+from datetime import date
 from functools import cache
 from math import exp, log, sqrt
-from statistics import fmean, median
+from statistics import fmean
 from types import SimpleNamespace
 
 import numpy as np
 
-WEEK = timedelta(7)
+from tests.auto.nowcast_oracle import WEEK, clip, nowcasts, within
+
 GROWTH_TERMS = (
-    *("trend", "trend_before", "lasting_trend", "own_trend", "unsettled_growth", "rise"),
+    *("trend", "trend_before", "lasting_trend", "own_trend", "rise"),
     *("rise_near_peak", "above_usual", "season", "christmas", "after_christmas"),
     *("companion_trend", "companion_gap"),
 )
@@ -22,10 +23,6 @@ SPREAD_TERMS = (
     *("base", "steps", "recent_change", "usual_change", "height", "trend", "counting_noise"),
     *("companion", "short_history", "spike"),
 )
-
-
-def clip(x, low, high):
-    return min(max(x, low), high)
 
 
 def fitted(con):
@@ -39,50 +36,6 @@ def fitted(con):
 
     first, second = (read(f"_auto_fitted_growth(%s, {k})", GROWTH_TERMS) for k in (1, 2))
     return first, second, read("_auto_fitted_log_spread(%s)", SPREAD_TERMS)
-
-
-def within(signal, day, n_days):
-    known = {
-        place: {d: max(x, 0) for d, x in sorted(values.items()) if 1 <= (day - d).days <= n_days}
-        for place, values in signal(day).items()
-    }
-    return {place: values for place, values in known.items() if values}
-
-
-def revision_sums(signal, day):
-    """By lag and location: the number of revisions, their robust sum, and their sizes' sum."""
-    found = defaultdict(lambda: defaultdict(list))
-    for then in (day - WEEK * back for back in range(1, 14)):
-        for place, values in within(signal, then, 28).items():
-            for period, old in values.items():
-                if (new := signal(then + WEEK).get(place, {}).get(period)) is None:
-                    continue
-                new = max(new, 0)
-                lift = 0.5 * (old % 1 == new % 1 == 0)
-                if old + lift and new + lift:
-                    lag = ((then - period).days - 1) // 7
-                    found[lag][place].append(log((new + lift) / (old + lift)))
-
-    def sums(each):
-        bound = log(2) * max(len(each) - 1, 1)
-        usual = clip(median(each), -bound, bound)
-        rest = sum(clip(x - usual, -0.5, 0.5) for x in each)
-        return len(each), len(each) * usual + rest / 2, sum(min(abs(x), 0.5) for x in each)
-
-    return {lag: {place: sums(each) for place, each in own.items()} for lag, own in found.items()}
-
-
-def nowcast(sums, place, values, day):
-    """The values as they are expected to be revised, and the size of the revisions to come."""
-    revised, unsettled, so_far = dict(values), defaultdict(float), np.zeros(2)
-    for period in values:
-        if (lag := ((day - period).days - 1) // 7) in sums:
-            n, *own = sums[lag].get(place, (0, 0, 0))
-            mean_n, *means = np.mean(list(sums[lag].values()), axis=0)
-            so_far += (own + 2 * np.array(means) / (mean_n + 0.5)) / (n + 2)
-            revised[period] *= exp(so_far[0])
-            unsettled[period] = so_far[1]
-    return revised, unsettled
 
 
 def without_spikes(values, grain):
@@ -102,14 +55,14 @@ def without_spikes(values, grain):
 
 
 def prepared(signal, day):
-    known, sums, series = within(signal, day, 1130), revision_sums(signal, day), {}
+    known, recent, series = within(signal, day, 1130), nowcasts(signal, day), {}
     every = [x for values in known.values() for x in values.values()]
     is_count = all(x % 1 == 0 for x in every) and any(every)
     for place, values in known.items():
         positive = [x for x in values.values() if x > 0]
         zeros = 10 * max(len(values) - len(positive) - 1, 0) / len(values)
         grain = 1 if is_count else min(positive, default=0) * min(zeros, 1)
-        revised, unsettled = nowcast(sums, place, values, day)
+        revised = values | {d: value for d, (value, _) in recent.get(place, {}).items()}
         steady = without_spikes(revised, grain)
         peak = np.quantile(list(steady.values()), 0.97)
         lift = 0.01 * peak + 0.5 * grain
@@ -117,7 +70,7 @@ def prepared(signal, day):
         top, start = (peak + lift) ** 0.25, max(steady)
         series[place] = SimpleNamespace(
             last=max(values), start=start, n_known=len(values), is_count=is_count, grain=grain,
-            lift=lift, top=top, root=root, unsettled=unsettled[start],
+            lift=lift, top=top, root=root,
             height={d: z / top if top else 1 for d, z in root.items() if (start - d).days <= 392},
             growth={
                 d: clip(2 * (z - root[d - WEEK]) / (z + root[d - WEEK] or 1), -0.3, 0.3)
@@ -212,7 +165,6 @@ class Round:
             self.persistence * (trend + trend_before / 2),
             persistence([(g[d], g[d - WEEK], weight[d]) for d in pairs], 0.01)
             * (own[0] - trend + (own[1] - trend_before) / 2),
-            own[0] * min(s.unsettled, 0.5),
             rise,
             rise * min(height, 1.3) ** 4,
             height - np.mean(np.quantile(list(s.height.values()), [0.25, 0.75])),
