@@ -72,8 +72,8 @@ _CHANCES = """
         where end_date = baseline.target_end_date and outcome + latest is not null
     ),
     each_event as (
-        select forecast_date, 'a rise' as event, chance_of_rise as chance, 1 - below[1] as of_baseline,
-            (outcome > latest)::integer as happened
+        select forecast_date, 'a rise' as event, chance_of_rise as chance,
+            1 - below[1] as of_baseline, (outcome > latest)::integer as happened
         from cases
         union all
         select forecast_date, 'over a threshold', chance_over_capacity, 1 - below[2],

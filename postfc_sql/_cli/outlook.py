@@ -38,7 +38,7 @@ def _outlook(
             "report dates, and otherwise those that are implausibly low.",
         ),
     ] = None,
-    target: Annotated[str | None, option("NAME", "The signal, if the file has several.")] = None,
+    target: Annotated[str | None, option("NAME", "The signal, if its rows hold several.")] = None,
     db: Annotated[
         Path | None, option("FILE", "Keep the counts and the outlook in this database.", "--db")
     ] = None,

@@ -62,6 +62,7 @@ with _tails_series as (
 ),
 
 -- Each length of tail is tried: it should explain the last five weeks from the same days a week before.
+-- The last period is in every tail, however low it is.
 _tails_tried as (
     select
         series_id, this.location, this.stratum, n, this.value,
@@ -72,7 +73,7 @@ _tails_tried as (
     semi join _outlook_drops('_tails_series', period_days) using (series_id)
     join _tails_series as before using (series_id)
     cross join range(1, _outlook_longest_tail() // period_days + 1) as lengths (n)
-    where before.back = this.back + 7 and this.back < 14 + _outlook_longest_tail()
+    where before.back = this.back + 7 and this.back between 1 and 14 + _outlook_longest_tail()
     window tries as (partition by series_id, n)
 ),
 

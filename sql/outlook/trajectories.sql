@@ -94,7 +94,8 @@ select
     forecast_date, latest.panel, whole_series, place, location, stratum, is_total, week,
     is_count, lift, centre,
     if(spread > 0, start_spread / spread, 0) as carried,
-    excess * spread as spread
+    -- The record counts in full, since a chance must be neither too bold nor too timid.
+    greatest(excess * spread, start_spread) as spread
 from query_table(corrected) as latest
 join query_table(places) using (whole_series)
 join query_table(judged) using (series, forecast_date)

@@ -180,12 +180,14 @@ def test_zeros_at_every_level_get_an_upper_bound_where_counts_come_now_and_then(
     assert all(adjusted[f.key][-1] > 0 for f in forecasts[4:])
 
 
-@pytest.mark.parametrize(("value", "interval"), [(4.0, [1, 8]), (4.5, [4.5, 4.5])])
-def test_counts_alone_keep_their_counting_noise(shared_con, value, interval):
+def test_counts_alone_keep_their_counting_noise(shared_con):
+    counts, rates = (mapped(simulate(n_locations=10), lambda _, x=x: x) for x in (4.0, 4.5))
+    key = counts[-1].key
     # The 5% and 95% quantiles of a Poisson count with mean 4 are 1 and 8.
-    forecasts = mapped(simulate(n_locations=10), lambda _: value)
-    quantiles = adjust(shared_con, "auto", forecasts)[forecasts[-1].key]
-    assert quantiles[::4] == pytest.approx(interval, rel=0.02)
+    assert adjust(shared_con, "auto", counts)[key][::4] == pytest.approx([1, 8])
+    made = adjust(shared_con, "auto", rates)[key]
+    assert made == pytest.approx(auto_oracle.auto(shared_con, rates)[key])
+    assert 4 < made[0] <= made[-1] < 5
 
 
 def test_a_few_weeks_of_a_surge_do_not_blow_the_intervals_up(shared_con):

@@ -1,3 +1,5 @@
+from datetime import date, timedelta
+
 import pytest
 
 from postfc_sql._cli.app import main
@@ -14,11 +16,15 @@ def bi_file(tmp_path_factory):
     (folder / "hub/model-output/baseline/2020-01-04-baseline.csv").write_text("no,forecast\n1,2\n")
     places = folder / "locations.csv"
     places.write_text("location,location_name,population\n06,West,3900000\n25,Bay,700000\n")
+    counts = folder / "counts.csv"
+    weeks = (f"{date(2024, 9, 7) + timedelta(7 * n)},01,admissions,{50 + n}" for n in range(6))
+    counts.write_text("\n".join(["date,location,target,observed", *weeks]))
     file = folder / "hub.duckdb"
     for command, *arguments in [
         ["load", folder / "hub", "--skip-invalid"],
         ["ensemble", "--method", "stacking"],
         ["adjust", "--methods", "cqr,qsa_uniform,ensemble", "--cv-init-training", "0.5"],
+        ["outlook", counts, "--out", folder / "outlook", "--target", "admissions"],
         ["load", write_other_types(folder / "others"), "--locations", places],
     ]:
         with pytest.raises(SystemExit) as exit_:

@@ -7,7 +7,7 @@ from scipy.stats import poisson, t
 
 import postfc_sql as pf
 from postfc_sql import workflow as wf
-from tests.auto.reference_oracle import GROWTH_TERMS, fitted
+from tests.auto.reference_oracle import GROWTH_TERMS, SPREAD_TERMS, fitted
 from tests.builders import rows
 from tests.forecast.signals import ABSENT, day, observations, quantiles, series, walk
 
@@ -142,7 +142,10 @@ def test_a_spike_leaves_the_median_and_widens_the_interval(shared_con, spike):
         forecast(shared_con, weekly([*walk(20), last]), on=20) for last in (walk(20)[-1], spike)
     )
     assert spiked[1] == pytest.approx(usual[1], rel=0.05)
-    assert 2 * np.ptp(usual) < np.ptp(spiked) < 5 * np.ptp(usual)
+    # It starts a step earlier, with the spike's own term. The spike also spoils the record.
+    of_spread = dict(zip(SPREAD_TERMS, fitted(shared_con)[2], strict=True))
+    widening = 2 ** of_spread["steps"] * np.exp(of_spread["spike"] / 2)
+    assert widening < np.ptp(spiked) / np.ptp(usual) < 1.6 * widening
 
 
 def test_zeros_stay_zero_until_something_is_reported(shared_con):

@@ -333,3 +333,18 @@ _NOW = {"horizon": [0, 1]}
 def test_what_cannot_be_forecast_is_named_at_the_start(weekly, tasks, flags, words):
     error = refusal(weekly(*tasks, flags=flags))
     assert all(word in error for word in words), error
+
+
+def test_auto_nowcasts_a_reported_week_that_the_hub_requires(weekly):
+    rows = [
+        f"{week(n)},{FLU},{place},{size * share:.0f},{day}"
+        for n in range(-30, 0)
+        for place, size in SIZES.items()
+        for share, late in ((0.7 + n % 2 / 10, 4), (1, 11))
+        if (day := ROUND + datetime.timedelta(7 * n + late)) < ROUND
+    ]
+    observe(*rows, header="date,target,location,observation,as_of")
+    assert weekly(task_of(required=["horizon"])).code == 0
+    assert forecasts("quantile")[FLU, "06", -1]["0.5"] == pytest.approx(400, rel=0.08)
+    done = weekly(out="other", db="y.duckdb", forecaster="flatline")
+    assert "only the forecaster auto revises" in done.err
