@@ -85,7 +85,7 @@ def hub_tasks(db: DuckDBPyConnection, target: str, day: datetime.date | None = N
         loaded_rounds=rounds,
         listed_rounds=_dates(listed("column", "forecast_date")),
         every_round=sorted({day for days in dated for day in days}) if all(dated) else [],
-        # An optional period that has ended may have been reported, and no forecaster revises that.
+        # An optional period that has ended may have been reported, and most forecasters skip that.
         horizons=[h for h in offered if h in required or h >= shift],
         offered_horizons=offered,
         required_horizons=required,

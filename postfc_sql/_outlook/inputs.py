@@ -64,6 +64,8 @@ def open_inputs(scratch: Scratch, target: str | None, incomplete: int | None) ->
         )
     if n_negative:
         warn(f"{counted(n_negative, 'negative value')} of {target} counted as 0.")
+    if not is_whole:
+        warn("The values are not all whole, so they count as rates: averaged, and not added up.")
     n_days = (cutoff - source.first_known).days
     has_delays = source.is_versioned and n_days >= _LEAST_DAYS_OF_VERSIONS
     if incomplete is None and not has_delays:
@@ -76,6 +78,8 @@ def open_inputs(scratch: Scratch, target: str | None, incomplete: int | None) ->
         )
     places = scratch.table("_outlook_places", known, tails, last_date)
     versions = scratch.view("_version_spans", source.versions)
+    if not has_delays:
+        versions = scratch.view("_outlook_undated", known)
     moved = macro_call(
         "_outlook_spans", versions, places, last_date, (cutoff - last_date).days, period
     )

@@ -48,8 +48,9 @@ def headline(found: Findings) -> str:
         first = trend(whole) + " overall" * bool(found.parts)
     else:
         n, trends = len(found.parts), [place.weeks[0]["trend"] for place in found.parts]
-        first = f"likely rising in {trends.count('rising')} of {n} places"
-        first += f" and falling in {trends.count('falling')}"
+        ways = [f"{way} in {trends.count(way)}" for way in ("rising", "falling") if way in trends]
+        first = f"likely {' and '.join(ways)}" if ways else "no clear rise or fall in any"
+        first += f" of {n} places"
     return f"{found.signal}: {', and '.join([first, *_of_capacity(found)])}."
 
 
@@ -59,7 +60,8 @@ def _of_capacity(found: Findings) -> list[str]:
         return []
     # One threshold may be meant for the places or for their total, so the sentence names it.
     limits = {place.capacity or 0 for place in judged}
-    limit = f"{amount(min(limits))} a {found.inputs.unit}" if len(limits) == 1 else "capacity"
+    per_period = f" a {found.inputs.unit}" * found.inputs.is_whole
+    limit = amount(min(limits)) + per_period if len(limits) == 1 else "capacity"
     within = f"{limit} within four weeks"
     if len(found.places) == 1:
         return [f"the chance of passing {within} is {chance(judged[0].chance_over)}"]

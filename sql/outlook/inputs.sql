@@ -44,6 +44,10 @@ from (
     left join _places_totals using (location, stratum)
 );
 
+-- The newest values, as spans that begin when each period ends.
+create or replace macro _outlook_undated(known) as table
+select *, target_end_date as as_of, null::date as replaced_on from query_table(known);
+
 -- One row per version that stood at the end of some week, as _version_spans gives. An incomplete period
 -- is known only once it is old enough. Until a period is known, it has a row without a value.
 create or replace macro _outlook_spans(spans, places, last_date, delay_days, period_days) as table

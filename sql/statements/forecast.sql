@@ -46,8 +46,9 @@ with held as (
         unnest([0.9, 0.95, 0.5])::double as nominal,
         unnest([1, 2, 3]) as preference,
         unnest([interval_coverage_90, interval_coverage_95, interval_coverage_50]) as is_inside
-    from scores
-    where model = $model and target = $target and method = 'original' and not is_excluded
+    -- Nowcasts count, although they are not ranked.
+    from drop_exclusions('scores', keep_unranked := true)
+    where model = $model and target = $target and method = 'original'
 )
 select
     nominal,

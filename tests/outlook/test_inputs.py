@@ -209,3 +209,12 @@ def test_it_never_writes_over_its_own_input(postfc, tmp_path):
     counts(A=noisy(9)).to_csv(tmp_path / "outlook.csv", index=False)
     done = postfc("outlook", tmp_path / "outlook.csv", "--out", tmp_path)
     assert done.code == 1 and "would replace" in done.err
+
+
+@pytest.mark.slow
+def test_one_version_of_everything_is_as_good_as_none(outlook):
+    rows = counts(A=noisy(100))
+    undated = outlook(rows).record.to_pandas().sort_values("week", ignore_index=True)
+    dated = outlook(rows.assign(as_of="2030-06-05")).record.to_pandas()
+    pd.testing.assert_frame_equal(dated.sort_values("week", ignore_index=True), undated)
+    assert undated.n_forecasts.min() > 10

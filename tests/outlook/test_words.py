@@ -18,7 +18,7 @@ def place(name, rise=0.5, over=None, capacity=100):
 
 
 def found(*places, has_delays=True, **record):
-    inputs = SimpleNamespace(target="ed_visits", unit="day", has_delays=has_delays)
+    inputs = SimpleNamespace(target="ed_visits", unit="day", is_whole=True, has_delays=has_delays)
     row = {"is_total": False, "week": 1, "n_rounds": 20, "ratio": 0.7, "evidence": 3}
     return Findings(inputs, list(places or [place("A")]), [row | {"coverage": 0.9} | record], [])
 
@@ -31,7 +31,8 @@ def found(*places, has_delays=True, **record):
         ([place("A", 0.7, 0.004)], "no clear rise or fall, and the chance of passing 100 a day "
             "within four weeks is under 1%."),
         ([place("A", 0.8), place("B", 0.1), place("C")],
-            "likely rising in 1 of 3 places and falling in 1."),
+            "likely rising in 1 and falling in 1 of 3 places."),
+        ([place("A"), place("B")], "no clear rise or fall in any of 2 places."),
         ([place("Total", 0.8, 0.6), place("A", over=0.7, capacity=5), place("B", over=0.5)],
             "likely rising overall, and the total and A are more likely than not to pass capacity "
             "within four weeks."),
