@@ -1,7 +1,8 @@
 """Draws the images in docs/images from the demo's simulated hub.
 
 Run `postfc demo`, then `python docs/draw_images.py postfc-demo/hub.duckdb`.
-weekly.png is a browser's picture, 1200 pixels wide, of the review that docs/weekly.md writes.
+weekly.png and outlook.png are a browser's pictures, 1200 pixels wide, of the pages that
+docs/weekly.md and docs/outlook.md write.
 """
 
 import sys

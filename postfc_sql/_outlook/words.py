@@ -40,7 +40,7 @@ def trend(place: Place) -> str:
     if week["trend"] == "unclear":
         return "no clear rise or fall"
     sureness = max(week["chance_of_rise"], week["chance_of_fall"])
-    return f"{'very ' * (sureness >= _VERY_LIKELY)}likely {week['trend']}"
+    return f"{'very ' * (round(sureness, 2) >= _VERY_LIKELY)}likely {week['trend']}"
 
 
 def headline(found: Findings) -> str:

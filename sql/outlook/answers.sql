@@ -39,11 +39,11 @@ end);
 -- From this chance on, a rise or a fall is called likely.
 create or replace macro _outlook_likely() as 0.75;
 
--- What the chances of a rise and of a fall come to, in a word.
+-- What the chances of a rise and of a fall come to, in a word. They are read in whole percent.
 create or replace macro _outlook_trend(chance_of_rise, chance_of_fall) as
 case
-    when chance_of_rise >= _outlook_likely() then 'rising'
-    when chance_of_fall >= _outlook_likely() then 'falling'
+    when round(chance_of_rise, 2) >= _outlook_likely() then 'rising'
+    when round(chance_of_fall, 2) >= _outlook_likely() then 'falling'
     else 'unclear'
 end;
 
