@@ -66,10 +66,10 @@ _shares_limited as (
     select
         *,
         0.8 * sqrt(grain * size * usual * abs(1 - usual)) as noise,
-        -- The largest fifth of the revisions are cut down to the others, unless chance explains them.
-        _within(
-            residual, 2 * grain + 2.5 * noise + size * quantile_disc(abs(residual) / size, 0.8) over same_lag
-        ) as ordinary
+        -- The largest revision, or fifth of them, is cut down to the others, unless chance explains it.
+        _within(residual, 2 * grain + 2.5 * noise + size * least(
+            quantile_disc(abs(residual) / size, 0.8) over same_lag, (max(abs(residual) / size, 2) over same_lag)[2]
+        )) as ordinary
     from _shares_centred
     where not _nowcast_is_late(first_value, usual * later_value, grain)
     window same_lag as (partition by series, is_companion, forecast_date, lag)

@@ -39,7 +39,8 @@ def step_of(pairs):
     size, residual, n = np.maximum(old, new), old - usual * new, len(old)
     weight = 0.5 ** (back / 6) / (grain + size / 25)
     noise = 0.8 * np.sqrt(grain * size * usual * abs(1 - usual))
-    limit = 2 * grain + 2.5 * noise + size * sorted(abs(residual) / size)[ceil(0.8 * n - 1e-9) - 1]
+    n_uncut = clip(ceil(0.8 * n - 1e-9), 1, max(n - 1, 1))
+    limit = 2 * grain + 2.5 * noise + size * sorted(abs(residual) / size)[n_uncut - 1]
     ordinary, evidence = residual.clip(-limit, limit), weight @ new
     share = usual + weight @ ordinary / evidence
     beyond = (weight @ abs(ordinary) * (1 + 1 / n)) ** 2 - (weight @ noise) ** 2

@@ -132,3 +132,9 @@ def test_incomplete_days_are_no_fall_and_later_reports_change_nothing(shared_con
     assert found[0.05].iloc[7:].sum() < final.iloc[126:133].sum() < found[0.95].iloc[7:].sum()
     assert found[0.05].iloc[7:].sum() > reported.iloc[-7:].sum()
     assert (found[0.05].iloc[:7].to_numpy() >= reported.iloc[-7:].to_numpy()).all()
+
+
+def test_one_large_correction_among_few_is_not_expected_again(shared_con):
+    rows = late([990, 1400, 990, 990, 990], 1000, weeks=5)
+    [made] = forecast(shared_con, rows, on=4, horizons=0)
+    assert made == pytest.approx([1000] * 3, rel=0.02)
