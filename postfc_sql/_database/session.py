@@ -144,7 +144,12 @@ def _inode(file: Path | None) -> object:
 
 def _open(file: Path | None, name: str, read_only: bool) -> _Owner:
     with ExitStack() as held:
-        db = connect_plainly(file, name, read_only=read_only) if file else duckdb.connect()
+        if file:
+            db = connect_plainly(file, name, read_only=read_only)
+        else:
+            # DuckDB would spill into the working directory, which may be shared or read-only.
+            spilled = held.enter_context(tempfile.TemporaryDirectory(prefix="postfc-"))
+            db = duckdb.connect(config={"temp_directory": spilled})
         held.enter_context(db)
         # DuckDB gives one process the database that it already has open under a path.
         if read_only and file and (is_open(file) or not is_current(db, name, read_only=True)):

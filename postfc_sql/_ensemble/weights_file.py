@@ -11,7 +11,7 @@ from postfc_sql._hubs.choices import checked_choices
 from postfc_sql._tables.cells import NumberReader, as_text
 from postfc_sql._tables.chunks import Chunk
 from postfc_sql._tables.dates import read_dates
-from postfc_sql._tables.findings import UnreadableError
+from postfc_sql._tables.findings import UnreadableError, stopping_at_faults
 from postfc_sql._tables.margins import data_rows
 from postfc_sql._tables.names import ALIASES, KNOWN_NAMES
 from postfc_sql._tables.readers import read_chunks
@@ -35,7 +35,7 @@ def read_weights(
         raise PostfcError(f"{path} does not exist. Name a file, or give weights like a=2,b=1.")
     checked_choices({"date_order": date_order, "decimal": decimal, "encoding": encoding})
     numbers = NumberReader(decimal)
-    try:
+    with stopping_at_faults(f"the weights in {path}"):
         rows = [
             row
             for chunk in read_chunks(path, KNOWN_NAMES | {"weight"}, encoding)
@@ -43,9 +43,6 @@ def read_weights(
         ]
         if not rows:
             raise UnreadableError("empty", "It has no rows.")
-    except UnreadableError as error:
-        place = f", row {error.finding.first_row}" if error.finding.first_row else ""
-        raise PostfcError(f"Cannot read the weights in {path}{place}. {error}") from error
     return rows
 
 

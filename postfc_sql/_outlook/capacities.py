@@ -13,7 +13,7 @@ from postfc_sql._forecast.scratch import Scratch
 from postfc_sql._outlook.inputs import place_name
 from postfc_sql._tables.cells import NumberReader, as_text
 from postfc_sql._tables.chunks import Chunk
-from postfc_sql._tables.findings import UnreadableError
+from postfc_sql._tables.findings import UnreadableError, stopping_at_faults
 from postfc_sql._tables.keys import matched
 from postfc_sql._tables.names import ALIASES, KNOWN_NAMES, PLACES, words_of
 from postfc_sql._tables.readers import read_chunks
@@ -39,16 +39,13 @@ def read_capacities(
     if not path.is_file():
         raise PostfcError(f"{path} is no file. Name a table of location and capacity.")
     numbers = NumberReader(decimal)
-    try:
+    with stopping_at_faults(f"the capacities in {path}"):
         for chunk in read_chunks(path, KNOWN_NAMES | _CAPACITY, encoding):
             for name, capacity, row in _rows(chunk, numbers):
                 if found.setdefault(name, capacity) != capacity:
                     raise UnreadableError("conflict", f"{name} has two capacities. Keep one.", row)
         if not found:
             raise UnreadableError("empty", "It has no rows with a capacity.")
-    except UnreadableError as error:
-        place = f", row {error.finding.first_row}" if error.finding.first_row else ""
-        raise PostfcError(f"Cannot read the capacities in {path}{place}. {error}") from error
     return found
 
 

@@ -59,7 +59,7 @@ def _plain(value: object) -> object:
 
 def _page(scratch: Scratch, found: Findings, reported: str, notes: list[str]) -> str:
     charted = [*filter(None, [found.whole]), *found.parts[:_MOST_CHARTS]]
-    charts = {place.name: _chart(scratch, found, place, reported) for place in charted}
+    charts = {(p.location, p.stratum): _chart(scratch, found, p, reported) for p in charted}
     return rendered(
         "outlook.html",
         found=found,

@@ -66,6 +66,10 @@ def open_inputs(scratch: Scratch, target: str | None, incomplete: int | None) ->
         warn(f"{counted(n_negative, 'negative value')} of {target} counted as 0.")
     if not is_whole:
         warn("The values are not all whole, so they count as rates: averaged, and not added up.")
+    if source.companion:
+        warn(
+            f"The forecast also reads {source.companion.name!r}, as far as that has led {target!r}."
+        )
     n_days = (cutoff - source.first_known).days
     has_delays = source.is_versioned and n_days >= _LEAST_DAYS_OF_VERSIONS
     if incomplete is None and not has_delays:

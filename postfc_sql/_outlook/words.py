@@ -124,7 +124,7 @@ def error_change(ratio: float | None) -> str:
 
 
 def group(row: Row, found: Findings) -> str:
-    return "the total" + "s" * (found.whole is None) if row["is_total"] else "each place"
+    return "the total" + "s" * (found.whole is None) if row["is_total"] else "the places"
 
 
 def cautions(found: Findings) -> list[str]:

@@ -1,9 +1,10 @@
 """What loading has to say about a source: errors, warnings, rows passed over and assumptions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Literal, NamedTuple
 
-from postfc_sql._errors import TRY_FLAGS
+from postfc_sql._errors import TRY_FLAGS, PostfcError
 
 Severity = Literal["error", "warning", "passed over", "assumed"]
 
@@ -23,6 +24,16 @@ class UnreadableError(Exception):
     def __init__(self, rule: str, detail: str, row: int | None = None) -> None:
         super().__init__(detail)
         self.finding = Finding("error", rule, detail, row)
+
+
+@contextmanager
+def stopping_at_faults(what: str) -> Iterator[None]:
+    """Word a fault in a short list that is read outside a load, such as weights or capacities."""
+    try:
+        yield
+    except UnreadableError as error:
+        place = f", row {error.finding.first_row}" if error.finding.first_row else ""
+        raise PostfcError(f"Cannot read {what}{place}. {error}") from error
 
 
 def try_flags(flags: Sequence[str]) -> str:

@@ -5,44 +5,36 @@
 -- of the others, or half or a third of it as where they split it in several ways, or if its name says so.
 create or replace macro _outlook_places(known, tails, last_date) as table
 with _places_recent as (
-    select *, sum(observed) over (partition by stratum, target_end_date) - observed as others
+    select
+        location, stratum, observed,
+        sum(observed) over (partition by stratum, target_end_date) - observed as others,
+        sum(observed) over (partition by location, stratum) as own
     from query_table(known)
     where last_date - target_end_date < _auto_recent_days()
 ),
 
-_places_sums as (
-    select
-        location, stratum,
-        sum(observed) as own,
-        round(sum(others) / nullif(own, 0)) as n_ways,
-        list(observed) as observations,
-        list(others) as others_each
+_places_ways as (
+    select *, round(sum(others) over (partition by location, stratum) / nullif(own, 0)) as n_ways
     from _places_recent
-    group by location, stratum
 ),
 
-_places_totals as (
-    select location, stratum, true as is_total
-    from _places_sums
-    window strata as (partition by stratum order by own desc)
-    qualify row_number() over strata = 1 and (
-        _has_word(location, 'total|overall|^all')
-        or (own > 1.05 * lead(own) over strata and list_sum(
-            list_transform(observations, lambda x, i: abs(n_ways * x - others_each[i]))
-        ) < 0.03 * n_ways * own)
-    )
+_places_sums as (
+    select location, stratum, true as is_sum
+    from _places_ways
+    group by location, stratum, own, n_ways
+    window by_size as (partition by stratum order by own desc)
+    qualify row_number() over by_size = 1 and own > 1.05 * lead(own) over by_size
+        and sum(abs(n_ways * observed - others)) < 0.03 * n_ways * own
 )
 
 select
-    *,
+    location, stratum, n_incomplete,
+    coalesce(is_sum, lower(location) in ('total', 'grand total', 'overall', 'all')) as is_total,
     row_number() over (order by stratum, location)::integer as place,
     _auto_whole_series(stratum, location) as whole_series,
     '' as pool
-from (
-    select * replace (coalesce(is_total, false) as is_total)
-    from query_table(tails)
-    left join _places_totals using (location, stratum)
-);
+from query_table(tails)
+left join _places_sums using (location, stratum);
 
 -- The newest values, as spans that begin when each period ends.
 create or replace macro _outlook_undated(known) as table

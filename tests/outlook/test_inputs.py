@@ -218,3 +218,15 @@ def test_one_version_of_everything_is_as_good_as_none(outlook):
     dated = outlook(rows.assign(as_of="2030-06-05")).record.to_pandas()
     pd.testing.assert_frame_equal(dated.sort_values("week", ignore_index=True), undated)
     assert undated.n_forecasts.min() > 10
+
+
+@pytest.mark.slow
+def test_a_companion_that_has_turned_up_raises_the_forecast(outlook):
+    def made(last):
+        admissions = counts(A=noisy(1000)).assign(target="flu admissions")
+        visits = counts(A=[*noisy(9000, 19), last]).assign(target="flu ed visits")
+        return said(outlook, pd.concat([admissions, visits]), target="flu admissions")
+
+    (flat, notes), (turned, _) = made(9000), made(14_000)
+    assert "also reads 'flu ed visits'" in notes
+    assert turned.loc["A", "week 1"]["median"] > 1.1 * flat.loc["A", "week 1"]["median"]
