@@ -69,6 +69,7 @@ class _Replay:
         return self.scratch.table("_outlook_summed", newest, self.inputs.is_whole)
 
     def with_totals(self, query: str) -> str:
+        """Return a view of the query's rows, and of their sums over the locations."""
         rows = self.scratch.create("view", query)
         return self.scratch.view("_outlook_with_totals", rows, self.summed)
 

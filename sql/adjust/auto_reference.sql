@@ -80,7 +80,7 @@ with _projections_own as (
     select
         panel, series, step_days, forecast_date, last_date, start_date, steps,
         n_known, recent_total, is_count, has_companion, has_christmas, lift,
-        -- The mean absolute error of the nowcast that it starts from.
+        -- The mean absolute error of the nowcast that it starts from: 0.8 standard deviations, on roots.
         if(start > 0, 0.8 * unsettled * (start - lift / start ** 3) / 4, 0) as start_spread,
         -- It stays between zero and a jump above all that it has seen.
         least(

@@ -36,7 +36,7 @@ where _stood_at(forecast_date + earlier.step_days, usable_from, usable_until)
     and earlier.has_stand_in is not true;
 
 -- One row per series, signal, round and lag: the `share` that such a report has lately been of the one a
--- step later, and its mean relative `scatter` beyond counting noise.
+-- step later, and its mean relative `scatter` beyond counting noise. `evidence` is in counts.
 create or replace macro _nowcast_step_shares(reports, rounds) as table
 with _shares_steps as (
     select distinct panel, step_days, forecast_date, forecast_date - step_days * back::integer as day
@@ -65,6 +65,7 @@ _shares_centred as (
 _shares_limited as (
     select
         *,
+        -- The mean absolute residual of a binomial count, which is 0.8 standard deviations.
         0.8 * sqrt(grain * size * usual * abs(1 - usual)) as noise,
         -- The largest revision, or fifth of them, is cut down to the others, unless chance explains it.
         _within(residual, 2 * grain + 2.5 * noise + size * least(

@@ -103,7 +103,7 @@ _nowcasts_weekdays as (from _nowcast_weekdays('_nowcasts_periods')),
 _nowcasts_levels as (
     select
         *,
-        -- How far a nearly complete period strays from what was expected, beyond chance, as a relative variance.
+        -- How far a mostly complete period strays from what was expected, beyond chance, as a relative variance.
         if(
             share > 0.5 and expected > 0,
             least((reported / share / expected - 1) ** 2, 0.25 + 9 * grain / expected)
@@ -118,6 +118,7 @@ _nowcasts_weighed as (
     select
         *,
         coalesce(sum(weight * strayed) over panels / sum(weight) over panels, 0) as roughness,
+        -- No period is taken to follow its neighbours to within less than 5%.
         greatest(roughness, 0.05 ** 2) as straying,
         reported / nullif(share, 0) as scaled_up,
         coalesce(nullif(expected, 0), scaled_up) as size,

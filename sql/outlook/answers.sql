@@ -21,7 +21,7 @@ semi join query_table(summed) using (stratum)
 group by all;
 
 -- An aggregate: the quantiles of the draws at the constant `levels`. Whole values
--- are first spread evenly over the unit around them.
+-- are first spread evenly over the unit around them, by multiples of the golden ratio.
 create or replace macro _outlook_smooth_quantiles(value, draw, is_whole, levels) as
 quantile_cont(value + if(is_whole, draw * 0.6180339887 % 1 - 0.5, 0), levels);
 

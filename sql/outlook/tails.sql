@@ -36,6 +36,8 @@ _drops_expected as (
 select distinct series_id
 from _drops_expected
 group by series_id, n_days
+-- On square roots, a count and the mean of two others differ by chance with a variance of 1.5 / 4, and a
+-- standard deviation is 1.48 median absolute values.
 having min(surprise) filter (back = 0) < -greatest(
     1 - sqrt(0.75),
     3 * min(sqrt(1.5 * grain / nullif(expected, 0)) / 2) filter (back = 0),
