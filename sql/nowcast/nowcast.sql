@@ -166,22 +166,24 @@ with _distributions_parts as (
         *,
         own_variance + level_variance + delay_variance as variance,
         greatest(value - reported, 0) as to_come,
-        to_come ** 2 + if(least_value < reported, variance, 0) as squared
+        if(variance * to_come > 0, least(
+            greatest(2 * variance - grain * to_come, 0) / sqrt(variance)
+                * to_come / (to_come ** 2 + if(least_value < reported, variance, 0)),
+            1.5
+        ), 0) as skewness
     from query_table(nowcasts)
 )
 
 select
-    * exclude (to_come, squared),
+    * exclude (to_come, skewness),
     {
-        'mean': value,
+        -- A level that rests on n counts has the mean of n + 1/2 under Jeffreys' prior. Without that, doubt
+        -- about the level would lower the median.
+        'mean': value + if(skewness > 0, least(level_variance / (2 * to_come), skewness * sqrt(variance) / 6), 0),
         'least': least_value,
         'deviation': sqrt(variance),
         'of_delay': if(variance > 0, delay_variance / variance, 0),
-        'skewness': if(
-            variance * to_come > 0,
-            least(greatest(2 * variance - grain * to_come, 0) * to_come / squared / sqrt(variance), 1.5),
-            0
-        )
+        'skewness': skewness
     } as nowcast
 from _distributions_parts;
 

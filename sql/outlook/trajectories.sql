@@ -126,9 +126,9 @@ _period_weights as (
         list_transform(backs, lambda back: _nearly_normal(
             (hash(place * 100000000::bigint + draw * 100 + week * 7 - back) % 65536 + 0.5) / 65536
         )) as chances,
-        -- Gamma variables that are scaled to a sum vary as counts with that sum do.
+        -- Each day varies, and is skewed, like a negative binomial count. They are then scaled to the sum.
         list_transform(list_zip(means, deviations, chances), lambda day:
-            day[1] * greatest(1 + day[2] * _skewed(day[3], 2 * day[2]), 1e-9)
+            day[1] * greatest(1 + day[2] * _skewed(day[3], day[2] + roughness / greatest(day[2], 1e-9)), 1e-9)
         ) as weights,
         total / list_sum(weights) as scaling
     from _period_weeks
