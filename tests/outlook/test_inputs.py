@@ -141,12 +141,12 @@ def test_strata_and_data_without_weekends(outlook):
         counts(1, A=noisy(size, 60), B=noisy(size, 60, 1)).assign(age=age)
         for age, size in (("young", 10), ("old", 100))
     ]
-    rows = pd.concat(parts).query("date.dt.weekday < 5")
+    rows = pd.concat(parts).query("date.dt.day_of_week < 5")
     answers, notes = said(outlook, rows, "out", stratum="age")
     totals = answers.loc["Total"].set_index("stratum", append=True).loc["week 1"]["median"]
     assert totals.to_dict() == pytest.approx({"age=young": 100, "age=old": 1000}, rel=0.15)
     assert "unknown" not in notes
-    assert pd.read_csv("out/outlook.csv", parse_dates=[2]).iloc[:, 2].dt.weekday.max() == 4
+    assert pd.read_csv("out/outlook.csv", parse_dates=[2]).iloc[:, 2].dt.day_of_week.max() == 4
 
 
 @pytest.mark.rest_slow
