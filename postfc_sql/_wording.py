@@ -1,7 +1,7 @@
 """Counts, lists and names as words, and users' text kept as text."""
 
 import csv
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TextIO
 
 _MOST_NAMES_SHOWN = 5
@@ -27,6 +27,13 @@ def some_of(names: Iterable[str], *, keep_order: bool = False) -> str:
 def printable(text: str) -> str:
     """Control characters in a name would otherwise steer the terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def labelled(sections: Mapping[str, Iterable[str]], width: int) -> Iterator[str]:
+    """Return a line for each entry, with its section's label beside the first."""
+    for label, entries in sections.items():
+        for i, entry in enumerate(entries):
+            yield f"{'' if i else label:<{width}}{printable(entry)}"
 
 
 def write_csv(stream: TextIO, names: Iterable[str], rows: Iterable[Iterable[object]]) -> None:

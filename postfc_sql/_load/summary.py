@@ -10,7 +10,7 @@ import pyarrow as pa
 from postfc_sql._database.statements import statement
 from postfc_sql._hubs.description import Fact
 from postfc_sql._load.phase2_read.staging import of_sources
-from postfc_sql._wording import counted, printable
+from postfc_sql._wording import counted, labelled
 
 if TYPE_CHECKING:
     from postfc_sql._load.read_and_check import Prepared
@@ -269,11 +269,9 @@ def _place(row: dict) -> str:
 
 
 def _block(sections: dict[str, list[str]], most: int | None = _MOST_SHOWN) -> str:
-    lines = []
+    shown = dict(sections)
     for label, entries in sections.items():
         if most and len(entries) > most + 1 and label != "Not checked":
             more = f"... and {len(entries) - most:,} more, which `postfc check` lists"
-            entries = [*entries[:most], more]
-        for i, entry in enumerate(entries):
-            lines.append(f"{'' if i else label:<14}{printable(entry)}")
-    return "\n".join(lines)
+            shown[label] = [*entries[:most], more]
+    return "\n".join(labelled(shown, 14))

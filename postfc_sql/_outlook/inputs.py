@@ -81,8 +81,9 @@ def open_inputs(scratch: Scratch, target: str | None, incomplete: int | None) ->
             "view", f"select distinct location, stratum, {n} as n_incomplete from {known}"
         )
     places = scratch.table("_outlook_places", known, tails, last_date)
-    versions = scratch.view("_version_spans", source.versions)
-    if not has_delays:
+    if has_delays:
+        versions = scratch.view("_version_spans", source.versions)
+    else:
         versions = scratch.view("_outlook_undated", known)
     moved = macro_call(
         "_outlook_spans", versions, places, last_date, (cutoff - last_date).days, period

@@ -11,6 +11,7 @@ from postfc_sql._database.quoting import literal
 from postfc_sql._database.session import within_memory
 from postfc_sql._errors import PostfcError, noted, warn
 from postfc_sql._forecast.scratch import Scratch
+from postfc_sql._load.phase1_find.sources import each_argument
 from postfc_sql._load.store import store_sources
 from postfc_sql._load.summary import findings_by_kind, warnings_of
 from postfc_sql._outlook import words
@@ -25,7 +26,7 @@ from postfc_sql._outlook.files import NAMES, write_files
 from postfc_sql._outlook.findings import read_findings
 from postfc_sql._outlook.inputs import open_inputs
 from postfc_sql._progress import Progress, silent
-from postfc_sql._wording import printable
+from postfc_sql._wording import labelled, printable
 
 # Checking takes a kilobyte for each version, and is hardly slower if that goes to disk.
 _BYTES_FOR_LOADING = 10**9
@@ -49,12 +50,7 @@ class Said:
 
     def __str__(self) -> str:
         details = self.details | {"Files": list(map(str, self.files))}
-        lines = [
-            f"{'' if i else label:<10}{text}"
-            for label, texts in details.items()
-            for i, text in enumerate(texts)
-        ]
-        return "\n".join(map(printable, [self.headline, *lines]))
+        return "\n".join([printable(self.headline), *labelled(details, 10)])
 
 
 def make_outlook(
@@ -66,12 +62,13 @@ def make_outlook(
     progress: Progress = silent,
 ) -> Said:
     """The caller holds the transaction. Warnings are kept for the page, and then given."""
+    sources = each_argument(source)
     if out:
-        _refuse_place(out, source if isinstance(source, list) else [source], question)
+        _refuse_place(out, sources, question)
     notes: list[str] = []
     try:
         with noted(is_shown=False) as notes, Scratch(db) as scratch:
-            return _made(scratch, source, out, question, loading, notes, progress)
+            return _made(scratch, sources, out, question, loading, notes, progress)
     finally:
         for text in notes:
             warn(text)
@@ -79,7 +76,7 @@ def make_outlook(
 
 def _made(
     scratch: Scratch,
-    source: Any,
+    sources: list[Any],
     out: Path | None,
     question: Question,
     loading: dict[str, Any],
@@ -91,7 +88,9 @@ def _made(
         threshold = checked_limit("The threshold", threshold)
     listed = read_capacities(question.capacities, loading.get("decimal"), loading.get("encoding"))
     with within_memory(scratch.db, _BYTES_FOR_LOADING):
-        summary = store_sources(scratch.db, None, observations=source, progress=progress, **loading)
+        summary = store_sources(
+            scratch.db, None, observations=sources, progress=progress, **loading
+        )
     for message in warnings_of(summary):
         warn(message)
     inputs = open_inputs(scratch, question.target, question.incomplete)

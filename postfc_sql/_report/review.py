@@ -12,7 +12,7 @@ from postfc_sql._report.pages import rendered, replace_file
 from postfc_sql._report.review_words import Tone, Verdict
 from postfc_sql._report.small_charts import as_svg, band, layer
 from postfc_sql._report.tables import Row
-from postfc_sql._wording import printable
+from postfc_sql._wording import labelled, printable
 
 # Series beyond these, which changed least, are listed without a chart.
 MOST_CHARTS = 200
@@ -65,9 +65,11 @@ def summary_lines(review: Review) -> Iterator[str]:
     yield printable(": ".join(review.decision))
     for verdict in review.grounds:
         yield f"! {printable(verdict.text)}"
-    for question, verdicts in review.answers.items():
-        for i, (_, text, command) in enumerate(verdicts):
-            yield f"{'' if i else question:<12}{printable(f'{text} {command}'.strip())}"
+    answers = {
+        question: [f"{text} {command}".strip() for _, text, command in verdicts]
+        for question, verdicts in review.answers.items()
+    }
+    yield from labelled(answers, 12)
 
 
 def write_review(review: Review, file: Path, notices: Sequence[str] = ()) -> None:

@@ -1,5 +1,5 @@
 -- name: extent
--- One row: the last period that is over and has a value, the newest version, and what the values are like.
+-- One row: the last period that is over and has a value, and what the values are like.
 select
     max(target_end_date) filter (target_end_date <= $cutoff) as last_date,
     bool_and(observed % 1 = 0) as is_whole,
