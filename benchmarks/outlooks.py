@@ -41,9 +41,9 @@ def _write(file: Path, n_regions: int) -> int:
 
 def _outlook(file: Path) -> Cost:
     with measured() as cost:
-        from postfc_sql._cli.app import app
+        from postfc_sql._cli.app import application
 
         arguments = ["outlook", str(file), "--out", str(file.with_suffix("")), "--threshold", "100"]
         with redirect_stdout(sys.stderr):
-            app(arguments, standalone_mode=False)
+            application()(arguments, standalone_mode=False)
     return cost

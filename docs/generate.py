@@ -19,7 +19,7 @@ from typing import Any, get_args
 import typer
 
 import postfc_sql
-from postfc_sql._cli.app import app
+from postfc_sql._cli.app import application
 from postfc_sql._database.session import Session
 from postfc_sql._database.sql_files import Definition, definitions, shipped_folder
 from postfc_sql._udfs import _all_udfs
@@ -212,6 +212,7 @@ def _paragraphs(docstring: str) -> list[str]:
 
 
 def cli_reference() -> Iterator[str]:
+    app = application()
     assert app.registered_callback
     root = app.registered_callback.callback
     commands = {command.name: command.callback for command in app.registered_commands}

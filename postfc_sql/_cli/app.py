@@ -5,6 +5,7 @@ import os
 import shlex
 import sys
 import warnings
+from collections.abc import Iterable
 from contextlib import suppress
 from importlib import import_module
 from typing import Annotated, NoReturn
@@ -12,28 +13,54 @@ from typing import Annotated, NoReturn
 import typer
 
 from postfc_sql import __version__
+from postfc_sql._cli.help import GroupedCommand
+from postfc_sql._cli.process import trim_process
 from postfc_sql._cli.resources import MemoryLimit, Threads, set_limits, with_limits
 from postfc_sql._errors import TRY_FLAGS, PostfcError, PostfcWarning
 from postfc_sql._wording import printable
 
 # Each names a module here and the function in it.
-_COMMANDS = (
-    "demo outlook weekly run load check adjust ensemble score compare backtest forecast refresh "
-    "report export query dbt"
-)
+COMMANDS = {
+    "demo": "Try it all on a simulated hub.",
+    "outlook": "Say whether your counts are rising, and what comes next.",
+    "weekly": "Make, check and review this week's submission.",
+    "run": "Load, adjust, score and write a report, in one go.",
+    "load": "Check, store and score forecasts and observations.",
+    "check": "Check a hub or a submission, and store nothing.",
+    "adjust": "Post-process the loaded forecasts.",
+    "ensemble": "Combine the loaded models into a new one.",
+    "score": "Print mean scores and ranks, or a diagnostic.",
+    "compare": "Compare models or methods, with tests and intervals.",
+    "backtest": "Replay a forecaster over past rounds.",
+    "forecast": "Forecast one round from the newest data.",
+    "refresh": "Make stale results again.",
+    "report": "Write one HTML page that explores the hub.",
+    "export": "Write forecasts as submissions that the hub accepts.",
+    "query": "Run SQL on the database, read-only.",
+    "dbt": "Build and test the dbt marts.",
+}
 _LOADING = {"load", "check", "run", "weekly", "outlook"}
 _READING_FLAGS = ("--column", "--constant", "--week", "--stratum")
 
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-for _name in _COMMANDS.split():
-    _module = import_module(f"postfc_sql._cli.{_name}")
-    _add = app.command(_name, context_settings=getattr(_module, "CONTEXT_SETTINGS", None))
-    _add(with_limits(getattr(_module, _name)))
+
+def application(names: Iterable[str] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_postfc)
+    for name in names:
+        module = import_module(f"postfc_sql._cli.{name}")
+        add = app.command(
+            name,
+            cls=GroupedCommand,
+            short_help=COMMANDS[name],
+            context_settings=getattr(module, "CONTEXT_SETTINGS", None),
+        )
+        add(with_limits(getattr(module, name)))
+    return app
 
 
 def _show_version(asked: bool) -> None:
@@ -42,7 +69,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _postfc(
     threads: Threads = None,
     memory_limit: MemoryLimit = None,
@@ -55,6 +81,9 @@ def _postfc(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        arguments = sys.argv[1:]
+        trim_process(arguments)
     # The solvers are parallel across groups; threads inside BLAS would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A name that the terminal's encoding lacks is shown escaped.
@@ -64,9 +93,11 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("default", PostfcWarning)
         warnings.showwarning = _show_warning
         try:
-            app(arguments, prog_name="postfc")
+            # Building the other commands would outlast a small job.
+            named = [word for word in arguments[:1] if word in COMMANDS]
+            application(named or COMMANDS)(arguments, prog_name="postfc")
         except (PostfcError, OSError) as error:
-            _fail(_with_command(str(error), sys.argv[1:] if arguments is None else arguments))
+            _fail(_with_command(str(error), arguments))
         except Exception as error:
             _fail(_explained(error))
 

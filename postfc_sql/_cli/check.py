@@ -6,7 +6,7 @@ import typer
 from postfc_sql._cli.load import load, parsed
 from postfc_sql._cli.options import Format, OutputFormat
 from postfc_sql._cli.output import note, progress_bar, show
-from postfc_sql._cli.resources import parameters_of, reading, with_parameters
+from postfc_sql._cli.resources import parameters_of, reading, scratch, with_parameters
 from postfc_sql._cli.selection import option
 
 
@@ -36,12 +36,14 @@ def _check(
     from postfc_sql._load.store import check_sources
     from postfc_sql._load.summary import in_full
 
-    with reading(db) as database:
-        remembered = Settings.read(database)
+    remembered = Settings()
+    if db:
+        with reading(db) as database:
+            remembered = Settings.read(database)
     if db and not (sources or any(options[r] for r in ("observations", "locations", "exclusions"))):
         _show_remembered(remembered, write_config, output_format)
         return
-    with reading(None) as database, progress_bar() as progress:
+    with scratch() as database, progress_bar() as progress:
         remembered.write(database)
         summary = check_sources(
             database,

@@ -5,7 +5,7 @@ import typer
 
 from postfc_sql._cli.load import load, parsed
 from postfc_sql._cli.output import progress_bar
-from postfc_sql._cli.resources import parameters_of, reading, with_parameters, writing
+from postfc_sql._cli.resources import parameters_of, scratch, with_parameters, writing
 from postfc_sql._cli.selection import option
 from postfc_sql._outlook import READING_OPTIONS
 
@@ -51,7 +51,7 @@ def _outlook(
     from postfc_sql._outlook.job import Question, make_outlook
 
     question = Question(target, threshold, capacities, incomplete)
-    with writing(db, create=True) if db else reading(None) as database, progress_bar() as progress:
+    with writing(db, create=True) if db else scratch() as database, progress_bar() as progress:
         said = make_outlook(database, file, out.expanduser(), question, parsed(loading), progress)
     print(said)
 

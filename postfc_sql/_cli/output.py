@@ -3,10 +3,12 @@
 import decimal
 import json
 import math
+import os
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from postfc_sql._cli.options import Format
@@ -15,9 +17,12 @@ from postfc_sql._wording import printable, write_csv
 
 if TYPE_CHECKING:
     import pyarrow as pa
+    from duckdb import DuckDBPyConnection
 
 # An underscore inside a word starts no emphasis, and model names are full of them.
 _MARKUP = re.compile(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])")
+_FORCING_A_TERMINAL = {"FORCE_COLOR", "TTY_COMPATIBLE"}
+_ROWS_FETCHED = 10_000
 Rows = Iterable[Sequence[object]]
 
 
@@ -33,39 +38,55 @@ def show(result: "pa.Table | pa.RecordBatchReader", output_format: Format = Form
         for batch in batches
         for row in zip(*(column.to_pylist() for column in batch.columns), strict=True)
     )
+    _print(result.schema.names, rows, output_format)
+
+
+def show_fetched(result: "DuckDBPyConnection", output_format: Format) -> None:
+    """Print a result of plain types, without the wait for importing Arrow."""
+    batches = iter(lambda: result.fetchmany(_ROWS_FETCHED), [])
+    _print(
+        [column[0] for column in result.description], chain.from_iterable(batches), output_format
+    )
+
+
+def _print(names: Sequence[str], rows: Rows, output_format: Format) -> None:
     printers = {
         Format.table: _print_table,
         Format.csv: _print_csv,
         Format.json: _print_json,
         Format.markdown: _print_markdown,
     }
-    printers[output_format](result.schema.names, rows)
+    printers[output_format](names, rows)
 
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
     """Yield a listener that draws a bar in a terminal, and elsewhere prints each task once."""
+    seen: set[str] = set()
+
+    def mention(task: str, done: int, total: int) -> None:
+        if task not in seen:
+            seen.add(task)
+            note(f"{task} ...")
+
+    if not (sys.stderr.isatty() or _FORCING_A_TERMINAL & os.environ.keys()):
+        yield mention
+        return
+
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import BarColumn, SpinnerColumn, TimeElapsedColumn
     from rich.progress import Progress as Bar
 
     console = Console(stderr=True)
-    seen: set[str] = set()
+    if not console.is_terminal:
+        yield mention
+        return
     columns = SpinnerColumn(), "{task.description}", BarColumn(), TimeElapsedColumn()
-    with Bar(
-        *columns,
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-        disable=not console.is_terminal,
-    ) as bar:
+    with Bar(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         line = bar.add_task("Working", total=None)
 
         def report(task: str, done: int, total: int) -> None:
-            if not console.is_terminal and task not in seen:
-                seen.add(task)
-                note(f"{task} ...")
             # A task of one step has no share to show, so its bar pulses.
             bar.tasks[line].total = total if total > 1 else None
             bar.tasks[line].finished_time = None

@@ -55,12 +55,22 @@ def with_parameters(
 
 
 @contextmanager
-def reading(path: Path | None) -> Iterator["DuckDBPyConnection"]:
-    """Open the file read-only, or with no path an empty database in memory."""
+def reading(path: Path, *, with_udfs: bool = True) -> Iterator["DuckDBPyConnection"]:
     from postfc_sql._database.session import Resources, Session
 
-    with Session(path, read_only=path is not None, resources=Resources(**_limits)) as session:
+    limits = Resources(**_limits)
+    with Session(path, read_only=True, resources=limits, with_udfs=with_udfs) as session:
         yield session.db
+
+
+@contextmanager
+def scratch() -> Iterator["DuckDBPyConnection"]:
+    """Open an empty database that is thrown away afterwards."""
+    from postfc_sql._database.session import Resources
+    from postfc_sql._database.template import scratch_database
+
+    with scratch_database(Resources(**_limits)) as db:
+        yield db
 
 
 @contextmanager

@@ -70,17 +70,19 @@ def score(
 
     Models forecast different tasks, so rank them by relative_skill and not by wis.
     """
-    from postfc_sql._ensemble.remaking import save_baseline as store_baseline
     from postfc_sql._scores.tables import score_query
 
     if save_baseline and baseline is None:
         raise typer.BadParameter("name the model with --baseline", param_hint="--save-baseline")
     percents = comma_numbers(intervals, float, "--intervals")
-    with (writing if save_baseline else reading)(db) as database:
+    opened = writing(db) if save_baseline else reading(db, with_udfs=table == Table.decomposition)
+    with opened as database:
         query = score_query(
             database, selection, table, comma_list(by) or [], baseline, n_bins, metric, percents
         )
         if save_baseline and baseline:
+            from postfc_sql._ensemble.remaking import save_baseline as store_baseline
+
             store_baseline(database, baseline)
         show_scores(database, query, output_format)
         held = selection.held_types(database)

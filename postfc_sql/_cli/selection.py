@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from postfc_sql._cli.options import Format, comma_list, comma_numbers
-from postfc_sql._cli.output import note, show
+from postfc_sql._cli.output import note, show_fetched
 from postfc_sql._cli.resources import parameters_of, reading, with_parameters
 from postfc_sql._errors import as_list
 from postfc_sql._wording import printable
@@ -113,7 +113,7 @@ def with_selection(command: Callable[..., None]) -> Callable[..., None]:
         flags = _choices(**{p.name: given.pop(p.name) for p in added if p.name in given})
         named = {}
         if (name := flags.pop("evaluation", None)) is not None:
-            with reading(given["db"]) as database:
+            with reading(given["db"], with_udfs=False) as database:
                 named = stored_evaluation(database, name)
             choices = "; ".join(
                 f"{key} {','.join(map(str, as_list(v)))}" for key, v in named.items()
@@ -141,6 +141,6 @@ def show_scores(database: "DuckDBPyConnection", query: "Query", output_format: F
     is_for_the_eye = output_format in (Format.table, Format.markdown)
     if query.baseline and is_for_the_eye:
         note(printable(f"Scaled relative skill is against the baseline {query.baseline}."))
-    show(database.execute(query.sql).to_arrow_reader(), output_format)
+    show_fetched(database.execute(query.sql), output_format)
     for verdict in query.verdicts if is_for_the_eye else ():
         note(printable(verdict))

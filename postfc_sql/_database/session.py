@@ -43,6 +43,7 @@ class _Owner:
     # Closes the connection, and removes whatever was made for it.
     held: ExitStack
     n_sessions: int = 0
+    has_udfs: bool = False
 
 
 _owners: dict[tuple[Path | None, object], _Owner] = {}
@@ -59,7 +60,9 @@ class Session:
         read_only: bool = False,
         resources: Resources | None = None,
         name: str | None = None,
+        with_udfs: bool = True,
     ) -> None:
+        """Without `with_udfs`, whatever calls a UDF must register them first."""
         file = None if path in (None, ":memory:") else Path(path or "").expanduser().resolve()
         name = name or str(path or "The in-memory database")
         with _owners_lock:
@@ -85,6 +88,10 @@ class Session:
             self.db = owner.db.cursor()
         self._release = weakref.finalize(self.db, _release, key)
         try:
+            with _owners_lock:
+                if with_udfs and not owner.has_udfs:
+                    register_udfs(owner.db)
+                    owner.has_udfs = True
             _limit(self.db, resources or Resources())
             if not read_only:
                 prepare(self.db, name)
@@ -166,7 +173,6 @@ def _open(file: Path | None, name: str, read_only: bool) -> _Owner:
                 register_udfs(upgrading)
                 prepare(upgrading, name, is_to_read=True)
             db = held.enter_context(connect_plainly(copy, name, read_only=True))
-        register_udfs(db)
         return _Owner(db, read_only, held.pop_all())
 
 
@@ -216,5 +222,6 @@ def _release(key: tuple[Path | None, object]) -> None:
         owner.n_sessions -= 1
         if owner.n_sessions == 0:
             del _owners[key]
-            remove_udfs(owner.db)
+            if owner.has_udfs:
+                remove_udfs(owner.db)
             owner.held.close()

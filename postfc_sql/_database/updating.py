@@ -12,6 +12,7 @@ from filelock import FileLock, Timeout
 
 from postfc_sql._database.install import is_current
 from postfc_sql._database.session import Resources, Session, connect_plainly, is_open, log_of
+from postfc_sql._database.template import create_empty
 from postfc_sql._errors import PostfcError
 
 _NO_ROOM = [os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)]
@@ -37,6 +38,8 @@ def updating(
             # A reader keeps other writers out. It comes after the copying, because closing any
             # handle on a file gives up the process's lock on it.
             reader.enter_context(connect_plainly(file, name, read_only=True))
+        else:
+            create_empty(copy)
         with Session(copy, resources=resources, name=name) as session:
             # DuckDB would rewrite most of a table to pack one more round into its row groups.
             session.db.execute("set max_vacuum_tasks = 0")

@@ -9,6 +9,7 @@ from duckdb import DuckDBPyConnection
 from postfc_sql._database.statements import statement
 from postfc_sql._scores.notices import count_of
 from postfc_sql._scores.query import quoted
+from postfc_sql._udfs import register_udfs
 from postfc_sql._wording import some_of
 
 # With more, as by location, the sentences would bury the table.
@@ -20,7 +21,13 @@ def verdicts(db: DuckDBPyConnection, groups: Sequence[str]) -> list[str]:
     by = [*groups, "scale"]
     if count_of(db, f"(select distinct {', '.join(quoted(by))} from _ranks)") > _MOST_GROUPS:
         return []
-    rows = db.execute(statement("scores.leaders", by=by)).to_arrow_table().to_pylist()
+    query = statement("scores.no_leaders", by=by)
+    # The test is a UDF, and importing what that needs outlasts the rest of a small hub's ranking.
+    if db.execute(statement("scores.may_have_leader")).fetchall():
+        register_udfs(db)
+        query = statement("scores.leaders", by=by)
+    names = [column[0] for column in db.execute(query).description]
+    rows = [dict(zip(names, row, strict=True)) for row in db.fetchall()]
     return [
         _heading(group) + _verdict(list(models))
         for group, models in groupby(rows, lambda row: row["comparison"])

@@ -99,6 +99,16 @@ records as (
 from (select struct_pack(*columns($by)) as comparison, * from _standings('ratios', $by))
 join records using (comparison, model, method);
 
+-- One row if _ranks has rivals, and enough rounds for a record.
+-- name: may_have_leader
+select 1 from _ranked_rounds
+having count(distinct model) > 1 and count(distinct forecast_date) >= _fewest_rounds_on_record();
+
+-- One row per group of _ranks, where none can have a leader.
+-- name: no_leaders
+select distinct struct_pack(*columns($by)) as comparison, false as is_leader
+from _ranks where method = 'original' order by comparison;
+
 -- One row per group and model of _ranks, best first: whether it leads, or is close to the leader.
 -- name: leaders
 select comparison, model, has_record, is_leader, is_close

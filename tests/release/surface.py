@@ -11,7 +11,7 @@ from importlib import import_module
 import typer
 
 import postfc_sql as pf
-from postfc_sql._cli.app import app
+from postfc_sql._cli.app import application
 from postfc_sql._database.sql_files import definitions, shipped_folder
 
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
@@ -90,7 +90,7 @@ def _arguments(function):
 
 
 def _commands():
-    group = typer.main.get_command(app)
+    group = typer.main.get_command(application())
     for name, command in {"": group, **group.commands}.items():
         flags = [
             "!" * parameter.required + flag
