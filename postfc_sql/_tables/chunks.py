@@ -43,6 +43,8 @@ def without_blank_rows(chunk: Chunk) -> Chunk:
     suspects = np.arange(len(chunk.rows))
     for name in reversed(chunk.table.column_names):
         column = flat(chunk.table[name])
+        if not name[0].isdigit() and _all_start_with_digits(column):
+            return chunk
         cells = as_text(column if len(suspects) == len(column) else column.take(suspects))
         is_blank = pc.is_in(cells, pa.array(["", name, name.upper(), name.title()]))
         suspects = suspects[as_mask(is_blank)]
@@ -51,6 +53,18 @@ def without_blank_rows(chunk: Chunk) -> Chunk:
     keep = np.ones(len(chunk.rows), bool)
     keep[suspects] = False
     return chunk.where(keep)
+
+
+def _all_start_with_digits(column: pa.StringArray) -> bool:
+    """A look at each cell's first byte, which costs a tenth of trimming it."""
+    _, offsets, text = column.buffers()
+    if column.null_count or not text:
+        return False
+    bounds = np.frombuffer(offsets, np.int32, len(column) + 1, 4 * column.offset)
+    starts = bounds[:-1]
+    return bool(
+        (starts < bounds[1:]).all() and (np.frombuffer(text, np.uint8)[starts] - ord("0") < 10).all()
+    )
 
 
 def numbered(first: int, n_rows: int) -> np.ndarray:

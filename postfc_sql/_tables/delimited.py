@@ -105,7 +105,7 @@ def _whole_lines(blocks: Iterator[bytes]) -> Iterator[bytes]:
     for block in blocks:
         # The last byte may be the first half of a CRLF.
         cut = (held.rfind(b"\n") + 1) or (held.rfind(b"\r", 0, -1) + 1)
-        is_in_quotes = held.count(b'"', 0, cut) % 2
+        is_in_quotes = held.count(b'"', 0, cut) % 2 if b'"' in held else 0
         while is_in_quotes and cut > max(0, len(held) - limits.LINE_BYTES):
             earlier = held.rfind(b"\n", 0, cut - 1) + 1
             is_in_quotes ^= held.count(b'"', earlier, cut) % 2

@@ -12,7 +12,7 @@ import pytest
 
 from postfc_sql._hubs.choices import Reading
 from postfc_sql._hubs.source import Source
-from postfc_sql._load.phase2_read.source import read_batches
+from postfc_sql._load.phase2_read.source import bound_chunks, filled
 from postfc_sql._tables import delimited, limits
 from postfc_sql._tables.dates import read_dates
 from postfc_sql._tables.findings import UnreadableError
@@ -34,7 +34,7 @@ def read(content, **options):
     if isinstance(content, str | bytes):
         Path("f").write_bytes(content if isinstance(content, bytes) else content.encode())
     source = Source("forecasts", "f", Path("f"), reading=Reading(**options))
-    batches = list(read_batches(source, []))
+    batches = list(filled(source, bound_chunks(source, [])))
     pieces = [
         row for b in batches if "pieces" in b.tables for row in b.tables["pieces"].to_pylist()
     ]

@@ -39,6 +39,8 @@ class Batch:
         self, table: pa.Table, binding: Binding, keys: Sequence[str], **more: object
     ) -> pa.Table:
         source_id = np.full(len(table), self.source.source_id, np.int32)
+        if binding.source_column:
+            source_id = table[binding.source_column].to_numpy()
         if "forecast_date" in keys:
             is_configured = self.source.is_configured
             # Only the legacy hubs, which call it forecast_date, date a submission by its own day.
@@ -133,14 +135,33 @@ def without_faulty_forecasts(
 
 
 def _in_forecasts_with(chunk: Chunk, binding: Binding, is_marked: np.ndarray) -> np.ndarray:
-    codes = text_codes(chunk.table, binding.key_columns(FORECAST_KEYS))
-    _, forecast = np.unique(codes, axis=1, return_inverse=True)
+    forecast = key_numbers(chunk.table, binding.key_columns(FORECAST_KEYS))
     return np.bincount(forecast, is_marked)[forecast] > 0
 
 
-def text_codes(table: pa.Table, names: Sequence[str]) -> list[np.ndarray]:
-    """Return each column as numbers that are equal where its cells are."""
-    return [as_text(table[name]).dictionary_encode().indices.to_numpy() for name in names]
+def _codes(column: pa.Array) -> np.ndarray:
+    """Return numbers that are equal where the cells are. Each spelling is tidied only once."""
+    if column.type == pa.string() or pa.types.is_integer(column.type):
+        column = column.dictionary_encode(null_encoding="encode")
+    if pa.types.is_dictionary(column.type) and not column.indices.null_count:
+        tidied = as_text(column.dictionary).dictionary_encode().indices.to_numpy()
+        return tidied[column.indices.to_numpy()]
+    return as_text(column).dictionary_encode().indices.to_numpy()
+
+
+def key_numbers(table: pa.Table, names: Sequence[str]) -> np.ndarray:
+    """Number the rows' keys from 0, in the order in which they first appear."""
+    combined, n_values = np.zeros(len(table), np.int64), 1
+    for codes in (_codes(flat(table[name])) for name in names):
+        n_codes = int(codes.max(initial=0)) + 1
+        if n_values * n_codes >= 2**63:
+            combined, n_values = _renumbered(combined).astype(np.int64), len(table)
+        combined, n_values = combined * n_codes + codes, n_values * n_codes
+    return _renumbered(combined)
+
+
+def _renumbered(numbers: np.ndarray) -> np.ndarray:
+    return pa.array(numbers).dictionary_encode().indices.to_numpy()
 
 
 def run_starts(

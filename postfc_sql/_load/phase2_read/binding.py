@@ -56,12 +56,15 @@ class Binding:
     # In a reporting triangle, each column's delay, None if it is open-ended, and unit, in days.
     delays: dict[str, tuple[int | None, int]] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
+    # Where several files are read as one, the column that says which each row is from.
+    source_column: str | None = None
 
     def has(self, column: str) -> bool:
         return column in self.columns or column in self.constants or column == self.across
 
     def key_columns(self, ours: Sequence[str]) -> list[str]:
         named = [self.columns[column] for column in ours if column in self.columns]
+        named += [self.source_column] if self.source_column else []
         return list(dict.fromkeys([*named, *self.stratum.values(), *self.target_columns]))
 
     @property

@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 
 from postfc_sql._load.phase2_read.batch import (
     Batch,
+    key_numbers,
     output_types,
     run_starts,
-    text_codes,
 )
 from postfc_sql._load.phase2_read.binding import FORECAST_KEYS, OBSERVATION_KEYS, Binding
 from postfc_sql._load.phase2_read.other_types import add_oracle_outcomes
@@ -73,9 +73,7 @@ def _without_repeats(chunk: Chunk, binding: Binding) -> Chunk:
     starts = run_starts(chunk.table, binding.key_columns([*FORECAST_KEYS, "as_of", "observed"]))
     if len(starts) > len(chunk.rows) / 2:
         names = binding.key_columns([*_KEYS, "observed"])
-        codes = np.array(text_codes(chunk.table, names))
-        order = np.lexsort(codes)
-        starts = order[np.append(True, np.diff(codes[:, order]).any(axis=0))]
+        _, starts = np.unique(key_numbers(chunk.table, names), return_index=True)
     is_kept = np.zeros(len(chunk.rows), bool)
     is_kept[starts] = True
     return chunk.where(is_kept)

@@ -7,7 +7,7 @@ spares DuckDB from grouping every row, and leaves it a twentieth of the keys to 
 import numpy as np
 import pyarrow as pa
 
-from postfc_sql._load.phase2_read.batch import Batch, run_starts, text_codes
+from postfc_sql._load.phase2_read.batch import Batch, key_numbers, run_starts
 from postfc_sql._load.phase2_read.binding import FORECAST_KEYS, POINT_TYPES, Binding
 from postfc_sql._tables import limits
 from postfc_sql._tables.chunks import Chunk
@@ -21,12 +21,19 @@ def add_pieces(
     table, rows = chunk.table.select(names), chunk.rows
     levels = ids.to_numpy() if kind == "quantile" else None
     starts = run_starts(table, names, rising=levels)
-    # Pieces of a row or two mean scattered rows, as when samples come a trajectory at a time.
-    if len(starts) > len(rows) / 2 and kind not in POINT_TYPES:
-        order = np.lexsort([rows if levels is None else levels, *text_codes(table, names)])
-        table, rows, ids, values = table.take(order), rows[order], ids.take(order), values[order]
-        levels = None if levels is None else levels[order]
-        starts = run_starts(table, names, rising=levels)
+    keys = table.take(starts)
+    # Keys come again where rows are scattered, as when samples come a trajectory at a time.
+    if kind not in POINT_TYPES and (numbers := key_numbers(keys, names)).max() < len(starts) - 1:
+        numbers = numbers.repeat(np.diff(starts, append=len(rows)))
+        order = np.lexsort([numbers] if levels is None else [levels, numbers])
+        is_start = np.diff(numbers[order], prepend=-1) != 0
+        if levels is not None:
+            is_start[1:] |= np.diff(levels[order]) <= 0
+        # Whole forecasts that share their keys would be torn apart.
+        if is_start.sum() < len(starts):
+            rows, ids, values = rows[order], ids.take(order), values[order]
+            levels, starts = None if levels is None else levels[order], np.flatnonzero(is_start)
+            keys = table.take(order[starts])
     bounds = np.append(starts, len(rows)).astype(np.int32)
     n_rows = np.diff(bounds)
     id_lists, value_lists, row_lists = (
@@ -45,7 +52,7 @@ def add_pieces(
         is_regular = _is_regular(levels, values, starts, n_rows)
         own = {"is_regular": is_regular, "levels": id_lists, "quantiles": value_lists}
     pieces = batch.keyed(
-        table.take(starts),
+        keys,
         binding,
         FORECAST_KEYS,
         first_row=np.minimum.reduceat(rows, starts),

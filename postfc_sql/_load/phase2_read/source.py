@@ -1,9 +1,10 @@
 """Reads a source, a chunk at a time, into batches for the staging tables."""
 
 import tempfile
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -30,17 +31,24 @@ LIST_KEYS = {
 }
 
 
-def read_batches(
+class Bound(NamedTuple):
+    """A chunk, what its columns are, and the batch that its rows are yet to fill."""
+
+    batch: Batch
+    chunk: Chunk
+    binding: Binding
+
+
+def bound_chunks(
     source: Source,
     strata: Sequence[str],
     chosen: Sequence[str] = (),
     takes_every_type: bool = True,
     wanted: Wanted | None = None,
-) -> Iterator[Batch]:
+) -> Iterator[Bound]:
     if source.fault:
         raise UnreadableError(source.fault.rule, source.fault.detail)
     binding = None
-    numbers = NumberReader(source.reading.decimal)
     for chunk in chunks_of(source):
         chunk = with_made_columns(chunk, source)
         names = chunk.table.column_names
@@ -53,6 +61,12 @@ def read_batches(
             batch.findings += binding.findings
             batch.spare, batch.traits = binding.spare, binding.traits
         batch.n_rows = len(chunk.rows) + sum(finding.n_rows for finding in chunk.findings)
+        yield Bound(batch, chunk, binding)
+
+
+def filled(source: Source, chunks: Iterable[Bound]) -> Iterator[Batch]:
+    numbers = NumberReader(source.reading.decimal)
+    for batch, chunk, binding in chunks:
         if source.role in LIST_KEYS:
             _add_list(batch, source.role, chunk, binding, pa.array(chunk.rows))
         elif len(chunk.rows) and source.role == "forecasts":

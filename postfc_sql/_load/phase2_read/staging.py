@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,8 @@ from postfc_sql._hubs.source import Source
 from postfc_sql._load.options import Options
 from postfc_sql._load.phase2_read.batch import Batch
 from postfc_sql._load.phase2_read.binding import Trait, Wanted
-from postfc_sql._load.phase2_read.source import read_batches
+from postfc_sql._load.phase2_read.bundles import side_by_side
+from postfc_sql._load.phase2_read.source import bound_chunks
 from postfc_sql._progress import Progress
 from postfc_sql._tables.findings import Finding, Severity, UnreadableError
 
@@ -39,8 +39,6 @@ _CONTENTS = {
     "first_row integer, n_rows bigint",
 }
 _ROWS_HELD = 2**21
-_FILES_AT_ONCE = 64
-_LARGE_FILE_BYTES = 2**22
 _MOST_ERRORS_SHOWN = 10
 
 
@@ -217,26 +215,9 @@ class Staging:
     def _side_by_side(
         self, sources: Sequence[Source], wanted: Wanted | None
     ) -> Iterator[tuple[Source, Iterable[Batch]]]:
-        """Read small files side by side, and stream large ones."""
         [n_threads] = self.values("select current_setting('threads')")
-        pool = ThreadPoolExecutor(n_threads)
-        try:
-            for start in range(0, len(sources), _FILES_AT_ONCE):
-                group = sources[start : start + _FILES_AT_ONCE]
-                streams = [
-                    read_batches(
-                        source, self.strata, self.chosen_strata, self.takes_every_type, wanted
-                    )
-                    for source in group
-                ]
-                begun = [
-                    pool.submit(list, stream) if _is_small(source) else None
-                    for source, stream in zip(group, streams, strict=True)
-                ]
-                for source, stream, future in zip(group, streams, begun, strict=True):
-                    yield source, _result(future) if future else _one_ahead(stream, pool)
-        finally:
-            pool.shutdown(cancel_futures=True)
+        how = self.strata, self.chosen_strata, self.takes_every_type, wanted
+        return side_by_side(sources, lambda source: bound_chunks(source, *how), n_threads)
 
     def _with_arrow(self, table: pa.Table, statement: str) -> None:
         # Passing the bare stream keeps DuckDB from importing pyarrow.dataset and pandas.
@@ -252,21 +233,6 @@ def _no_rows(source: Source) -> Finding:
         return Finding("passed over", "stray file", "no rows")
     severity: Severity = "error" if source.is_submission and source.is_optional else "warning"
     return Finding(severity, "no rows", "It has a header and nothing else.")
-
-
-def _is_small(source: Source) -> bool:
-    return source.path is not None and 0 < source.n_bytes < _LARGE_FILE_BYTES
-
-
-def _result(future: Any) -> Iterator[Batch]:
-    yield from future.result()
-
-
-def _one_ahead(stream: Iterator[Batch], pool: ThreadPoolExecutor) -> Iterator[Batch]:
-    coming = pool.submit(next, stream, None)
-    while batch := coming.result():
-        coming = pool.submit(next, stream, None)
-        yield batch
 
 
 def of_sources(source_ids: Iterable[int]) -> Sql:
