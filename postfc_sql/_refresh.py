@@ -9,7 +9,6 @@ from postfc_sql._adjust.store import remake_adjustment, renew_design
 from postfc_sql._ensemble.remaking import remake_ensemble, saying_member_changes
 from postfc_sql._errors import warn
 from postfc_sql._progress import Progress, silent
-from postfc_sql._scores.store import refresh_scores
 from postfc_sql._store.freshness import Freshness, Rounds
 from postfc_sql._store.remaking import remake_rounds
 from postfc_sql._store.runs import Run, drop_unused_runs, warn_if_stale
@@ -80,10 +79,7 @@ def _remake(
             f"{run.name} was trained by a scikit-learn object. Run its backtest again from Python."
         )
         return False
-    rounds = remake_rounds(db, freshness, run, again, gone, remake, progress)
-    progress("Scoring", 0, 1)
-    days = sorted({round_.day for own in rounds.values() for round_ in own})
-    refresh_scores(db, [run.method], models=sorted(rounds), forecast_dates=days)
+    remake_rounds(db, freshness, run, again, gone, remake, progress)
     return True
 
 

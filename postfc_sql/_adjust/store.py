@@ -16,7 +16,8 @@ from postfc_sql._progress import Progress, silent
 from postfc_sql._scores.store import refresh_scores
 from postfc_sql._store.bounds import stored_bounds
 from postfc_sql._store.freshness import Freshness, Rounds, note_new_runs
-from postfc_sql._store.runs import Run, in_rounds, note_stand_ins, record_run, stored_runs
+from postfc_sql._store.remaking import remake_rounds
+from postfc_sql._store.runs import Run, as_json, in_rounds, note_stand_ins, record_run, stored_runs
 from postfc_sql._store.selection import FILTERS, chosen_round, require_selected, selection_of
 
 
@@ -27,9 +28,13 @@ def store_adjustments(
     methods: str | Sequence[str] = "auto",
     round: object = None,
     final_observations: bool = False,
+    keeps_fresh: bool = False,
     **settings: Any,
 ) -> list[str]:
-    """Store and score the methods, in place of their earlier results. Return their names."""
+    """Store and score the methods, in place of their earlier results. Return their names.
+
+    With `keeps_fresh`, a run with the same settings is brought up to date instead.
+    """
     given = {name: settings.pop(name, None) for name in FILTERS}
     filters = {name: as_list(values) for name, values in given.items() if values is not None}
     options = Options(**settings)
@@ -45,11 +50,15 @@ def store_adjustments(
     removed, design_warning = _store_design(db, selection, options)
     scope = {"methods": names, "round": day, "final_observations": final_observations}
     recorded = {name: value for name, value in scope.items() if value} | filters | options.changed
+    warn_about(db, prepared(selection, wanted), names, options)
+    if keeps_fresh and not removed and _renew(db, recorded, progress):
+        if design_warning:
+            warn(design_warning)
+        return names
     runs = [
         record_run(db, "adjust", name, recorded, options["protocol"])
         for name in sorted(names, key=COMBINATIONS.__contains__)
     ]
-    warn_about(db, prepared(selection, wanted), names, options)
     db.execute(
         f"delete from _postfc.adjusted where {among('method', names)} and {selection} and {wanted}"
     )
@@ -67,6 +76,26 @@ def store_adjustments(
         refresh_scores(db, removed)
     refresh_scores(db, names, models=filters.get("models"), forecast_dates=days)
     return names
+
+
+def _renew(db: DuckDBPyConnection, settings: Mapping[str, Any], progress: Progress) -> bool:
+    """Make the stale rounds of the run with these settings. Return False if there is none, or
+    if a later one may have replaced some of its results."""
+    [name], models = settings["methods"], set(settings["models"])
+    rivals = [
+        run
+        for run in stored_runs(db)
+        if (run.command, run.name) == ("adjust", name)
+        and models.intersection(run.settings.get("models", models))
+    ]
+    if not rivals or (run := rivals[-1]).text != as_json(settings):
+        return False
+    freshness = Freshness(db)
+    again, gone = freshness.to_remake(run, waits=False)
+    if again or gone:
+        remake_rounds(db, freshness, run, again, gone, remake_adjustment, progress)
+        freshness.save()
+    return True
 
 
 def remake_adjustment(

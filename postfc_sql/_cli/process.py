@@ -19,3 +19,5 @@ def trim_process(arguments: list[str]) -> None:
     # Imports make objects by the hundred thousand, which the collector would go over and over.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # Once glibc has freed a block this large, it keeps smaller ones and does not map each anew.
+    bytes(30 * 2**20)

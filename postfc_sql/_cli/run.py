@@ -36,7 +36,7 @@ def _run(
 ) -> None:
     """Load, adjust, score and write a report, in one go. Prints each method beside the original."""
     from postfc_sql._ensemble.remaking import save_baseline
-    from postfc_sql._report.write import checked_path
+    from postfc_sql._report.pages import checked_path
 
     db, sources = given.pop("db"), given.pop("sources")
     settings = {p.name: given.pop(p.name, p.default) for p in _ADJUSTING}

@@ -43,6 +43,8 @@ def updating(
         with Session(copy, resources=resources, name=name) as session:
             # DuckDB would rewrite most of a table to pack one more round into its row groups.
             session.db.execute("set max_vacuum_tasks = 0")
+            # Nor should it hold five row groups for each thread before it writes them.
+            session.db.execute("set write_buffer_row_group_count = 1")
             yield session.db
             if _is_wasteful(session.db):
                 session.db.execute("reset max_vacuum_tasks")

@@ -12,7 +12,7 @@ from postfc_sql._forecast.scratch import Scratch
 from postfc_sql._outlook import words
 from postfc_sql._outlook.findings import Findings, Place
 from postfc_sql._report.pages import rendered, replace_file
-from postfc_sql._report.small_charts import as_svg, band, layer
+from postfc_sql._report.small_charts import Band, Line, as_svg
 from postfc_sql._wording import write_csv
 
 NAMES = "outlook.html", "outlook.csv", "outlook-answers.csv"
@@ -84,15 +84,14 @@ def _chart(scratch: Scratch, found: Findings, place: Place, reported: str) -> st
         first_date=inputs.last_date - datetime.timedelta(_DAYS_SHOWN[inputs.period]),
     )
     rows = scratch.execute(query).to_arrow_table().to_pylist()
-    dot = {"size": 9 if inputs.period == 1 else 20}
-    layers = []
+    dot = 1.5 if inputs.period == 1 else 2.2
+    layers: list[Line | Band] = []
     for is_nowcast, colour in ((True, _GREEN), (False, BLUE)):
         if fan := [row for row in rows if row["is_nowcast"] is is_nowcast]:
-            line = {"type": "line", "color": colour, "point": dot | {"color": colour}}
-            layers += [band(fan, colour), layer(fan, line | {"strokeWidth": 1.6}, "median")]
-    seen = {"type": "line", "color": INK, "strokeWidth": 0.7, "point": dot | {"color": INK}}
-    layers.append(layer([row for row in rows if row["is_nowcast"] is not False], seen, "reported"))
+            layers += [Band(fan, colour), Line(fan, "median", colour, 1.6, dot)]
+    past = [row for row in rows if row["is_nowcast"] is not False]
+    layers.append(Line(past, "reported", INK, 0.7, dot))
     if place.capacity is not None:
-        rule = {"type": "rule", "color": VERMILION, "strokeWidth": 1.6, "strokeDash": [6, 3]}
-        layers.append(layer([{"capacity": place.capacity}], rule, "capacity"))
+        rule = [{"capacity": place.capacity}]
+        layers.append(Line(rule, "capacity", VERMILION, 1.6, dashes="6 3"))
     return as_svg(layers, 380, 200, n_dates=7)

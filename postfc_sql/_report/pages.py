@@ -1,5 +1,6 @@
 """Fills in a page's template, and puts the file in place all at once."""
 
+from os import PathLike
 from pathlib import Path
 from uuid import uuid4
 
@@ -17,6 +18,16 @@ def rendered(template: str, **values: object) -> str:
         lstrip_blocks=True,
     )
     return templates.get_template(template).render(**values)
+
+
+def checked_path(path: str | PathLike[str]) -> Path:
+    """Refuse a path that is not an HTML file's, so that no slip overwrites data."""
+    file = Path(path).expanduser()
+    if file.is_dir():
+        raise PostfcError(f"{path} is a folder. Name a file, such as {file / 'report.html'}.")
+    if file.suffix.lower() not in (".html", ".htm"):
+        raise PostfcError(f"The report is an HTML page, so its name must end in .html: got {path}.")
+    return file
 
 
 def replace_file(file: Path, text: str) -> None:

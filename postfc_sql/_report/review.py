@@ -10,7 +10,7 @@ from postfc_sql._charts.theme import BLUE, INK, VERMILION
 from postfc_sql._report import review_words as words
 from postfc_sql._report.pages import rendered, replace_file
 from postfc_sql._report.review_words import Tone, Verdict
-from postfc_sql._report.small_charts import as_svg, band, layer
+from postfc_sql._report.small_charts import Band, Line, as_svg
 from postfc_sql._report.tables import Row
 from postfc_sql._wording import labelled, printable
 
@@ -106,8 +106,6 @@ def _chart(row: Row, submitted: str) -> str:
         fan = [each for each in row["fans"] if each["method"] == method]
         is_replaced = method != submitted
         colour = VERMILION if is_replaced else BLUE
-        bands.append(band(fan, colour, 14 - 6 * is_replaced))
-        line = {"type": "line", "color": colour, "point": {"color": colour, "size": 18}}
-        lines.append(layer(fan, line | {"strokeDash": [4, 3] * is_replaced}, "median"))
-    seen = {"type": "line", "color": INK, "strokeWidth": 1.2, "point": {"color": INK, "size": 14}}
-    return as_svg([*bands, *lines, layer(row["history"], seen, "observed")])
+        bands.append(Band(fan, colour, 14 - 6 * is_replaced))
+        lines.append(Line(fan, "median", colour, dashes="4 3" if is_replaced else "none"))
+    return as_svg([*bands, *lines, Line(row["history"], "observed", INK, 1.2, 1.9)])

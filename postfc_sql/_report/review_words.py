@@ -135,7 +135,7 @@ def why_it_moved(row: Row) -> str:
     cap = row["max_reference_share"]
     if row["reference_median"] is not None and cap:
         mixed = (
-            f"The recent data points to {number(row['reference_median'])}, which got "
+            f"The recent data points to {number(round(row['reference_median'], 12))}, which got "
             f"{1 - row['original_weight']:.0%} of the weight"
         )
         if cap < 1 and math.isclose(1 - row["original_weight"], cap):

@@ -15,10 +15,10 @@ from duckdb import DuckDBPyConnection
 from postfc_sql import __version__
 from postfc_sql._catalogue.methods import METHODS
 from postfc_sql._charts.theme import THEME
-from postfc_sql._errors import PostfcError, as_date, as_list, noted, require_known
+from postfc_sql._errors import as_date, as_list, noted, require_known
 from postfc_sql._hubs.description import Description
 from postfc_sql._hubs.settings import Settings
-from postfc_sql._report.pages import rendered, replace_file
+from postfc_sql._report.pages import checked_path, rendered, replace_file
 from postfc_sql._report.specs import MODEL_COLOURS, chart_specs, vega_script
 from postfc_sql._report.tables import Contents, gather, scales_of
 from postfc_sql._scores.selection import Selection
@@ -83,16 +83,6 @@ def write_report(
         vega=vega.result(),
     )
     replace_file(file, page)
-    return file
-
-
-def checked_path(path: str | PathLike[str]) -> Path:
-    """Refuse a path that is not an HTML file's, so that no slip overwrites data."""
-    file = Path(path).expanduser()
-    if file.is_dir():
-        raise PostfcError(f"{path} is a folder. Name a file, such as {file / 'report.html'}.")
-    if file.suffix.lower() not in (".html", ".htm"):
-        raise PostfcError(f"The report is an HTML page, so its name must end in .html: got {path}.")
     return file
 
 

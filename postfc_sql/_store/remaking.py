@@ -6,6 +6,7 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._errors import PostfcError
 from postfc_sql._progress import Progress
+from postfc_sql._scores.store import refresh_scores
 from postfc_sql._store.freshness import Freshness, Rounds
 from postfc_sql._store.runs import Run, delete_rounds, note_remade
 
@@ -18,8 +19,8 @@ def remake_rounds(
     gone: Rounds,
     remake: Callable[..., None],
     progress: Progress,
-) -> Rounds:
-    """Make the rounds `again` and delete those `gone`. Return both, for the caller to score."""
+) -> None:
+    """Make the rounds `again` and delete those `gone`. Their scores follow."""
     rounds = {model: again.get(model, set()) | gone.get(model, set()) for model in {*again, *gone}}
     delete_rounds(db, run, rounds)
     try:
@@ -32,4 +33,6 @@ def remake_rounds(
         ) from error
     note_remade(db, run)
     freshness.note_made(run, rounds)
-    return rounds
+    progress("Scoring", 0, 1)
+    days = sorted({round_.day for own in rounds.values() for round_ in own})
+    refresh_scores(db, [run.method], models=sorted(rounds), forecast_dates=days)

@@ -62,9 +62,9 @@ def _all_start_with_digits(column: pa.StringArray) -> bool:
         return False
     bounds = np.frombuffer(offsets, np.int32, len(column) + 1, 4 * column.offset)
     starts = bounds[:-1]
-    return bool(
-        (starts < bounds[1:]).all() and (np.frombuffer(text, np.uint8)[starts] - ord("0") < 10).all()
-    )
+    if (starts == bounds[1:]).any():
+        return False
+    return bool((np.frombuffer(text, np.uint8)[starts] - ord("0") < 10).all())
 
 
 def numbered(first: int, n_rows: int) -> np.ndarray:

@@ -5,9 +5,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from postfc_sql._errors import PostfcError
+from postfc_sql._report.pages import checked_path
 from postfc_sql._report.review import Review, summary_lines, write_review
 from postfc_sql._report.review_words import Verdict
-from postfc_sql._report.write import checked_path
 from postfc_sql._weekly.outbox import Outbox
 
 

@@ -42,7 +42,12 @@ def run_week(
     if week.method != "original":
         # The earlier rounds are adjusted too, each with what it knew. They make the record.
         store_adjustments(
-            db, methods=[week.method], models=[week.model], progress=progress, **settings
+            db,
+            methods=[week.method],
+            models=[week.model],
+            progress=progress,
+            keeps_fresh=True,
+            **settings,
         )
     elif settings:
         raise PostfcError(

@@ -156,7 +156,8 @@ def _repeated_round(notes: Sequence[_Note]) -> str | None:
 
 def _digest(content: bytes) -> str:
     # Git may change the ends of lines.
-    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
+    plain = content.replace(b"\r\n", b"\n") if b"\r" in content else content
+    return hashlib.sha256(plain).hexdigest()
 
 
 def _make(notes: Path) -> None:

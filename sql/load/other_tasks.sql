@@ -144,20 +144,20 @@ from _other_known;
 
 -- One row per finding on the loaded forecasts of other types: its severity, rule and detail.
 create or replace macro _load_other_findings(packed, sources) as table
-with _found_loaded as not materialized (from query_table(packed) where run_id is null),
-
-_found_problems as (
-    select *, coalesce(
-        _pmf_problem(ids, id_values, declared), if(len(ids) < len(declared), 'missing_category', null)
-    ) as problem
-    from _found_loaded
-    where output_type = 'pmf'
-    union all by name
-    select *, _packed_cdf_problem(ids, id_values, declared) as problem from _found_loaded
-    where output_type = 'cdf'
-    union all by name
-    select *, 'repeated_point' as problem from _found_loaded
-    where output_type = 'point' and list_min(id_values) < list_max(id_values)
+with _found_loaded as materialized (
+    select
+        output_type, location, target, horizon, source_id,
+        declared is null as is_undeclared,
+        observed is not null or observed_category is not null as is_known,
+        case output_type
+            when 'pmf' then coalesce(
+                _pmf_problem(ids, id_values, declared), if(len(ids) < len(declared), 'missing_category', null)
+            )
+            when 'cdf' then _packed_cdf_problem(ids, id_values, declared)
+            when 'point' then if(list_min(id_values) < list_max(id_values), 'repeated_point', null)
+        end as problem
+    from query_table(packed)
+    where run_id is null
 )
 
 select
@@ -170,7 +170,7 @@ select
         arg_min(concat_ws(', ', location, target, 'horizon ' || horizon), (source, location, horizon)),
         min(source)
     ) as detail
-from _found_problems
+from _found_loaded
 join query_table(sources) using (source_id)
 where problem is not null
 group by output_type, problem
@@ -184,7 +184,7 @@ select 'assumed', 'no outcome', format(
 from _found_loaded
 where output_type in ('pmf', 'cdf') or horizon is null
 group by output_type, target
-having count(observed) + count(observed_category) = 0
+having not bool_or(is_known)
 
 union all
 select 'warning', 'unmatched location', format(
@@ -192,7 +192,7 @@ select 'warning', 'unmatched location', format(
     output_type, target, _some_of(list(location))
 )
 from (
-    select output_type, target, location, count(observed) + count(observed_category) as n_known
+    select output_type, target, location, count_if(is_known) as n_known
     from _found_loaded
     where output_type in ('pmf', 'cdf') and horizon is not null
     group by output_type, target, location
@@ -201,11 +201,13 @@ from (
 group by output_type, target
 
 union all
-select distinct 'assumed', 'unordered categories', format(
+select 'assumed', 'unordered categories', format(
     'Nothing gives the order of the categories of {}, so they get no rps. List them under '
     || 'categories in postfc.toml.', target
 )
 from _found_loaded
-where output_type = 'pmf' and declared is null
+group by target
+-- If every branch had a `where`, DuckDB would join them into one that works out `problem` again.
+having bool_or(output_type = 'pmf' and is_undeclared)
 
 order by all;

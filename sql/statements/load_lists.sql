@@ -22,7 +22,7 @@ group by source_id;
 
 -- One row per value of a key that is forecast, in this load or an earlier one.
 -- name: forecast_keys
-select $key from _staged_judged where verdict is null union select $key from _postfc.every_forecast;
+select $key from _staged_forecast_keys where is_kept union select $key from _postfc.every_forecast;
 
 -- One row per listed location, staged or stored, with its name.
 -- name: location_names
@@ -68,7 +68,7 @@ where fault is not null and first_row is not null;
 
 -- One row per location that is forecast or listed. R writes an empty cell as NA, which is Namibia.
 -- name: known_places
-select location from _staged_judged union select location from _postfc.every_forecast
+select location from _staged_forecast_keys union select location from _postfc.every_forecast
 union select location from _staged_places union select location from _staged_staying_locations;
 
 -- One finding per source of exclusions in which a location such as NA was read as empty.

@@ -1,14 +1,22 @@
 -- One finding per forecast that is past the limit of its output type, which is then deleted.
 -- name: refuse_too_long
+with sizes as (
+    select source_id, first_row, output_type, model, location, target, forecast_date, n_rows
+    from _staged_others_kept where is_whole
+    union all
+    select source_id, first_row, output_type, model, location, target, forecast_date, len(ids)
+    from _staged_others_merged
+)
 select
-    source_id, first_row, 'error' as severity, len(ids) as n_rows,
+    source_id, first_row, 'error' as severity, n_rows,
     if(output_type = 'sample', 'too many samples', 'too many levels') as rule,
     format(
         'The {} forecast by {} for {}, {}, on {} has {} rows, and the limit is {}.',
-        output_type, model, location, target, forecast_date, len(ids), $most
+        output_type, model, location, target, forecast_date, n_rows, $most
     ) as detail
-from _staged_others where len(ids) > $most;
-delete from _staged_others where len(ids) > $most;
+from sizes where n_rows > $most;
+delete from _staged_others_kept where is_whole and n_rows > $most;
+delete from _staged_others_merged where len(ids) > $most;
 
 -- Adds quantiles for the samples whose task has none, at the levels of _staged_levels.
 -- name: quantiles_from_samples

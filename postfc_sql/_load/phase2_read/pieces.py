@@ -47,6 +47,7 @@ def add_pieces(
             "output_type": pa.repeat(kind, len(starts)),
             "ids": id_lists,
             "id_values": value_lists,
+            "has_repeats": _has_repeats(ids, n_rows),
         }
     else:
         is_regular = _is_regular(levels, values, starts, n_rows)
@@ -61,6 +62,15 @@ def add_pieces(
         **own,
     )
     batch.append("pieces" if kind == "quantile" else "other_pieces", pieces)
+
+
+def _has_repeats(ids: pa.Array, n_rows: np.ndarray) -> np.ndarray:
+    codes = ids.dictionary_encode()
+    n_ids = len(codes.dictionary)
+    pairs = np.sort((np.arange(len(n_rows)) * n_ids).repeat(n_rows) + codes.indices.to_numpy())
+    has_repeats = np.zeros(len(n_rows), bool)
+    has_repeats[pairs[1:][pairs[1:] == pairs[:-1]] // n_ids] = True
+    return has_repeats
 
 
 def _is_regular(

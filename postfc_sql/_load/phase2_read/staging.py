@@ -29,7 +29,7 @@ _KEYS = (
 _CONTENTS = {
     "pieces": f"{_KEYS}, piece_id bigint, method varchar, protocol varchar, split varchar, "
     'n_rows integer, is_regular boolean, levels double[], quantiles double[], "rows" integer[], '
-    "output_type varchar, ids varchar[], id_values double[]",
+    "output_type varchar, ids varchar[], id_values double[], has_repeats boolean default false",
     "oracle": f"{_KEYS}, output_type varchar, id varchar, id_value double",
     "observations": f"{_KEYS}, observed double, delay_days integer, step_days integer",
     "exclusions": f"{_KEYS}, reason varchar",
@@ -38,7 +38,7 @@ _CONTENTS = {
     "findings": "source_id integer, severity varchar, rule varchar, detail varchar, "
     "first_row integer, n_rows bigint",
 }
-_ROWS_HELD = 2**21
+_ROWS_HELD = 2**20
 _MOST_ERRORS_SHOWN = 10
 
 
@@ -68,13 +68,19 @@ class Staging:
             db.execute(f"create or replace temp table _staged_{name} ({columns})")
 
     def close(self) -> None:
-        for (name,) in self.db.execute(
-            "select table_name from duckdb_tables() where temporary and table_name ^@ '_staged_'"
-        ).fetchall():
-            self.db.execute(f"drop table temp.{name}")
+        staged = self.rows(
+            "select 'table', table_name from duckdb_tables() "
+            "where temporary and table_name ^@ '_staged_' union all "
+            "select 'view', '_staged_others'"
+        )
+        self.db.execute(";".join(f"drop {kind} if exists temp.{name}" for kind, name in staged))
 
     def make(self, name: str, query: str) -> None:
         self.db.execute(f"create or replace temp table _staged_{name} as {query}")
+
+    def drop(self, *names: str) -> None:
+        """Give a large table's memory to the next step."""
+        self.db.execute(";".join(f"drop table _staged_{name}" for name in names))
 
     def put(self, name: str, table: pa.Table) -> None:
         self._with_arrow(table, f"create or replace temp table _staged_{name} as")
@@ -108,6 +114,7 @@ class Staging:
                 if not self.n_rows[source.source_id]:
                     self.note(source.source_id, _no_rows(source))
         self.flush()
+        pa.default_memory_pool().release_unused()
         ids, names = list(self.sources), [source.name for source in self.sources.values()]
         listed = {"source_id": pa.array(ids, pa.int32()), "source": pa.array(names, pa.string())}
         self.put("sources", pa.table(listed))
@@ -171,7 +178,7 @@ class Staging:
                 first, self._n_pieces = self._n_pieces, self._n_pieces + len(table)
                 table = table.append_column("piece_id", [np.arange(first, self._n_pieces)])
             # Thousands of small chunks would each cost DuckDB a call.
-            table = table.combine_chunks() if len(tables) > 8 else table
+            table = table.combine_chunks() if len(table) < 1000 * len(tables) else table
             self._with_arrow(table, f"insert into _staged_{name} by name")
         self._held.clear()
         self._findings, self._n_rows_held = [], 0

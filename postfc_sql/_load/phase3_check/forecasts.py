@@ -98,6 +98,11 @@ def check_forecasts(staging: Staging, *, is_stored: bool) -> None:
         "insert into _staged_rounds "
         "select distinct source_id, model, forecast_date from _staged_judged"
     )
+    staging.make(
+        "forecast_keys",
+        "select distinct model, location, target, verdict is null as is_kept from _staged_judged",
+    )
+    staging.drop("keys", "judged")
 
 
 def add_sample_quantiles(staging: Staging, outputs: Outputs, replaced: Sql) -> None:
@@ -147,11 +152,14 @@ def _judge_and_merge(staging: Staging, is_stored: bool) -> None:
         f"delete from _staged_kept where n_rows > {limits.LEVELS_PER_FORECAST};"
         f"delete from _staged_merged where len(levels) > {limits.LEVELS_PER_FORECAST}"
     )
-    staging.make("others", f"select * exclude (method, protocol, split) from ({OTHERS.staged()})")
     most = (
         f"if(output_type = 'sample', {limits.SAMPLES_PER_FORECAST}, {limits.LEVELS_PER_FORECAST})"
     )
     staging.report(statement("load_others.refuse_too_long", most=Sql(most)))
+    staging.db.execute(
+        "create or replace temp view _staged_others as "
+        f"select * exclude (method, protocol, split) from ({OTHERS.staged()})"
+    )
 
 
 def _merge(staging: Staging, table: ForecastTable) -> None:

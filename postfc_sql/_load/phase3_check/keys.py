@@ -16,8 +16,7 @@ _DATES = ("forecast_date", "target_end_date", "origin_date", "as_of")
 def stage_keys(staging: Staging) -> None:
     """Make `_staged_keys` of the pieces, once `_staged_dates` and `_staged_codes` are there."""
     lists = 'levels, quantiles, ids, id_values, "rows"'
-    repeats = "coalesce(list_unique(ids) < n_rows, false) as has_repeats"
-    staging.make("keys", typed(f"select * exclude ({lists}), {repeats} from _staged_pieces"))
+    staging.make("keys", typed(f"select * exclude ({lists}) from _staged_pieces"))
 
 
 def typed(query: str) -> str:
