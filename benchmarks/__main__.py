@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.harness import isolated, markdown, run_suite
 
-_USUAL_SUITES = ["whole_hubs", "peers", "hub_load", "commands", "samples", "backtests", "views"]
+_USUAL_SUITES = ["commands", "whole_hubs", "peers", "hub_load", "samples", "backtests", "views"]
 
 
 def main() -> None:
@@ -15,8 +15,8 @@ def main() -> None:
     parser.add_argument(
         "--suite",
         action="append",
-        choices=[*_USUAL_SUITES, "outlooks", "growth", "spark"],
-        help="may be repeated; by default all but outlooks, growth (10 GB of disk) and spark",
+        choices=[*_USUAL_SUITES, "outlooks", "growth", "memory", "spark"],
+        help="may be repeated; by default all but outlooks, growth (10 GB of disk), memory and spark",
     )
     parser.add_argument("--repeats", type=int, default=3, help="runs behind each median")
     parser.add_argument("--simulated", action="store_true", help="ignore the reference data")

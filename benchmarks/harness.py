@@ -32,8 +32,11 @@ def measured() -> Iterator[Cost]:
     yield cost
     cost.seconds = time.perf_counter() - started
     cost.cpu_seconds = time.process_time() - cpu_started
-    unit = 1 if sys.platform == "darwin" else 1024
-    cost.peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    cost.peak_gb = gigabytes(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+
+
+def gigabytes(max_rss: int) -> float:
+    return max_rss * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def isolated(job: Callable[..., T], *arguments: Any) -> T:

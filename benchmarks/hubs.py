@@ -26,6 +26,11 @@ class Hub:
     def every_observation_file(self) -> list[Path]:
         return sorted(self.folder.glob("observation*.parquet"))
 
+    @property
+    def load_command(self) -> list[object]:
+        files = (word for file in self.every_observation_file for word in ("--observations", file))
+        return ["load", self.forecasts, *files, "--cutoff-offset", self.cutoff_offset]
+
 
 def large_and_small(data: Path | None, workdir: Path) -> tuple[Hub, Hub]:
     if data is None:

@@ -25,9 +25,9 @@ WIS = (
 )
 
 
-def floor(hub: Hub) -> Cost:
+def floor_query(hub: Hub) -> str:
     """The yardstick: one bare query that joins the two files and computes WIS per forecast."""
-    query = f"""
+    return f"""
         create or replace table wis as
         select {WIS}
         from read_parquet({literal(hub.forecasts)}) as forecasts
@@ -35,6 +35,10 @@ def floor(hub: Hub) -> Cost:
             using (location, target, target_end_date)
         group by all
     """
+
+
+def floor(hub: Hub) -> Cost:
+    query = floor_query(hub)
     # A first run pays for starting DuckDB, which would flatter every job measured against it.
     db = duckdb.connect().execute(query)
     with measured() as cost:
