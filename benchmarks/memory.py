@@ -31,5 +31,6 @@ def measure(data: Path | None, workdir: Path) -> list[dict]:
     run("report", file, ["report", "--out", workdir / "report.html"], loaded)
     run("export", file, ["export", "--as-hub", "--out", folder], loaded)
     run("check", None, ["check", folder])
-    run("weekly", file, ["weekly", folder, "--model", "calibrated", "--out", workdir / "out"])
+    team = ["--model", "calibrated", "--name", "team-calibrated"]
+    run("weekly", file, ["weekly", folder, *team, "--out", workdir / "out"])
     return rows

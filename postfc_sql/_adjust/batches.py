@@ -10,6 +10,7 @@ from duckdb import DuckDBPyConnection
 
 from postfc_sql._adjust.steps import ENSEMBLE_FITS, MEMBERS, PREPARED, step_of, steps
 from postfc_sql._catalogue.methods import COMBINATIONS, METHODS
+from postfc_sql._database.batching import in_batches
 from postfc_sql._database.quoting import among, literal, macro_call
 from postfc_sql._progress import Progress
 
@@ -94,16 +95,7 @@ def _model_batches(
         f"select model, count(*) from _postfc.forecasts where {selection} "
         f"group by model having bool_or({wanted}) order by model"
     ).fetchall()
-    batch: list[str] = []
-    n_forecasts = 0
-    for model, size in sizes:
-        if batch and n_forecasts + size > most_forecasts:
-            yield batch
-            batch, n_forecasts = [], 0
-        batch.append(model)
-        n_forecasts += size
-    if batch:
-        yield batch
+    return in_batches(sizes, most_forecasts)
 
 
 def _together(relations: list[str]) -> str:

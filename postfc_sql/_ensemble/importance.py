@@ -6,6 +6,7 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._catalogue.ensembles import importance_options
+from postfc_sql._database.batching import make_by_rounds
 from postfc_sql._database.quoting import macro_call
 from postfc_sql._ensemble.members import (
     check_members,
@@ -30,11 +31,19 @@ def stored_importance(
     members = macro_call(
         "_weighted_members", "_candidates", None, options["quantile_levels"], options["min_members"]
     )
-    importance = macro_call("_model_importance", "_members", method, ["target"], "natural")
+    tasks = macro_call("_task_importance", "_members", method, "natural")
+    make_by_rounds(
+        db,
+        "_step_tasks",
+        f"({candidates})",
+        lambda batch: (
+            f"with _candidates as (from ({candidates}) where {batch}), "
+            f"_members as (from {members}) from {tasks}"
+        ),
+    )
     found = db.execute(
-        f"with _candidates as ({candidates}), _members as (from {members}) "
-        f"select target, * exclude (target) from {importance} "
+        "select target, * exclude (target) from _model_importance('_step_tasks', ['target']) "
         "order by target, importance desc, model"
     ).to_arrow_table()
-    db.execute("drop table _step_barred")
+    db.execute("drop table _step_barred; drop table _step_tasks")
     return found

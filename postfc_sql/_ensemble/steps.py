@@ -9,6 +9,7 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from postfc_sql._catalogue.ensembles import ENSEMBLES, MIXED, OPTIONS, PARTS, options_of
+from postfc_sql._database.batching import make_by_rounds
 from postfc_sql._database.quoting import Sql, among, literal, macro_call, select_rows
 from postfc_sql._database.statements import statement
 from postfc_sql._ensemble.members import stored_candidates, warn_of_left_out
@@ -110,9 +111,22 @@ def _make_quantiles(
     with signs as floors:
         for floor in floors:
             own = values | {"floor": floor, "bounds": BOUNDS, "average": ensemble.average}
+            if ensemble.steps == "auto":
+                _weigh_for_auto(db, own)
             db.execute(statement(f"ensembles.{ensemble.steps}", **own))
             store_model(db, run, f"_step_combined where {wanted}")
             db.execute(statement("ensembles.store_weights", **values))
+
+
+def _weigh_for_auto(db: DuckDBPyConnection, values: Mapping[str, Any]) -> None:
+    def make(table: str, name: str) -> None:
+        make_by_rounds(
+            db, table, "_step_all_members", lambda batch: statement(name, batch=batch, **values)
+        )
+
+    make("_step_clipped", "ensembles.auto_clipped")
+    db.execute(statement("ensembles.auto_weights", **values))
+    make("_step_means", "ensembles.auto_means")
 
 
 def _make_pool(db: DuckDBPyConnection, run: Run, part: str, values: dict[str, Any]) -> None:

@@ -78,12 +78,13 @@ _clipped_levels as (
     group by all
 ),
 
+-- `list(... order by ...)` would take far more memory.
 _clipped_limits as (
     select
         task_id,
-        list(_unrooted(middle, floor) order by quantile_level) as medians,
-        list(_unrooted(middle - reach, floor) order by quantile_level) as lows,
-        list(_unrooted(middle + reach, floor) order by quantile_level) as highs
+        list_select(list(_unrooted(middle, floor)), list_grade_up(list(quantile_level))) as medians,
+        list_select(list(_unrooted(middle - reach, floor)), list_grade_up(list(quantile_level))) as lows,
+        list_select(list(_unrooted(middle + reach, floor)), list_grade_up(list(quantile_level))) as highs
     from _clipped_levels
     group by task_id
 )
@@ -171,14 +172,14 @@ select
 from _weights_judged
 window same_round as (partition by target, forecast_date);
 
--- One row per task of the rounds that have the floor's sign, packed: the weighted mean of the clipped
--- members, adjusted by the method `auto`.
-create or replace macro _auto_ensemble(clipped, weights, floor, bounds, versions, targets) as table
+-- One row per task of the rounds that have the floor's sign, packed: `means`, the weighted means of
+-- the clipped members, adjusted by the method `auto`.
+create or replace macro _auto_ensemble(means, floor, bounds, versions, targets) as table
 with _auto_mean as not materialized (
     select
         'the ensemble' as model, 'original' as method, true as is_wanted,
         * replace ('realtime' as protocol)
-    from _trained_ensemble(clipped, weights, 'mean')
+    from query_table(means)
 ),
 
 _auto_mean_of_sign as (from _of_sign('_auto_mean', bounds, floor))
@@ -195,9 +196,10 @@ with _signed_members as not materialized (
 ),
 
 _signed_clipped as (from _auto_clipped('_signed_members', floor)),
-_signed_weights as (from _auto_member_weights('_signed_clipped', floor, versions, targets))
+_signed_weights as (from _auto_member_weights('_signed_clipped', floor, versions, targets)),
+_signed_means as not materialized (from _trained_ensemble('_signed_clipped', '_signed_weights', 'mean'))
 
-from _auto_ensemble('_signed_clipped', '_signed_weights', floor, bounds, versions, targets);
+from _auto_ensemble('_signed_means', floor, bounds, versions, targets);
 
 -- One row per quantile of a new model: the mean of the teams' models, each kept near their median and
 -- weighted by its record, then adjusted by the method `auto`. The hub's own ensembles and baseline

@@ -42,30 +42,32 @@ with _importance_members as (
     from _model_members(
         forecasts, null, null, models, exclude_models, member_method, quantile_levels, min_members, runs
     )
-)
+),
 
-from _model_importance('_importance_members', method, "by", scale);
+_importance_tasks as (from _task_importance('_importance_members', method, scale))
 
--- One row per group and model, from packed members: what model_importance returns.
-create or replace macro _model_importance(members, average, "by", scale) as table
+from _model_importance('_importance_tasks', "by");
+
+-- One row per observed task and member, from packed members: the ensemble's WIS without it and with it.
+create or replace macro _task_importance(members, average, scale) as table
 with _importance_with as (from _simple_ensemble(members, average, false)),
 
-_importance_without as (from _ensembles_without_each(members, average)),
+_importance_without as (from _ensembles_without_each(members, average))
 
-_importance_tasks as (
-    select reduced.*, whole.wis as wis_with
-    from _score('_importance_without', scale) as reduced
-    join _score('_importance_with', scale) as whole
-        using (location, target, stratum, horizon, forecast_date, target_end_date)
-    where reduced.wis is not null
-)
+select reduced.* exclude (levels, quantiles), whole.wis as wis_with
+from _score('_importance_without', scale) as reduced
+join _score('_importance_with', scale) as whole
+    using (location, target, stratum, horizon, forecast_date, target_end_date)
+where reduced.wis is not null;
 
+-- One row per group and model, from the rows of _task_importance: what model_importance returns.
+create or replace macro _model_importance(tasks, "by") as table
 select
     columns(_grouping("by", ['model'])),
     count(*) as n_forecasts,
     favg(wis_with) as wis_with,
     favg(wis) as wis_without,
     favg(wis - wis_with) as importance
-from _importance_tasks
+from query_table(tasks)
 group by all
 order by all;

@@ -67,17 +67,28 @@ from _stacking_weights(
 ) semi join _step_wanted using (target, forecast_date);
 create or replace temp table _step_combined as from _trained_ensemble('_step_wanted', '_step_weights', $average);
 
+-- One row per member of a batch of rounds, clipped, in the targets that have rounds of the floor's sign.
+-- name: auto_clipped
+with bounded as not materialized (
+    from (from _step_all_members where $batch) semi join _rounds_of_sign($bounds, $floor) using (target)
+)
+from _auto_clipped('bounded', $floor);
+
+-- name: auto_weights
+create or replace temp table _step_weights as from _auto_member_weights('_step_clipped', $floor, $versions, 'targets');
+
+-- One row per task of a batch of rounds: the weighted mean of its clipped members.
+-- name: auto_means
+with clipped as not materialized (select * exclude (medians) from _step_clipped where $batch)
+from _trained_ensemble('clipped', '_step_weights', 'mean');
+
 -- In the rounds that have the floor's sign.
 -- name: auto
-create or replace temp table _step_clipped as
-with bounded as not materialized (from _step_all_members semi join _rounds_of_sign($bounds, $floor) using (target))
-from _auto_clipped('bounded', $floor);
-create or replace temp table _step_weights as from _auto_member_weights('_step_clipped', $floor, $versions, 'targets');
-create or replace temp table _step_combined as
-from _auto_ensemble('_step_clipped', '_step_weights', $floor, $bounds, $versions, 'targets');
+drop table _step_clipped;
+create or replace temp table _step_combined as from _auto_ensemble('_step_means', $floor, $bounds, $versions, 'targets');
 delete from _step_weights
 where (target, forecast_date) not in (select (target, forecast_date) from _rounds_of_sign($bounds, $floor));
-drop table _step_clipped;
+drop table _step_means;
 
 -- name: store_weights
 insert into _postfc.model_weights by name

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
+from postfc_sql._database.batching import in_batches
 from postfc_sql._hubs.source import Source
 from postfc_sql._load.phase2_read.batch import Batch
 from postfc_sql._load.phase2_read.forecasts import add_forecasts
@@ -57,17 +58,9 @@ def side_by_side(sources: Sequence[Source], bind: Binder, n_threads: int) -> Ite
 
 
 def _bundles(sources: Sequence[Source]) -> Iterator[list[Source]]:
-    bundle: list[Source] = []
-    n_bytes = 0
-    for source in sources:
-        size = source.n_bytes if _is_small(source) else BUNDLE_BYTES
-        if bundle and (n_bytes + size > BUNDLE_BYTES or len(bundle) == _FILES_PER_BUNDLE):
-            yield bundle
-            bundle, n_bytes = [], 0
-        bundle.append(source)
-        n_bytes += size
-    if bundle:
-        yield bundle
+    least = BUNDLE_BYTES // _FILES_PER_BUNDLE
+    sizes = ((s, max(s.n_bytes, least) if _is_small(s) else BUNDLE_BYTES) for s in sources)
+    return in_batches(sizes, BUNDLE_BYTES)
 
 
 def _is_small(source: Source) -> bool:
