@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 import postfc_sql as pf
 from postfc_sql._database import session
+from postfc_sql._database.template import create_empty
 from tests.load.files import Loader
 
 settings.register_profile(
@@ -47,10 +48,11 @@ def reference_data():
     return folder
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="session", autouse=True)
 def _empty_file(tmp_path_factory):
-    file = tmp_path_factory.mktemp("empty") / "empty.duckdb"
-    session.Session(file).close()
+    """It also fills a cache of the tests' own, in place of the user's."""
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+    create_empty(file := tmp_path_factory.mktemp("empty") / "empty.duckdb")
     return file
 
 

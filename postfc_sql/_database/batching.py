@@ -9,7 +9,7 @@ from postfc_sql._database.quoting import Sql, among
 
 T = TypeVar("T")
 
-_FORECASTS_PER_BATCH = 120_000
+_FORECASTS_PER_BATCH = 250_000
 
 
 def in_batches(sizes: Iterable[tuple[T, int]], most: int) -> Iterator[list[T]]:
