@@ -91,6 +91,8 @@ def _renew(db: DuckDBPyConnection, settings: Mapping[str, Any], progress: Progre
     if not rivals or (run := rivals[-1]).text != as_json(settings):
         return False
     freshness = Freshness(db)
+    if set(freshness.models_of(run)) != models:
+        return False
     again, gone = freshness.to_remake(run, waits=False)
     if again or gone:
         remake_rounds(db, freshness, run, again, gone, remake_adjustment, progress)

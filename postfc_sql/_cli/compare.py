@@ -37,8 +37,8 @@ def compare(
         Table,
         typer.Option(
             "--show",
-            help="A row per pair; relative skill; each method's change from the original; or each "
-            "model's share of locations and rounds.",
+            help="pairs: a row for each. skill: relative skill. change: each method's, from the "
+            "original. eligibility: each model's share of locations and rounds.",
         ),
     ] = Table.pairs,
     by: Annotated[str | None, option("A,B", "Columns to compare within. Default: target.")] = None,

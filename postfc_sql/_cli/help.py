@@ -1,5 +1,6 @@
 """Lays out a command's help: the few options that most users need, and then the rest by subject."""
 
+import re
 from typing import Any
 
 from typer.core import TyperCommand
@@ -8,7 +9,7 @@ from typer.core import TyperCommand
 _MAIN = {
     "demo": "out seed",
     "outlook": "threshold capacities incomplete target",
-    "weekly": "mine forecaster method round",
+    "weekly": "mine forecaster observations method round",
     "run": "observations methods report",
     "load": "observations locations config skip_invalid",
     "check": "observations config db write_config require_open",
@@ -80,10 +81,19 @@ _GROUPS = {
     "backtest": _FORECASTERS,
     "forecast": _FORECASTERS,
     "report": _CHOICE,
+    "export": {"What else to write": "as_hub tables", "Safeguards": "overwrite allow_invalid"},
 }
 
 
+# Typer shows Python's types where a user expects a stand-in for the value.
+_STAND_INS = {r" <(str|path|list\[\w+\])>$": "", "<int.*>": "N", "<float.*>": "X", "[<>]": ""}
+
+
 class GroupedCommand(TyperCommand):
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        arguments = (p for p in self.get_params(ctx) if p.param_type_name == "argument")
+        return ["[OPTIONS]", *(p.metavar or str(p.name).upper() for p in arguments)]
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         groups = {
             "Main options": _MAIN.get(self.name or "", ""),
@@ -94,7 +104,10 @@ class GroupedCommand(TyperCommand):
         }
         for parameter in self.get_params(ctx):
             if record := parameter.get_help_record(ctx):
-                sections[_title(parameter, groups)].append(record)
+                usage, text = record
+                for pattern, stand_in in _STAND_INS.items():
+                    usage = re.sub(pattern, stand_in, usage)
+                sections[_title(parameter, groups)].append((usage, text))
         for title, records in sections.items():
             if records:
                 with formatter.section(title):

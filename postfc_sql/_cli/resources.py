@@ -12,7 +12,9 @@ import typer
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
-Threads = Annotated[int | None, typer.Option(min=1, help="Threads to use. Default: all cores.")]
+Threads = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Threads to use. Default: all cores.")
+]
 MemoryLimit = Annotated[
     str | None, typer.Option(metavar="SIZE", help="Spill to disk past this memory, like 4GB.")
 ]

@@ -51,10 +51,11 @@ def score(
         Table,
         typer.Option(
             "--show",
-            help="Mean scores; the table for a paper; standardised ranks; "
-            "a row per forecast, interval or level; coverage by level; the PIT "
-            "histogram; MAE and MASE; forecast counts; the decomposition of the pinball loss; or "
-            "the reliability of categories.",
+            metavar="TABLE",
+            help="summary: mean scores and ranks. paper: the table for a paper. ranks: "
+            "standardised ranks. forecasts, intervals or levels: a row for each. coverage: by "
+            "level. pit: the PIT histogram. medians: MAE and MASE. counts: who forecast when. "
+            "decomposition: of the pinball loss. reliability: of categories.",
         ),
     ] = Table.summary,
     intervals: Annotated[

@@ -70,7 +70,11 @@ def _choices(
     ] = None,
     split: Annotated[
         str | None,
-        option("all|validation|training", "Default: all, but validation for --show change."),
+        option(
+            "all|validation|training",
+            "Only this part of the target dates, as adjust --cv-init-training split them. "
+            "Default: all, but validation for compare --show change.",
+        ),
     ] = None,
     quantile_levels: Annotated[
         str | None, option("T,U", "Only forecasts that have all these levels, scored on them.")

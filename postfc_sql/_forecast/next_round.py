@@ -161,6 +161,10 @@ def _forget_other_rounds(db: DuckDBPyConnection, request: Request, day: datetime
     others = f"{_own(request)} and forecast_date != {literal(day)}"
     for table in ("_postfc.forecasts", "_postfc.adjusted", "skipped_forecasts"):
         db.execute(f"delete from {table} where {others}")
+    db.execute(
+        f"update _postfc.made_from set digest = null where {others} "
+        "and run_id in (select run_id from runs where command = 'adjust')"
+    )
     refresh_scores(db, models=[request.name])
 
 

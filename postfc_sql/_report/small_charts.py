@@ -142,9 +142,9 @@ def _value_ticks(low: float, high: float) -> list[float]:
 
 def _labels(ticks: Sequence[float]) -> list[str]:
     step = ticks[1] - ticks[0]
-    if not 1e-5 < step < 1e9:
-        return [f"{tick:.2g}" for tick in ticks]
-    return [f"{tick:,.{max(0, -math.floor(math.log10(step) + 1e-9))}f}" for tick in ticks]
+    n_decimals = max(0, -math.floor(math.log10(step) + 1e-9))
+    form = f",.{n_decimals}f" if 1e-5 < step < 1e9 else ".2g"
+    return [format(tick, form) if tick else "0" for tick in ticks]
 
 
 def _date_ticks(first: int, last: int, most: int) -> list[tuple[datetime.date, str]]:

@@ -191,7 +191,7 @@ left join _rules_observed as observed using (target, period_days);
 -- and in `oddity` what is wrong with a stated date. With no rule to follow, horizon 1 is the first
 -- period to end after the round.
 create or replace macro _load_timing(keys, calendar) as table
-with _timing_ruled as (
+with _timing_rules as (
     select
         *,
         coalesce(origin_date, forecast_date) as day,
@@ -202,11 +202,18 @@ with _timing_ruled as (
             horizon,
             _periods_between(day, target_end_date, period_days)
                 - if(period_days = 30, rule_miss, ceil(rule_miss / period_days))
-        )::integer as number,
-        _horizon_end(day, number, period_days, end_miss, end_day) as expected_end,
-        _miss(day, number, target_end_date, period_days) as own_miss
+        )::integer as number
     from query_table(keys)
     left join query_table(calendar) using (target)
+),
+
+-- In the step above, each use of `number` would be planned anew.
+_timing_ruled as (
+    select
+        *,
+        _horizon_end(day, number, period_days, end_miss, end_day) as expected_end,
+        _miss(day, number, target_end_date, period_days) as own_miss
+    from _timing_rules
 )
 
 select

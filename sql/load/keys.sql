@@ -17,11 +17,11 @@ with _keys_spelled as (
         if(part.unit = 'day', 1, 7) as spelled_period,
         if(part.unit = 'day', 'day ', '') || part.rest as bare_target
     from (
-        select distinct target as target_text from query_table(staged)
-    ), lateral (
-        select regexp_extract(
-            target_text, '^(-?\d+) (wk|week|day)s? ahead (.+)$', ['n', 'unit', 'rest']
-        ) as part
+        select
+            target as target_text,
+            regexp_extract(target, '^(-?\d+) (wk|week|day)s? ahead (.+)$', ['n', 'unit', 'rest']) as part
+        from query_table(staged)
+        group by target
     )
     where part.n != ''
 ),

@@ -177,3 +177,17 @@ def test_mistakes_get_a_message(postfc, file, arguments, message):
     outcome = postfc("ensemble", "--db", file, *arguments.split())
     assert outcome.code != 0
     assert message in outcome.err
+
+
+@pytest.mark.rest_slow
+@pytest.mark.parametrize("how", [["--importance"], ["--method", "auto"]])
+def test_a_round_at_a_time_gives_what_all_at_once_do(file, postfc, monkeypatch, how):
+    def result():
+        made = postfc("ensemble", "--db", file, *how)
+        assert made.code == 0, made.err
+        values = "select * replace (round(predicted, 8) as predicted) from forecasts order by all"
+        return made.out, postfc("query", "--db", file, values, "--format", "csv").out
+
+    whole = result()
+    monkeypatch.setattr("postfc_sql._database.batching._FORECASTS_PER_BATCH", 1)
+    assert result() == whole

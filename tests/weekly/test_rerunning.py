@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from postfc_sql._adjust.batches import store_in_batches
 from postfc_sql._weekly import outbox
 from tests.hubs.hubs import records
 from tests.load.files import write
@@ -156,6 +157,35 @@ def test_a_kept_database_gives_the_file_and_the_review_of_a_fresh_one(weekly, op
     Path("x.duckdb").unlink()
     shutil.rmtree("out")
     assert result() == kept
+
+
+def test_a_run_adjusts_only_the_rounds_that_it_lacks(weekly, postfc, monkeypatch):
+    def spied(db, job, progress):
+        query = f"select count(distinct forecast_date) from _postfc.forecasts where {job.wanted}"
+        n_rounds.extend(db.execute(query).fetchone())
+        store_in_batches(db, job, progress)
+
+    n_rounds = []
+    monkeypatch.setattr("postfc_sql._adjust.store.store_in_batches", spied)
+    first = weekly("--method", "cqr").out
+    assert weekly("--method", "cqr").out == first and n_rounds == [len(ROUNDS)]
+    send(ROUNDS[-2], miss=-30)
+    weekly("--method", "cqr")
+    assert n_rounds[1:] == [2]
+    # Another command has replaced the results, with other settings.
+    postfc("adjust", "--db", "x.duckdb", "--methods", "cqr", "--window", 5)
+    weekly("--method", "cqr")
+    assert n_rounds[2:] == [len(ROUNDS)] * 2
+
+
+@pytest.mark.slow
+def test_a_forecaster_that_is_made_afresh_is_adjusted_as_before(weekly):
+    def result():
+        done = weekly("--forecaster", "flatline", "--method", "cqr", model="t-own")
+        return done.out, [file.read_bytes() for file in Path("out/model-output").rglob("*.csv")]
+
+    first = result()
+    assert "cqr" in first[0] and first[1] and result() == first
 
 
 @pytest.mark.slow
