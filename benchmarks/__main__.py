@@ -16,7 +16,7 @@ def main() -> None:
         "--suite",
         action="append",
         choices=[*_USUAL_SUITES, "outlooks", "growth", "memory", "spark"],
-        help="may be repeated; by default all but outlooks, growth (10 GB of disk), memory and spark",
+        help="may be repeated. Only on request: outlooks, growth (10 GB of disk), memory, spark",
     )
     parser.add_argument("--repeats", type=int, default=3, help="runs behind each median")
     parser.add_argument("--simulated", action="store_true", help="ignore the reference data")
