@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from dataclasses import dataclass
@@ -19,6 +20,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# As in a command, the collector need not go over all that is imported again and again.
+gc.set_threshold(100_000)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -49,9 +49,10 @@ def store_in_batches(db: DuckDBPyConnection, job: Job, progress: Progress) -> No
     members = [name for name in (job.listed if combined else job.run_ids) if name in METHODS]
     is_lean = not combined and all(METHODS[name].is_lean for name in members)
     planned = steps([*members, *combined], job.options, job.versions, "targets", job.floors)
-    # Steps that are read more than once are tables. The others stream into the file.
-    tables = set() if is_lean else {PREPARED, *planned} - set(map(step_of, [*members, *combined]))
-    results = [*[MEMBERS] * (not job.stored_members), *map(step_of, combined)]
+    # Steps that are read more than once are tables. The others stream into the file, and are no
+    # views, as DuckDB would plan a view once more to create it.
+    streams = {name: f"({planned.pop(step_of(name))})" for name in [*members, *combined]}
+    prepared_as = "view" if is_lean else "table"
 
     size = _LEAN_BATCH if is_lean else _BATCH
     batches = list(_model_batches(db, job.selection, job.wanted, size))
@@ -60,24 +61,23 @@ def store_in_batches(db: DuckDBPyConnection, job: Job, progress: Progress) -> No
         in_batch = f"{job.selection} and {among('model', models)}"
         # The ensemble learns from what its members gave in earlier rounds.
         needed = "true" if "ensemble" in combined else job.wanted
-        queries = {
-            PREPARED: prepared(in_batch, needed),
-            **planned,
-            MEMBERS: _members(job, members, f"{in_batch} and {needed}"),
-        }
-        kinds = {step: "table" if step in tables else "view" for step in queries}
+        queries = {PREPARED: prepared(in_batch, needed), **planned}
+        adjusted = _together([streams[name] for name in members])
+        if combined:
+            queries[MEMBERS] = _members(job, members, adjusted, f"{in_batch} and {needed}")
+            kept = [MEMBERS] * (not job.stored_members)
+            adjusted = _together([*kept, *(streams[name] for name in combined)])
+        kinds = dict.fromkeys(queries, "table") | {PREPARED: prepared_as}
         with _in_any_order(db):
             for step, sql in queries.items():
                 db.execute(f"create or replace temp {kinds[step]} {step} as {sql}")
-            _insert(db, _together(results), job.run_ids, job.wanted)
+            _insert(db, adjusted, job.run_ids, job.wanted)
         if "ensemble" in combined:
             _replace_weights(db, job.run_ids["ensemble"])
         db.execute(";".join(f"drop {kind} {step}" for step, kind in kinds.items()))
 
 
-def _members(job: Job, names: list[str], needed: str) -> str:
-    # As one query, the methods share the threads.
-    worked_out = _together(list(map(step_of, names)))
+def _members(job: Job, names: list[str], worked_out: str, needed: str) -> str:
     if not job.stored_members:
         return worked_out
     chosen = f"{among('method', names)} and {needed} and {job.stored_members}"
@@ -99,6 +99,7 @@ def _model_batches(
 
 
 def _together(relations: list[str]) -> str:
+    """As one query, the methods share the threads."""
     return " union all by name ".join(f"from {relation}" for relation in relations)
 
 

@@ -10,7 +10,6 @@ from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError
 from postfc_sql._hubs.config_file import write_config_file
 from postfc_sql._hubs.settings import Settings
-from postfc_sql._load.hub_verdict import Validation, metadata_named
 from postfc_sql._load.options import CheckOptions, Options
 from postfc_sql._load.phase1_find.sources import each_argument
 from postfc_sql._load.phase2_read.staging import raise_errors
@@ -90,6 +89,9 @@ def check_sources(
     **options: Any,
 ) -> LoadSummary:
     """Load all that is valid into a database that will be thrown away, and validate submissions."""
+    # The hub's rules are slow to import, and a load does without them.
+    from postfc_sql._load.hub_verdict import Validation, metadata_named
+
     options |= {"skip_invalid": True, "strict": False}
     chosen, arguments = CheckOptions(**options), each_argument(sources)
     validation = Validation(Settings.read(db), progress, require_open=require_open)

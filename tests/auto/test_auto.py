@@ -56,6 +56,7 @@ def ratios_of_the_ideal(con, simulated):
     """).fetchall()
 
 
+@pytest.mark.slow
 # The constants were fitted with the seeds below 100.
 def test_a_forecaster_that_knows_the_true_distribution_loses_little(con):
     simulated = [Epidemic(kind, 10, 30, 4, 100 + i) for i, kind in enumerate(KINDS)]
@@ -180,6 +181,7 @@ def test_zeros_at_every_level_get_an_upper_bound_where_counts_come_now_and_then(
     assert all(adjusted[f.key][-1] > 0 for f in forecasts[4:])
 
 
+@pytest.mark.slow
 def test_counts_alone_keep_their_counting_noise(shared_con):
     counts, rates = (mapped(simulate(n_locations=10), lambda _, x=x: x) for x in (4.0, 4.5))
     key = counts[-1].key

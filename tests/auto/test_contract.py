@@ -11,6 +11,7 @@ from tests.auto.hubs import adjust, assert_same, long_table, simulate
 pytestmark = pytest.mark.parametrize("method", ["auto", "blend", "quantile_tracking", "multiqt"])
 
 
+@pytest.mark.rest_slow
 def test_row_order_does_not_matter(shared_con, method):
     forecasts = simulate()
     shuffled = adjust(shared_con, method, forecasts, order=np.random.default_rng(0).permutation)
@@ -26,6 +27,7 @@ def test_refuses_the_paper_protocol(shared_con, method):
         adjust(shared_con, method, simulate(), protocol="paper")
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("value", [float("nan"), float("inf")])
 def test_refuses_an_observation_that_is_not_finite(shared_con, method, value):
     first, *others = simulate()
@@ -33,6 +35,7 @@ def test_refuses_an_observation_that_is_not_finite(shared_con, method, value):
         adjust(shared_con, method, [replace(first, observed=value), *others])
 
 
+@pytest.mark.rest_slow
 def test_follows_another_method_and_labels_the_split(shared_con, method):
     found = shared_con.con.sql(f"""
         with first as (from cqr('{long_table(shared_con, simulate(horizons=(1,)))}'))

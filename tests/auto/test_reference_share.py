@@ -46,6 +46,7 @@ def test_the_move_of_a_forecast_without_a_reference_is_scaled(shared_con):
     assert moves(0.5) == pytest.approx([move / 2 for move in whole], abs=1e-9)
 
 
+@pytest.mark.slow
 def test_python_and_the_dispatcher_pass_it_on(shared_con, far_off):
     name = long_table(shared_con, far_off)
     in_python = pf.update_predictions(shared_con.table(name), max_reference_share=0)
@@ -55,6 +56,7 @@ def test_python_and_the_dispatcher_pass_it_on(shared_con, far_off):
         assert sorted(rows["predicted"].to_pylist()) == sorted(f.quantiles[2] for f in far_off)
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("share", [-0.1, 1.5, None])
 def test_a_share_outside_zero_to_one_is_refused(shared_con, far_off, share):
     refusal = "max_reference_share must be a finite number from 0 to 1"

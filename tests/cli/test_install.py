@@ -2,12 +2,15 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
 import pytest
+
+from tests.processes import made_once
 
 pytestmark = pytest.mark.integration
 CHECKOUT = Path(__file__).parents[2]
@@ -20,31 +23,35 @@ def run(*command, cwd):
     return done
 
 
-def wheel(folder):
-    run(sys.executable, "-m", "build", "--wheel", "--outdir", folder, CHECKOUT, cwd=folder)
-    return next(folder.glob("*.whl"))
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    def build(folder):
+        run(sys.executable, "-m", "build", "--wheel", "--outdir", folder, CHECKOUT, cwd=folder)
+
+    return next(made_once("built-wheel", build, tmp_path_factory).glob("*.whl"))
 
 
-def git_url(folder):
-    return f"git+{CHECKOUT.as_uri()}"
+def install(folder, *arguments):
+    if not (folder / "env").exists():
+        run(sys.executable, "-m", "venv", "--without-pip", "env", cwd=folder)
+    pip = sys.executable, "-m", "pip", "--python", "env/bin/python"
+    run(*pip, "install", "--no-compile", *arguments, cwd=folder)
 
 
-@pytest.mark.parametrize("source", [wheel, git_url])
-def test_a_new_environment_runs_the_demo(tmp_path, source):
-    run(sys.executable, "-m", "venv", "env", cwd=tmp_path)
-    run(tmp_path / "env/bin/python", "-m", "pip", "install", source(tmp_path), cwd=tmp_path)
-    done = run(tmp_path / "env/bin/postfc", "demo", cwd=tmp_path)
-    assert "auto" in done.stdout
-    assert (tmp_path / "postfc-demo" / "report.html").stat().st_size > 100_000
-    assert list(tmp_path.glob("env/lib/*/site-packages/postfc_sql/dbt_project/dbt_project.yml"))
+def test_a_new_environment_runs_the_demo_from_a_wheel_and_from_git(tmp_path, wheel):
+    for source in ([wheel], ["--force-reinstall", "--no-deps", f"git+{CHECKOUT.as_uri()}"]):
+        install(tmp_path, *source)
+        assert "auto" in run(tmp_path / "env/bin/postfc", "demo", cwd=tmp_path).stdout
+        assert (tmp_path / "postfc-demo" / "report.html").stat().st_size > 100_000
+        assert list(tmp_path.glob("env/lib/*/site-packages/postfc_sql/dbt_project/dbt_project.yml"))
+        shutil.rmtree(tmp_path / "postfc-demo")
 
 
-def test_the_lowest_allowed_versions_run_the_demo(tmp_path):
+def test_the_lowest_allowed_versions_run_the_demo(tmp_path, wheel):
     project = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]
     bounds = (re.match(r"([\w-]+)(?:\[\w+\])?>=([\d.]+)", line) for line in project["dependencies"])
     lowest = [f"{bound[1]}=={bound[2]}" for bound in bounds if bound]
-    run(sys.executable, "-m", "venv", "env", cwd=tmp_path)
-    run(tmp_path / "env/bin/python", "-m", "pip", "install", wheel(tmp_path), *lowest, cwd=tmp_path)
+    install(tmp_path, wheel, *lowest)
     assert "auto" in run(tmp_path / "env/bin/postfc", "demo", cwd=tmp_path).stdout
     assert "--week" in run(tmp_path / "env/bin/postfc", "load", "--help", cwd=tmp_path).stdout
     refused = subprocess.run([tmp_path / "env/bin/postfc", "load", "x"], capture_output=True)

@@ -65,6 +65,7 @@ def test_a_cache_that_cannot_be_written_is_done_without(tmp_path, monkeypatch):
     assert is_empty_database(tmp_path / "new")
 
 
+@pytest.mark.slow
 def test_another_release_s_cache_is_not_used(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     template.create_empty(tmp_path / "first")

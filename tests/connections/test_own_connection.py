@@ -268,6 +268,7 @@ def test_an_ensemble_of_several_methods_results_is_refused():
         pf.update_predictions(results, ["auto", "ensemble_mean"]).execute()
 
 
+@pytest.mark.slow
 def test_stored_forecasts_learn_from_the_stored_versions_as_the_command_does(con):
     table = plain(frame())
     finals = observations(ibis.memtable(table)).to_pandas()

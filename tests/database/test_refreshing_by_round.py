@@ -126,6 +126,7 @@ def test_a_revision_outdates_only_the_rounds_that_knew_it(hub):
     assert stale(hub) == [("t-a", "auto", "rsv", week(7))]
 
 
+@pytest.mark.slow
 def test_weekly_jobs_leave_nothing_to_refresh(hub):
     pf.adjust(hub.con, "auto")
     for n in range(N_ROUNDS, N_ROUNDS + 2):

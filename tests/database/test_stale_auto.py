@@ -59,6 +59,7 @@ def con(tmp_path, monkeypatch):
     con.disconnect()
 
 
+@pytest.mark.slow
 def test_a_companion_outdates_the_rounds_of_auto_that_knew_it(con):
     def outdated_by(*versions):
         before = digests(con)

@@ -9,7 +9,7 @@ import pytest
 from postfc_sql._demo.hub_folder import write_hub
 from postfc_sql._demo.simulate import simulate_hub
 from tests.dbt.marts import COUNTERPARTS, assert_mart_equals_view, assert_same_rows, fetch
-from tests.processes import ROOT, needs_extra, python
+from tests.processes import ROOT, made_once, needs_extra, python
 from tests.types.hubs import write_other_types
 
 pytestmark = [pytest.mark.integration, needs_extra("dbt")]
@@ -53,8 +53,11 @@ def command(name, file, *arguments, **options):
 
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):
+    return made_once("dbt-stored", store, tmp_path_factory) / "hub.duckdb"
+
+
+def store(folder):
     """A hub with versions, an early cut-off and an exclusion, and the commands' results."""
-    folder = tmp_path_factory.mktemp("dbt")
     write_hub(simulate_hub(n_locations=2, n_rounds=14), folder / "hub")
     (folder / "rules.csv").write_text("model,location\nlagging,02\nt-b,06\n")
     file = folder / "hub.duckdb"
@@ -66,7 +69,6 @@ def stored(tmp_path_factory):
         *("adjust", file, "--methods", "cqr,qsa_uniform,ensemble", "--min-history", 2),
         *("--models", "overconfident,ensemble-top_skill", "--cv-init-training", 0.5),
     )
-    return file
 
 
 @pytest.fixture(scope="module")

@@ -117,6 +117,7 @@ def test_is_calibrated_and_an_absurd_member_does_no_harm(shared_con, n_members):
     assert wis_ratio(TRUTH, spoiled) < 0.8 * one_member
 
 
+@pytest.mark.slow
 def test_one_member_gives_that_member_adjusted(shared_con):
     alone = member("ensemble-auto")
     found = combined(shared_con, [replace(f, model="only-one") for f in alone])

@@ -161,6 +161,7 @@ def test_designated_targets_limit_a_model_to_those(run, targets, expected):
     assert ("t-c, for the targets that are not in" in said) == (expected != [7, 21])
 
 
+@pytest.mark.slow
 def test_the_hubs_own_models_and_those_without_metadata_are_left_out_and_named(run):
     for model in ("hub-ensemble", "hub-baseline", "v-silent"):
         send(*forecasts(50), model=model)
@@ -224,6 +225,7 @@ def test_the_function_auto_leaves_out_the_saved_baseline_as_the_command_does(run
     assert with_it != pytest.approx(without)
 
 
+@pytest.mark.slow
 def test_a_new_round_is_compared_with_the_one_before(run):
     run(*OFFICIAL)
     for model in ("t-a", "t-b"):

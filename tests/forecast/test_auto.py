@@ -100,6 +100,7 @@ def test_the_spread_follows_the_errors_of_its_own_earlier_forecasts(shared_con):
     assert abs(np.log(factors)).max() > 0.1
 
 
+@pytest.mark.slow
 def test_counts_of_any_size_are_whole_and_covered_and_beat_the_last_value(shared_con):
     rng, weeks = np.random.default_rng(0), np.arange(100)
     sizes = {f"{size}-{i}": size for size in (1, 30, 10_000) for i in range(5)}
@@ -136,6 +137,7 @@ def test_a_first_report_is_raised_by_its_usual_revision(shared_con):
     assert median == pytest.approx(100.5, 0.01)
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("spike", [0, 1e12])
 def test_a_spike_leaves_the_median_and_widens_the_interval(shared_con, spike):
     [usual], [spiked] = (
@@ -221,6 +223,7 @@ def test_a_report_that_is_always_a_tenth_of_the_final_one_is_no_fall(shared_con)
     assert median == pytest.approx(105.5, 0.05)
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("count", [1, 4, 30, 400])
 def test_a_steady_count_gets_at_least_its_counting_noise(shared_con, count):
     [[lower, median, upper]] = forecast(shared_con, weekly([count] * 30), on=29)

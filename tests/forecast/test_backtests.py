@@ -94,6 +94,7 @@ def assert_no_look_ahead(con, forecaster, seed, cutoff):
     return alone[0]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("forecaster", FORECASTERS)
 def test_nothing_after_a_cutoff_changes_that_rounds_forecast(shared_con, forecaster):
     assert assert_no_look_ahead(shared_con, forecaster, seed=1, cutoff=495)

@@ -110,6 +110,7 @@ def test_a_leading_companion_lowers_the_error(shared_con):
     assert own < 0.95 * alone
 
 
+@pytest.mark.slow
 def test_a_missing_companion_only_loses_its_terms(shared_con):
     log = waves()
     without = [row for row in log if row["target"] == ADMISSIONS]
@@ -129,6 +130,7 @@ def test_another_name_is_a_companion_only_when_it_is_chosen(shared_con):
     assert medians(shared_con, log, companion="calls") != alone
 
 
+@pytest.mark.slow
 def test_christmas_counts_for_flu_in_hospitals_in_the_north(shared_con):
     def has_christmas(log, target):
         usual, on, off = (
@@ -145,6 +147,7 @@ def test_christmas_counts_for_flu_in_hospitals_in_the_north(shared_con):
         assert not has_christmas(renamed(north, admissions=name), name)
 
 
+@pytest.mark.slow
 def test_nothing_that_is_published_after_the_cut_off_matters():
     """For the forecaster, the method and the ensemble, whose round closes three days early."""
     log, rounds = (
@@ -235,6 +238,7 @@ def test_the_commands_say_what_it_used(postfc, feed):
     assert "its own past alone" in postfc("forecast", "--db", "x.duckdb", "--name", "auto").err
 
 
+@pytest.mark.slow
 def test_the_weekly_job_takes_a_companion_and_says_so(postfc, feed):
     weekly = "weekly", *feed(visits="calls"), "--model", "my-auto", "--out", "out"
     done = postfc(*weekly, "--forecaster", "auto", "--companion", "calls")
@@ -245,6 +249,7 @@ def test_the_weekly_job_takes_a_companion_and_says_so(postfc, feed):
     assert "are for a forecaster" in refused.err
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("years", "target", "is_flattered"),
     [(0, ADMISSIONS, True), (5, ADMISSIONS, False), (0, "norovirus", False)],

@@ -149,6 +149,7 @@ def test_a_backtest_is_the_baseline_only_if_chosen_and_says_how_it_did(postfc, d
     assert "worst location" not in printed
 
 
+@pytest.mark.slow
 def test_the_model_auto_and_the_method_auto_are_refreshed_apart(hub):
     before = quantiles(pf.backtest(hub, "auto", target="y"))
     pf.adjust(hub, "auto")
@@ -265,6 +266,7 @@ def test_the_forecast_command_prints_the_newest_round(postfc, db, forecaster, co
     assert all(0 <= float(row[column]) < 100 for row in printed)
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -76,6 +76,7 @@ def test_draws_in_other_columns_are_written_back_as_they_came(loader):
     assert all(f.read_text() == Path("hub", f.relative_to("out")).read_text() for f in files)
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("target", "oracle", "view"),
     [

@@ -40,6 +40,7 @@ def shares(*outcomes, value=None, **about):
     observe(*(f"2030-01-{12 + 7 * i},06,{outcome}" for i, outcome in enumerate(outcomes)))
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("name", ["time-series.csv", "oracle-output.csv", "latest.csv"])
 def test_an_age_group_is_not_scored_against_the_total(loader, name):
     by("age_group", "young", "old")
@@ -106,6 +107,7 @@ def test_an_oracle_without_locations_serves_only_a_single_one(loader, places, ou
     assert loader.column("select distinct observed from pmf_forecasts") == [outcome]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("outcomes", "config"),
     [
@@ -134,6 +136,7 @@ def test_units_alone_do_not_make_a_share_of_forecasts_above_1(loader):
     assert (scored(loader, "observed"), loader.warnings) == ([(105,)], [])
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("outcomes", "value", "words"),
     [

@@ -171,6 +171,7 @@ def test_a_locations_name_is_read_as_its_code(loader):
     assert scored(loader, "location, observed") == [("port-alder", 105)]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("header", "name"),
     [("iso2_code", "California"), ("location_code", "California"), ("anything", None)],

@@ -15,6 +15,7 @@ def two(loader):
     return write("f.csv", [*CLEAN, *other])
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("place", ["6", "06.0", "california"])
 def test_exclusions(loader, two, place):
     rules = write("x.csv", ["model,target,location", f"T_B,Cases,{place}"])
@@ -23,6 +24,7 @@ def test_exclusions(loader, two, place):
     assert loader.warnings == []
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("forecast", "listed"),
     [
@@ -45,6 +47,7 @@ def test_two_rows_of_a_list_stay_two_places(loader):
     assert loader.rows("select location, population from locations") == [("AB", 2), ("ab", 1)]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     "rows",
     [

@@ -26,6 +26,7 @@ def hub_with(fault, locations=("06", "US")):
     return file
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("fault", FAULTS.values(), ids=list(FAULTS))
 @pytest.mark.parametrize("is_whole_hub", [True, False])
 def test_only_the_forecast_with_the_fault_is_left_out(loader, fault, is_whole_hub):
@@ -44,6 +45,7 @@ def test_a_faulty_median_does_not_cost_the_quantiles(loader):
     assert loader.column("select count(*) from forecasts where model = 'a'") == [6]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("fault", FAULTS.values(), ids=list(FAULTS))
 def test_a_file_with_nothing_sound_is_left_out_whole(loader, fault):
     hub_with(fault, locations=["US"])

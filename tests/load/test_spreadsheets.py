@@ -12,6 +12,7 @@ def observed(loader):
     return loader.rows("select location, target_end_date, observed from observations")
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("lines", "rule", "row"),
     [

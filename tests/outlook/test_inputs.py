@@ -164,6 +164,7 @@ def test_a_second_outlook_replaces_the_first(loader):
     assert made.answers.to_pandas().chance_over_capacity.dropna().tolist() == [0] * 5
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("rows", "options", "message"),
     [

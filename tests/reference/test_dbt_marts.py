@@ -1,11 +1,12 @@
 """On the UK challenge, dbt's marts equal what the commands store."""
 
 import json
+from functools import partial
 
 import pytest
 
 from tests.dbt.marts import COUNTERPARTS, assert_mart_equals_view, fetch
-from tests.processes import python
+from tests.processes import made_once, python
 
 pytestmark = pytest.mark.integration
 METHODS = {
@@ -18,7 +19,12 @@ BASELINE = "EuroCOVIDhub-ensemble"
 @pytest.fixture(scope="module", params=METHODS)
 def built(request, reference_data, tmp_path_factory):
     pytest.importorskip("dbt.adapters.duckdb")
-    protocol, file = request.param, tmp_path_factory.mktemp("uk") / "uk.duckdb"
+    fill = partial(build, request.param, reference_data)
+    return made_once(f"uk-{request.param}", fill, tmp_path_factory) / "uk.duckdb"
+
+
+def build(protocol, reference_data, folder):
+    file = folder / "uk.duckdb"
     adjust = {
         "methods": METHODS[protocol].split(","),
         "protocol": protocol,
@@ -40,7 +46,6 @@ def built(request, reference_data, tmp_path_factory):
         ["score", "--baseline", BASELINE, "--save-baseline"],
     ]:
         python("-m", "postfc_sql", command, "--db", file, *arguments)
-    return file
 
 
 @pytest.mark.parametrize("mart", COUNTERPARTS)

@@ -96,6 +96,7 @@ def test_cqr_equals_the_authors_row_by_row(adjusted, reference_data):
     assert largest_difference < 1e-7
 
 
+@pytest.mark.slow
 def test_the_largest_weights(adjusted):
     weights = pf.ensemble_weights(adjusted, FIVE)
     problems = weights.group_by("model", "target", "horizon", "interval_range")
@@ -110,12 +111,12 @@ def test_the_largest_weights(adjusted):
     [
         ("uk", "paper", None),
         ("uk", "realtime", None),
-        # These are slow. The deaths have an absurd forecast, and go to the default protocol.
+        # The deaths have an absurd forecast, and go to the default protocol.
         ("europe", "paper", ["inc case"]),
         ("europe", "realtime", ["inc death"]),
     ],
 )
-def test_whole_hubs_give_finite_ordered_quantiles(reference_data, tmp_path, hub, protocol, targets):
+def test_real_hubs_give_finite_ordered_quantiles(reference_data, tmp_path, hub, protocol, targets):
     forecasts, observations = {
         "uk": ("uk-challenge/full-data-uk-challenge.csv.gz", None),
         "europe": ("europe-2021/forecasts.parquet", "europe-2021/observations.parquet"),
@@ -125,8 +126,10 @@ def test_whole_hubs_give_finite_ordered_quantiles(reference_data, tmp_path, hub,
         con, reference_data / forecasts, observations=observations and reference_data / observations
     )
     methods = [*FIVE, "cqr_multiplicative", "ensemble", "ensemble_mean"]
-    pf.adjust(con, methods, protocol=protocol, cv_init_training=0.5, targets=targets)
-    chosen = among("target", targets)
+    # Locations are fitted apart. These have the most models, negative and absurd values, and zeros.
+    filters = {"targets": targets, "locations": targets and ["DE", "FR", "CY", "IE", "LI"]}
+    pf.adjust(con, methods, protocol=protocol, cv_init_training=0.5, **filters)
+    chosen = f"{among('target', targets)} and {among('location', filters['locations'])}"
     sound = con.raw_sql(f"""
         select method, count_if(
             quantiles = list_sort(quantiles) and list_count(quantiles) = len(levels)

@@ -44,6 +44,7 @@ def test_an_absurd_forecast_ruins_its_own_model_and_no_other(small):
     con.disconnect()
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     "table",
     ["", ",interval_range", " --show medians", " --show decomposition"],
@@ -60,6 +61,7 @@ def test_a_mean_over_models_says_that_it_holds_an_absurd_forecast(small, postfc,
     assert not warns("--models a,b --by target")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["score --show medians", "compare --show skill"])
 def test_so_does_one_over_forecasts_that_were_adjusted_from_it(small, command):
     small.load(FIELD, sent("wild", lambda n, h: 1e30 if n == 6 else 18))

@@ -217,6 +217,7 @@ def test_auto_learns_no_revisions_from_stand_ins(hub, local):
     assert expected.predicted.sum().execute() != pytest.approx(unmarked.predicted.sum().execute())
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(("method", "is_sent"), [("auto", True), ("cqr", False)])
 def test_a_group_gets_its_companions_versions_for_auto_alone(hub, monkeypatch, method, is_sent):
     def named(table, name):

@@ -144,6 +144,7 @@ def test_a_pool_of_categories_is_weighted_scored_and_kept_fresh(run):
     assert queried(run, "select name, is_stale from runs") == [("t-mix", "False")]
 
 
+@pytest.mark.slow
 def test_an_ensemble_of_every_type_is_one_valid_submission(run):
     run("ensemble", "--name", "t-mix")
     for kind in ("pmf", "sample"):

@@ -186,6 +186,7 @@ def test_an_unknown_start_is_the_one_that_the_submission_implies(export):
     assert "from the starting value that the submission itself implies" in export.said
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("config", "given", "reason"),
     [
@@ -262,6 +263,7 @@ def observe_first_week(count):
     write("hub/target-data/time-series.csv", [OBSERVED, f"06,wk flu,{WEEKS[0]},{WEEKS[0]},{count}"])
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("before", "after", "is_named"),
     [
@@ -280,6 +282,7 @@ def test_a_week_that_adjusting_lifts_above_the_peak_is_named(export, before, aft
     assert export.said == sentence * is_named
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("count", "chances", "after", "sentence"),
     [

@@ -64,6 +64,7 @@ def test_every_task_gets_as_many_draws_as_the_poorest_allows(pooled):
     assert set(counts(pooled(), "target", "location", "horizon").values()) == {3}
 
 
+@pytest.mark.slow
 def test_draws_are_repeated_sooner_than_fall_short_of_the_hub_s_least(pooled):
     configure(round_of(sample_task(["wk flu"], least=6)))
     send(draws(6, 1))
@@ -92,6 +93,7 @@ def test_every_location_gets_the_span_that_most_draws_have(pooled):
     assert counts(pooled(), "location", "horizon") == {"06 1": 2, "25 1": 2}
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("tasks", "expected"),
     [
@@ -182,6 +184,7 @@ def test_a_hub_of_every_type_is_valid(as_hub, file_format):
 TABLE = "model,target,location,age,forecast_date,horizon,output_type,output_type_id,value"
 
 
+@pytest.mark.slow
 def test_models_with_other_levels_and_columns_share_a_hub(as_hub):
     lines = [
         f"{model},flu,06,{age},{ROUNDS[0]},1,{kind},{level},{value}"

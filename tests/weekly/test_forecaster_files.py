@@ -256,6 +256,7 @@ def test_a_kept_model_gains_and_loses_the_horizon_that_is_late(weekly):
         assert "Skipped" not in done.err
 
 
+@pytest.mark.slow
 def test_a_new_hub_s_config_shows_how_it_numbers_horizons(weekly):
     ids = {"horizon": [1, 2], "target_end_date": [week(0), week(1)]}
     done = weekly(task_of(ids=ids))

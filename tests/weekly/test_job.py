@@ -153,6 +153,7 @@ def test_the_scheduled_workflow_s_commands_run(weekly, postfc):
     assert Path("submission", NEWEST).is_file() and Path("submission/review.html").is_file()
 
 
+@pytest.mark.slow
 def test_a_forecaster_needs_only_the_hub_s_config_and_a_feed(weekly, postfc):
     for model in Path("hub/model-output").iterdir():
         shutil.rmtree(model)

@@ -41,6 +41,7 @@ def rung(rows):
     return {row["rule"]: row["is_grave"] for row in rows}
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("own", "expected"),
     [
@@ -74,6 +75,7 @@ def test_rates_are_judged_as_counts_and_the_worst_forecast_is_named(loader):
     ]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(("top", "expected"), [(100, None), (101, False), (201, True)])
 def test_a_ceiling(loader, top, expected):
     rows = hub(loader, (90, 95, top), bounds={"maximum": 100})
@@ -85,6 +87,7 @@ def test_other_output_types_are_checked_too(loader, row):
     assert rung(hub(loader, more=[row])) == {"far above anything seen": True}
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("peak", "n_rivals", "expected"),
     [
@@ -107,6 +110,7 @@ def test_a_peak_is_held_against_its_series_and_the_other_models(loader, peak, n_
     assert rung(sanity.alarms(loader.con.con, "model = 't-0'", "original")) == expected
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("reports", "rivals", "expected"),
     [
@@ -134,6 +138,7 @@ def test_signed_data_may_be_negative_or_small(loader):
     assert hub(loader, (-5, 0, 1), [-50, 100] * 3 + [100] * 4, bounds={"type": "double"}) == []
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("reports", "is_forecaster", "tone", "words"),
     [
