@@ -110,7 +110,7 @@ def _from_parquet(large: Hub, small: Hub, workdir: Path, file: Path) -> list[Row
 
 
 def _tiny_hub(workdir: Path, file: Path) -> Iterator[Row]:
-    """Two models, two places and two rounds, against the same commands of an earlier release."""
+    """Two models, two places and six rounds, against the same commands of an earlier release."""
     from postfc_sql._demo.hub_folder import write_hub
     from postfc_sql._demo.simulate import simulate_hub
 
@@ -122,7 +122,7 @@ def _tiny_hub(workdir: Path, file: Path) -> Iterator[Row]:
     except (OSError, subprocess.CalledProcessError):
         print(f"Left out the tiny hub, as git cannot give the release {RELEASE}.", file=sys.stderr)
         return
-    write_hub(simulate_hub(n_locations=2, n_rounds=2), hub)
+    write_hub(simulate_hub(n_locations=2, n_rounds=6), hub)
     for folder in sorted((hub / "model-output").iterdir())[2:]:
         shutil.rmtree(folder)
 

@@ -35,6 +35,7 @@ def make_by_rounds(
     """
     sizes = db.execute(f"select forecast_date, count(*) from {forecasts} group by all order by all")
     action = f"create or replace temp table {table} as"
-    for days in list(in_batches(sizes.fetchall(), _FORECASTS_PER_BATCH)) or [[]]:
+    batches: list[list[object]] = list(in_batches(sizes.fetchall(), _FORECASTS_PER_BATCH))
+    for days in batches or [[]]:
         db.execute(f"{action} {query(among('forecast_date', days))}")
         action = f"insert into {table}"
