@@ -14,7 +14,9 @@ from postfc_sql._errors import PostfcError, plain_errors, require_known
 from postfc_sql._ibis.backend import connection_of, turn_of
 from postfc_sql._ibis.inputs import conformed, typed_like
 
-TASK_COLUMNS = ("location", "target", "stratum", "horizon", "forecast_date", "target_end_date")
+TASK_COLUMNS: tuple[str, ...] = (
+    *("location", "target", "stratum", "horizon", "forecast_date", "target_end_date"),
+)
 FORECAST_COLUMNS = ("model", "method", *TASK_COLUMNS, "quantile_level", "predicted", "observed")
 _numbers = count(1)
 

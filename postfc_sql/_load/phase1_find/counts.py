@@ -64,8 +64,13 @@ def find_with_counts(
 
 
 def _first_rows(source: Source) -> pa.Table | None:
-    with suppress(UnreadableError), closing(chunks_of(source)) as chunks:
-        return next((chunk.table for chunk in chunks if len(chunk.rows)), None)
+    """The header is enough to tell forecasts. Counts are told by their cells."""
+    with suppress(UnreadableError):
+        for is_peek in (True, False):
+            with closing(chunks_of(source, is_peek=is_peek)) as chunks:
+                top = next((chunk.table for chunk in chunks if len(chunk.rows)), None)
+            if not is_peek or top is None or _has_forecasts(source, top.column_names):
+                return top
     return None
 
 

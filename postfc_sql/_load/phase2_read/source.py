@@ -87,7 +87,7 @@ def _holds_intervals(names: list[str], source: Source) -> bool:
     return not ids.intersection(names) and "output_type" not in source.reading.constants
 
 
-def chunks_of(source: Source) -> Generator[Chunk, None, None]:
+def chunks_of(source: Source, *, is_peek: bool = False) -> Generator[Chunk, None, None]:
     """Yield the source's rows that hold data."""
     named = [*source.reading.columns.values(), *source.columns.values(), *source.reading.wide]
     known = KNOWN_NAMES.union(named) - {""}
@@ -99,7 +99,7 @@ def chunks_of(source: Source) -> Generator[Chunk, None, None]:
             yield from map(rows_of, read_chunks(copy, known, source.reading.encoding))
     else:
         data = source.path or source.table
-        yield from map(rows_of, read_chunks(data, known, source.reading.encoding))
+        yield from map(rows_of, read_chunks(data, known, source.reading.encoding, is_peek=is_peek))
 
 
 def with_made_columns(chunk: Chunk, source: Source) -> Chunk:
