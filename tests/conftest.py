@@ -65,7 +65,10 @@ def _cheap_databases(request, tmp_path_factory):
 
     It has one thread, as each worker has one core. Tests of the real thing are exempt.
     """
-    if request.path.parent.name in ("database", "reference"):
+    is_whole_hub = request.path.parent.name == "reference" and request.node.get_closest_marker(
+        "slow"
+    )
+    if is_whole_hub or request.path.name in ("test_install.py", "test_updating.py"):
         yield
         return
     empty, opened = request.getfixturevalue("_empty_file"), session._open
@@ -77,7 +80,8 @@ def _cheap_databases(request, tmp_path_factory):
         owner = opened(path, name, read_only)
         owner.db.execute("set threads = 1")
         if file is None:
-            owner.held.callback(path.unlink)
+            owner.db.execute("pragma disable_checkpoint_on_shutdown")
+            owner.held.callback(shutil.rmtree, path.parent)
         return owner
 
     # Not the fixture monkeypatch, which a test may undo.

@@ -18,6 +18,7 @@ def distinct(result, column):
     return sorted(row[column] for row in rows(result.select(column).distinct()))
 
 
+@pytest.mark.slow
 def test_the_default_is_auto_in_real_time(forecasts):
     result = pf.update_predictions(forecasts)
     assert distinct(result, "method") == ["auto", "original"]

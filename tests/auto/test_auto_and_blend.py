@@ -76,7 +76,7 @@ def test_one_round_alone_equals_the_full_run(shared_con, method, week):
     )
 
 
-@pytest.mark.rest_slow
+@pytest.mark.slow
 def test_a_ceiling_keeps_proportions_valid(shared_con, method):
     forecasts = simulate(n_locations=8, to_units=lambda x: expit(x + 3))
     free = adjust(shared_con, method, forecasts)

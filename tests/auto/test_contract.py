@@ -18,10 +18,12 @@ def test_row_order_does_not_matter(shared_con, method):
     assert_same(shuffled, adjust(shared_con, method, forecasts))
 
 
+@pytest.mark.rest_slow
 def test_no_forecasts_give_no_rows(shared_con, method):
     assert adjust(shared_con, method, []) == {}
 
 
+@pytest.mark.rest_slow
 def test_refuses_the_paper_protocol(shared_con, method):
     with pytest.raises(duckdb.Error, match=f"{method} learns only .* Use the protocol realtime"):
         adjust(shared_con, method, simulate(), protocol="paper")

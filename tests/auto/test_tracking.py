@@ -77,6 +77,7 @@ def test_a_revision_replaces_the_move_and_a_withdrawal_undoes_it(shared_con):
     assert [adjusted[f.key][0] for f in forecasts] == [8, 7, 9, 8]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("step", [0.5, 3])
 @pytest.mark.parametrize(
     "errors",

@@ -30,6 +30,7 @@ def test_the_default_levels_are_the_nearest_that_there_are(shared_con):
     assert [row["level"] for row in marks(chart, "level")] == ["0.025", "0.5", "0.975"]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("plot", ["plot_quantiles", "plot_intervals", "plot_fan"])
 def test_one_forecast_without_an_observation_has_a_finite_size(shared_con, plot):
     chart = getattr(pf, plot)(table(shared_con, forecast(around(10, 4))))

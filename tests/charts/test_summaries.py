@@ -18,6 +18,7 @@ def by(chart, field, *keys):
     return {tuple(r[key] for key in keys) if keys else r["row"]: r[field] for r in rows}
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("source", ["predictions", "scores", "leaderboard"])
 def test_the_wis_and_the_skill_are_the_same_from_every_source(hub, source):
     wis = pf.plot_wis(hub.table(source), method="original")

@@ -45,6 +45,7 @@ def test_the_permutation_test_equals_enumeration(shared_con, block_length):
         assert found[a, b] == enumerated(*blocks)
 
 
+@pytest.mark.rest_slow
 @pytest.mark.filterwarnings("ignore:Too few")
 @pytest.mark.parametrize(
     ("leads", "lengths"),
@@ -76,6 +77,7 @@ def test_default_blocks_follow_the_rounds_and_their_overlap(shared_con, leads, l
     assert by_pair(rows(pairs), "pval")["a", "b"] == expected
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("n_rounds", "models", "expected"),
     [

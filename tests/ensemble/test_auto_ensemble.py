@@ -124,7 +124,7 @@ def test_one_member_gives_that_member_adjusted(shared_con):
     assert_same(found, adjust(shared_con, "auto", alone))
 
 
-@pytest.mark.rest_slow
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "shift", "floor"), [(1e-7, 0, 0), (1e5, 0, 0), (3, -400, None)])
 def test_units_do_not_matter(shared_con, factor, shift, floor):
     found = combined(shared_con, mapped(members(4), lambda x: factor * x + shift), floor=floor)

@@ -21,6 +21,7 @@ def test_importance_by_eye(shared_con):
     assert [row["importance"] for row in result] == pytest.approx([4, 1, 1])
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(("method", "scale"), [("median", "natural"), ("mean", "log")])
 def test_importance_equals_making_the_ensemble_again_without_the_model(shared_con, method, scale):
     hub = random_hub(5, n_weeks=4)

@@ -141,7 +141,7 @@ def test_the_function_combines_peaks_too(run):
     assert [row["predicted"] for row in medians] == [22.5, 24.5, 26.5]
 
 
-@pytest.mark.rest_slow
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("targets", "expected"),
     [
@@ -198,7 +198,7 @@ def test_a_change_of_role_is_followed_and_said(run, change, move, expected):
     assert_as_if_fresh(run, OFFICIAL)
 
 
-@pytest.mark.rest_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [OFFICIAL, ("ensemble", "--method", "auto", "--name", "t-all")])
 def test_a_saved_baseline_leaves_and_the_former_one_returns(run, command):
     write("hub/postfc.toml", ['baseline = "t-a"'])

@@ -26,6 +26,7 @@ def predicted(result):
     return [row["predicted"] for row in rows(result, "forecast_date", "location", "quantile_level")]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("method", "weights", "expected"),
     [

@@ -240,6 +240,7 @@ def test_a_steady_rate_or_running_total_has_no_counting_noise(shared_con):
     assert quantiles(total) == pytest.approx([400] * 3, 0.05)
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("values", [[0] * 9, [0.5, 40.5], [3.5, ABSENT, 3.6]])
 def test_any_two_values_give_a_forecast(shared_con, values):
     [[lower, median, upper]] = forecast(shared_con, weekly(values), on=len(values) - 1)

@@ -170,6 +170,7 @@ def test_weekly_data_is_shifted_by_whole_weeks(shared_con, weekday, lead):
     assert {row["lead_days"] for row in rows(result.coefficients)} == {lead}
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("periods", "days"), [([1, 2], [7, 14]), (3, 21), (range(9), range(0, 63, 7))]
 )
@@ -180,6 +181,7 @@ def test_horizons_and_windows_count_periods_or_days(shared_con, periods, days):
     assert rows(by_periods, "horizon", "predicted") == rows(by_days, "horizon", "predicted")
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("forecaster", "size", "options", "is_warned"),
     [
@@ -247,6 +249,7 @@ def test_final_values_and_old_data_are_warned_of(shared_con):
         pf.forecast(table, target="y", horizons=7, round=day(238))
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("extra", "options", "message"),
     [

@@ -249,7 +249,7 @@ def test_the_weekly_job_takes_a_companion_and_says_so(postfc, feed):
     assert "are for a forecaster" in refused.err
 
 
-@pytest.mark.rest_slow
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("years", "target", "is_flattered"),
     [(0, ADMISSIONS, True), (5, ADMISSIONS, False), (0, "norovirus", False)],

@@ -103,6 +103,7 @@ def test_a_refresh_keeps_an_ensembles_backtests_and_takes_in_no_later_one(hub):
     assert refreshed() == {"theirs", "later"}
 
 
+@pytest.mark.slow
 def test_a_forecast_adds_the_next_round_and_a_rerun_replaces_its_own(hub):
     pf.backtest(hub, target="y", horizons=[0, 7], name="mine")
     pf.forecast(hub, target="y", horizons=7, name="mine")

@@ -50,6 +50,7 @@ def test_an_age_group_is_not_scored_against_the_total(loader, name):
     assert any('same_outcome_across = ["age_group"]' in text for text in loader.warnings)
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("name", ["scenario_id", "vaccine_scenario"])
 def test_scenarios_share_their_outcome(loader, name):
     by(name, "a", "b")
@@ -97,6 +98,7 @@ def test_categories_of_an_age_group_do_not_take_the_outcome_of_the_total(loader)
     assert loader.column("select distinct observed from pmf_forecasts") == ["high"]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(("places", "outcome"), [(["06"], "high"), (["06", "US"], None)])
 def test_an_oracle_without_locations_serves_only_a_single_one(loader, places, outcome):
     categories(IDS | {"location": places}, *(f"{ROUND},flu,1,{place}" for place in places))

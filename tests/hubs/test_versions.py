@@ -55,6 +55,7 @@ def test_a_named_folder_of_dated_copies_gives_versions_and_a_lone_file_does_not(
     assert loader(observations="copies").n_versions == 2
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("order", [1, -1])
 def test_of_two_versions_on_one_day_the_later_wins(loader, order):
     rows = ["2030-01-12,06,100,2030-01-17 09:00", "2030-01-12,06,105,2030-01-17 15:30"]

@@ -64,6 +64,7 @@ def test_a_number_that_is_no_spreadsheets_date_is_refused(loader):
     )
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("title", [[], ["Previsioni,,,,,", ""]])
 @pytest.mark.parametrize("n_rows", [1, 3])
 def test_a_row_of_data_is_not_taken_for_a_header_of_unknown_names(loader, title, n_rows):

@@ -34,6 +34,7 @@ def reports(values, header="Region,Week Ending,Report Date,Admissions"):
     return write("counts.csv", [header, *rows])
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("as_argument", [True, False])
 def test_everyday_names_load_at_the_first_try_and_the_guesses_are_printed(loader, as_argument):
     file = reports([60, 90, 100])
@@ -66,6 +67,7 @@ def test_counts_added_by_each_report_are_summed(loader):
     assert "what its report added" in str(summary)
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(("values", "is_warned"), [([60, 30, 10], True), ([60, 90, 89], False)])
 def test_revisions_that_look_like_increments_are_warned_of(loader, values, is_warned):
     loader(forecasts(), observations=reports(values), columns={"observed": "Admissions"})
@@ -107,6 +109,7 @@ def test_a_column_for_each_region(loader):
     ]
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("name", ["Week Starting", "date"])
 def test_weeks_dated_by_their_first_day(loader, name):
     file = write("c.csv", [f"{name},Cases", *(f"{later(week, -6)},100" for week in WEEKS)])

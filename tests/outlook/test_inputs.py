@@ -158,6 +158,7 @@ def test_the_least_data_gives_an_answer_that_says_so(outlook, values):
     assert made.quantiles.predicted.min().execute() >= 0
 
 
+@pytest.mark.slow
 def test_a_second_outlook_replaces_the_first(loader):
     for threshold in (0, 10_000):
         made = pf.outlook(counts(A=noisy(100, 6)), con=loader.con, threshold=threshold)

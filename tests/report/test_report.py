@@ -46,6 +46,7 @@ def test_the_ranks_equal_the_public_function_and_leave_out_exclusions(simulated,
             assert shown == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_one_location_is_ranked_as_if_it_were_the_only_one(simulated, page):
     scores = simulated.table("scores")
     chosen = scores.filter(

@@ -138,6 +138,7 @@ def test_each_table_of_compare(run, options, column, expected):
     )
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     ("command", "message"),
     [

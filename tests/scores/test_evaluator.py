@@ -25,6 +25,7 @@ scale = "log"
 """
 
 
+@pytest.mark.slow
 def test_locations_truth_and_the_share_of_tasks(small):
     small.load(TWO_PLACES, observed=REVISED)
     assert small.column("score --exclude-locations US", "wis") == {"a": 2, "baseline": 1, "few": 2}

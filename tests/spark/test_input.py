@@ -132,6 +132,7 @@ def test_faulty_arguments(arguments, message):
         adjust(frame(forecast(QUANTILES, 10)), **arguments)
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(
     "run",
     [

@@ -74,6 +74,7 @@ def test_relative_change(scores, local, by, split, totals):
     assert_same(found, expected.to_pyarrow())
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("macro", ["relative_skill", "pairwise_comparisons"])
 @pytest.mark.parametrize(
     "comparison",
@@ -153,6 +154,7 @@ def test_filters(hub, local):
     assert_same(found, expected.to_pyarrow())
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("has_originals", [True, False])
 def test_adjusted_forecasts_are_adjusted_again_only_if_none_is_original(
     adjusted, local, has_originals

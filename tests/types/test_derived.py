@@ -66,6 +66,7 @@ def correlations(con, past, revised=()):
     return np.reshape(rows, (3, 3))
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(("n_rounds", "shared"), [(52, 0.95), (52, 0), (4, 0), (1, 0)])
 def test_correlations_match_a_direct_calculation(con, n_rounds, shared):
     past = errors(n_rounds, shared)

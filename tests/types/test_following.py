@@ -203,6 +203,7 @@ def test_categories_that_cannot_follow_stay_and_say_why(export, config, given, r
     assert reason in export.said
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize(("day", "follows"), [("2025-01-04", True), ("2024-01-06", False)])
 def test_flusight_s_rate_change_needs_no_setting_from_2024_25(export, day, follows):
     populate(1_000_000)

@@ -336,6 +336,7 @@ def test_what_cannot_be_forecast_is_named_at_the_start(weekly, tasks, flags, wor
     assert all(word in error for word in words), error
 
 
+@pytest.mark.slow
 def test_auto_nowcasts_a_reported_week_that_the_hub_requires(weekly):
     rows = [
         f"{week(n)},{FLU},{place},{size * share:.0f},{day}"

@@ -139,7 +139,7 @@ def test_other_files_may_share_the_teams_folder(weekly):
     assert "left out" not in done.err and "over 11 earlier rounds" in done.out
 
 
-@pytest.mark.rest_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [[], ["--forecaster", "flatline"], ["--forecaster", "auto"]])
 def test_a_kept_database_gives_the_file_and_the_review_of_a_fresh_one(weekly, options):
     def result():

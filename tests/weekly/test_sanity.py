@@ -82,6 +82,7 @@ def test_a_ceiling(loader, top, expected):
     assert rung(rows).get("above the ceiling") == expected
 
 
+@pytest.mark.rest_slow
 @pytest.mark.parametrize("row", ["mean,NA,1e7", "sample,1,1e7"])
 def test_other_output_types_are_checked_too(loader, row):
     assert rung(hub(loader, more=[row])) == {"far above anything seen": True}
