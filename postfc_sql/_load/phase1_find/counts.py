@@ -64,13 +64,16 @@ def find_with_counts(
 
 
 def _first_rows(source: Source) -> pa.Table | None:
-    """The header is enough to tell forecasts. Counts are told by their cells."""
-    with suppress(UnreadableError):
-        for is_peek in (True, False):
-            with closing(chunks_of(source, is_peek=is_peek)) as chunks:
-                top = next((chunk.table for chunk in chunks if len(chunk.rows)), None)
-            if not is_peek or top is None or _has_forecasts(source, top.column_names):
-                return top
+    """A peek is enough to tell forecasts, by their header. Counts are told by their cells."""
+    top = _first_chunk(source, is_peek=True)
+    if top is not None and _has_forecasts(source, top.column_names):
+        return top
+    return _first_chunk(source, is_peek=False)
+
+
+def _first_chunk(source: Source, *, is_peek: bool) -> pa.Table | None:
+    with suppress(UnreadableError), closing(chunks_of(source, is_peek=is_peek)) as chunks:
+        return next((chunk.table for chunk in chunks if len(chunk.rows)), None)
     return None
 
 
