@@ -27,7 +27,7 @@ def require_dbt(file: Path) -> None:
         )
     if not all(map(find_spec, ["dbt", "dbt.cli", "dbt.adapters.duckdb"])):
         raise PostfcError(
-            "dbt is not installed. Install postfc_sql with its extra: postfc_sql[dbt]."
+            "dbt is not installed. Install it with: pip install 'postfc_sql[dbt]'"
         )
 
 

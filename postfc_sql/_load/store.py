@@ -58,6 +58,7 @@ def store_sources(
             if load.staging.partly_sound:
                 advice += " To load the forecasts that are sound, pass --skip-invalid."
             raise_errors(db, STAGED_PROBLEMS, advice)
+        progress("Storing", 0, 1)
         summary, rounds = _store(load)
     if forecasts and not (summary.n_forecasts or summary.n_others or summary.n_observations):
         raise PostfcError(
@@ -114,7 +115,6 @@ def check_sources(
 def _store(load: Prepared) -> tuple[LoadSummary, list[datetime.date] | None]:
     """Return the summary, and the rounds whose forecasts changed. None means all."""
     staging, settings, db = load.staging, load.settings, load.staging.db
-    staging.progress("Storing", 0, 1)
     was_empty = not staging.rows("from _postfc.forecasts limit 1")
     if staging.options.per_100k is not None:
         settings.per_100k = staging.options.per_100k

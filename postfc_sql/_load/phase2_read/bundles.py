@@ -28,9 +28,9 @@ T = TypeVar("T")
 Binder = Callable[[Source], Iterator[Bound]]
 Read = tuple[Source, Iterable[Batch]]
 
-BUNDLE_BYTES = 2**22
+_BUNDLE_BYTES = 2**23
 _FILES_PER_BUNDLE = 64
-_BUNDLES_AHEAD_PER_THREAD = 6
+_BUNDLES_AHEAD_PER_THREAD = 3
 _SOURCE = "#source"
 
 
@@ -58,13 +58,13 @@ def side_by_side(sources: Sequence[Source], bind: Binder, n_threads: int) -> Ite
 
 
 def _bundles(sources: Sequence[Source]) -> Iterator[list[Source]]:
-    least = BUNDLE_BYTES // _FILES_PER_BUNDLE
-    sizes = ((s, max(s.n_bytes, least) if _is_small(s) else BUNDLE_BYTES) for s in sources)
-    return in_batches(sizes, BUNDLE_BYTES)
+    least = _BUNDLE_BYTES // _FILES_PER_BUNDLE
+    sizes = ((s, max(s.n_bytes, least) if _is_small(s) else _BUNDLE_BYTES) for s in sources)
+    return in_batches(sizes, _BUNDLE_BYTES)
 
 
 def _is_small(source: Source) -> bool:
-    return source.path is not None and 0 < source.n_bytes < BUNDLE_BYTES
+    return source.path is not None and 0 < source.n_bytes < _BUNDLE_BYTES
 
 
 def _read_bundle(sources: Sequence[Source], bind: Binder) -> list[Read]:
