@@ -34,10 +34,12 @@ SUBJECTS = {
     "types": "Other output types",
     "compare": "Comparisons",
     "adjust": "Post-processing",
+    "public": "Post-processing",
     "ensemble": "Ensembles of models",
     "forecast": "Forecasters",
     "outlook": "Outlooks",
     "refresh": "Stored results",
+    "store": "Stored results",
     "charts": "Charts and the report",
     "report": "Charts and the report",
     "errors": "Errors",
@@ -190,6 +192,8 @@ def _signature(member: Any) -> str:
     given = inspect.signature(member).parameters.values()
     bare = [p.replace(annotation=p.empty) for p in given if p.name != "self"]
     text = re.sub(r"<function (\w+) at \w+>", r"\1", str(inspect.Signature(bare)))
+    # The hubs' 23 levels would bury the other arguments.
+    text = re.sub(r"\(0\.01, 0\.025, [\d., ]+, 0\.99\)", "(0.01, 0.025, ..., 0.99)", text)
     return f"`{text}`"
 
 

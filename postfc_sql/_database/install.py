@@ -1,7 +1,7 @@
 """Creates the tables, macros, views and comments in a database, and checks its format."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from duckdb import DuckDBPyConnection
 
@@ -29,6 +29,12 @@ def transaction(db: DuckDBPyConnection) -> Iterator[None]:
         db.rollback()
         raise
     db.commit()
+
+
+def in_some_transaction(db: DuckDBPyConnection) -> AbstractContextManager[None]:
+    """Start a transaction, unless one is open."""
+    first, second = (db.execute("select txid_current()").fetchall() for _ in range(2))
+    return nullcontext() if first == second else transaction(db)
 
 
 def is_current(db: DuckDBPyConnection, name: str, *, read_only: bool) -> bool:

@@ -26,9 +26,7 @@ def require_dbt(file: Path) -> None:
             "Rename the file or move it."
         )
     if not all(map(find_spec, ["dbt", "dbt.cli", "dbt.adapters.duckdb"])):
-        raise PostfcError(
-            "dbt is not installed. Install it with: pip install 'postfc_sql[dbt]'"
-        )
+        raise PostfcError("dbt is not installed. Install it with: pip install 'postfc_sql[dbt]'")
 
 
 def run_dbt(db: DuckDBPyConnection, arguments: Sequence[str], artifacts: Path) -> None:

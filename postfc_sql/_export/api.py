@@ -33,8 +33,8 @@ def export(
     """Write submissions as the loaded hub takes them, and return the files' paths.
 
     Without a hub they are hubverse files, `out/model-output/<model>/<round>-<model>.csv`. Values
-    follow each target's rules, and rates per 100,000 are turned back into counts. A forecast's
-    samples move with its adjusted quantiles, and the submission's other rows are carried over.
+    follow each target's rules, and rates per 100,000 are turned back into counts. Samples, means,
+    medians and most categories move with their adjusted quantiles. Other rows are carried over.
 
     Args:
         forecasts: A connection, for its stored forecasts, or a forecast relation.

@@ -56,9 +56,8 @@ def backtest(
         name: The model's name. Default: the forecaster's.
         options: For a named forecaster, those of its function in `postfc_sql.workflow`.
 
-    Returns:
-        The forecast relation, or a classifier's classes, which are stored as a pmf. A warning
-        counts the forecasts that were skipped, by reason.
+    It returns the forecast relation, or a classifier's classes, which are stored as a pmf. A
+    warning counts the forecasts that were skipped, by reason.
     """
     timing = Timing(horizons, start, end, every_days, forecast_dates, window_days, window)
     return _run(source, forecaster, timing, target=target, calendar=calendar, name=name, **options)

@@ -1,6 +1,7 @@
 """Says which model is best, where the evidence allows it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import groupby
 from typing import Any
 
@@ -21,17 +22,25 @@ def verdicts(db: DuckDBPyConnection, groups: Sequence[str]) -> list[str]:
     by = [*groups, "scale"]
     if count_of(db, f"(select distinct {', '.join(quoted(by))} from _ranks)") > _MOST_GROUPS:
         return []
-    query = statement("scores.no_leaders", by=by)
-    # The test is a UDF, and importing what that needs outlasts the rest of a small hub's ranking.
-    if db.execute(statement("scores.may_have_leader")).fetchall():
-        register_udfs(db)
-        query = statement("scores.leaders", by=by)
-    names = [column[0] for column in db.execute(query).description]
-    rows = [dict(zip(names, row, strict=True)) for row in db.fetchall()]
+    with _permutation_test(db):
+        names = [column[0] for column in db.execute(statement("scores.leaders", by=by)).description]
+        rows = [dict(zip(names, row, strict=True)) for row in db.fetchall()]
     return [
         _heading(group) + _verdict(list(models))
         for group, models in groupby(rows, lambda row: row["comparison"])
     ]
+
+
+@contextmanager
+def _permutation_test(db: DuckDBPyConnection) -> Iterator[None]:
+    """Importing what the UDF needs outlasts a small ranking, in which it could find nothing."""
+    if not db.execute(statement("scores.untestable")).fetchall():
+        register_udfs(db)
+        yield
+        return
+    db.execute("create or replace temp macro _permutation_pvalue(differences, n, seed) as 1")
+    yield
+    db.execute("drop macro temp._permutation_pvalue")
 
 
 def _heading(group: dict[str, Any]) -> str:

@@ -99,15 +99,10 @@ records as (
 from (select struct_pack(*columns($by)) as comparison, * from _standings('ratios', $by))
 join records using (comparison, model, method);
 
--- One row if _ranks has rivals, and enough rounds for a record.
--- name: may_have_leader
+-- One row if the ranking has too few rounds for the permutation test to find any difference.
+-- name: untestable
 select 1 from _ranked_rounds
-having count(distinct model) > 1 and count(distinct forecast_date) >= _fewest_rounds_on_record();
-
--- One row per group of _ranks, where none can have a leader.
--- name: no_leaders
-select distinct struct_pack(*columns($by)) as comparison, false as is_leader
-from _ranks where method = 'original' order by comparison;
+having count(distinct forecast_date) < _fewest_blocks() * _fewest_rounds_per_block();
 
 -- One row per group and model of _ranks, best first: whether it leads, or is close to the leader.
 -- name: leaders

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import fields
+from functools import cached_property
 from pathlib import Path
 
 import pyarrow as pa
@@ -73,13 +74,20 @@ class Ledger:
         gone = set(self.gone)
         _refuse_lost_folder(found, [row[2] for row in stored if row[0] in gone and row[2]])
 
+    @cached_property
+    def _described(self) -> dict[int, str]:
+        return {
+            source.source_id: repr([getattr(source, name) for name in _SOURCE_FIELDS])
+            for source in self.sources
+        }
+
     def changed(self, strata: Sequence[str], *context: object) -> list[Source]:
         """Return the sources that are new, or that would now be read differently."""
         shared = repr([__version__, *context])
         for source in self.sources:
             if stamp := self._stamps.get(source.source_id):
-                own = [getattr(source, name) for name in _SOURCE_FIELDS]
-                how = shared + repr([own, source.task_ids is None and sorted(strata)])
+                own = self._described[source.source_id]
+                how = f"{shared}[{own}, {source.task_ids is None and sorted(strata)}]"
                 how += repr(self._lags) * (source.role == "observations")
                 digest = hashlib.sha256(how.encode()).hexdigest()[:16]
                 self._signatures[source.source_id] = f"{stamp}:{digest}"

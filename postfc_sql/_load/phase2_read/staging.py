@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
+from postfc_sql._database.install import in_some_transaction
 from postfc_sql._database.quoting import Sql, literal
 from postfc_sql._database.statements import statement
 from postfc_sql._errors import PostfcError, require_known
@@ -101,19 +102,9 @@ class Staging:
     def read(self, sources: Sequence[Source]) -> None:
         """Read the sources, in place of any earlier reading of them."""
         self.forget([source.source_id for source in sources if source.source_id in self.sources])
-        for done, (source, batches) in enumerate(self._reading(sources)):
-            self.progress(f"Reading {source.role}", done, len(sources))
-            self.traits.pop(source.source_id, None)
-            self.sources[source.source_id], self.n_rows[source.source_id] = source, 0
-            try:
-                for batch in batches:
-                    self._hold(batch)
-            except UnreadableError as error:
-                self.reject(source.source_id, error)
-            else:
-                if not self.n_rows[source.source_id]:
-                    self.note(source.source_id, _no_rows(source))
-        self.flush()
+        # Each commit would copy its rows once more.
+        with in_some_transaction(self.db):
+            self._hold_all(sources)
         pa.default_memory_pool().release_unused()
         ids, names = list(self.sources), [source.name for source in self.sources.values()]
         listed = {"source_id": pa.array(ids, pa.int32()), "source": pa.array(names, pa.string())}
@@ -189,6 +180,21 @@ class Staging:
         named = [*flags.get("columns", {}).values(), *flags.get("stratum", {}).get("", ())]
         if self.names:
             require_known("column", filter(None, named), self.names)
+
+    def _hold_all(self, sources: Sequence[Source]) -> None:
+        for done, (source, batches) in enumerate(self._reading(sources)):
+            self.progress(f"Reading {source.role}", done, len(sources))
+            self.traits.pop(source.source_id, None)
+            self.sources[source.source_id], self.n_rows[source.source_id] = source, 0
+            try:
+                for batch in batches:
+                    self._hold(batch)
+            except UnreadableError as error:
+                self.reject(source.source_id, error)
+            else:
+                if not self.n_rows[source.source_id]:
+                    self.note(source.source_id, _no_rows(source))
+        self.flush()
 
     def _hold(self, batch: Batch) -> None:
         source_id = batch.source.source_id
