@@ -3,10 +3,11 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # mypy and dbt need different versions of pathspec, so the linters live apart.
 LINT := $(VENV)-lint
-# Each worker has a core, so more threads in numpy would only compete.
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
+# Each worker has a core, so more threads in numpy would only compete. The tests start hundreds of
+# processes, which share their compiled modules.
+PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n 2 --dist worksteal
 
-.PHONY: demo test test-slow test-integration lint bench trials constants
+.PHONY: demo test test-slow test-integration test-rest lint bench trials constants
 
 demo: $(VENV)/.installed
 	$(BIN)/postfc demo
@@ -19,6 +20,10 @@ test-slow: $(VENV)/.installed-test
 
 test-integration: $(VENV)/.installed-integration
 	$(PYTEST) -m integration
+
+# The two above in one run, so that neither worker waits for the other in between.
+test-rest: $(VENV)/.installed-integration
+	$(PYTEST) -m "slow or integration"
 
 lint: $(LINT)/.installed
 	$(LINT)/bin/ruff check .

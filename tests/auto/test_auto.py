@@ -1,5 +1,6 @@
 from dataclasses import replace
 from datetime import timedelta
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -73,14 +74,24 @@ def test_it_loses_at_most_3_percent_on_average_in_each_kind_of_epidemic_however_
         assert np.mean([r for target, r in ratios if target.startswith(f"{kind},")]) <= 1.03
 
 
+@pytest.fixture(scope="module")
+def unspoiled(shared_con):
+    @cache
+    def of(n_locations):
+        forecasts = simulate(n_locations=n_locations, rounds=range(26), horizons=(1, 2, 3))
+        return forecasts, adjust(shared_con, "auto", forecasts)
+
+    return of
+
+
 @pytest.mark.rest_slow
 @pytest.mark.parametrize("n_locations", [1, 2, 10])
 @pytest.mark.parametrize("factor", [0, 1e3, 1e20])
 @pytest.mark.parametrize("spoiled", ["forecast", "upper quantile", "round", "observation"])
 def test_one_absurd_value_changes_the_later_wis_by_at_most_5_percent(
-    shared_con, n_locations, factor, spoiled
+    shared_con, unspoiled, n_locations, factor, spoiled
 ):
-    forecasts = simulate(n_locations=n_locations, rounds=range(26), horizons=(1, 2, 3))
+    forecasts, adjusted = unspoiled(n_locations)
     chosen = forecasts[3 * 6]
 
     def changed(f):
@@ -93,10 +104,8 @@ def test_one_absurd_value_changes_the_later_wis_by_at_most_5_percent(
         return replace(f, quantiles=tuple(sorted(wild)))
 
     later = [f for f in forecasts if f.forecast_date > chosen.forecast_date]
-    usual, after_it = (
-        wis_ratio(later, adjust(shared_con, "auto", given))
-        for given in (forecasts, list(map(changed, forecasts)))
-    )
+    usual = wis_ratio(later, adjusted)
+    after_it = wis_ratio(later, adjust(shared_con, "auto", list(map(changed, forecasts))))
     assert after_it <= 1.05 * usual
     # A series has no reference for a week after a spike, and among so few that happens to gain.
     assert after_it >= 0.95 * usual or (spoiled == "observation" and n_locations <= 2)

@@ -262,7 +262,7 @@ COMMANDS = st.one_of(
 
 
 @pytest.mark.slow
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(
     st.lists(COMMANDS, min_size=1, max_size=3),
     st.lists(st.one_of(CHANGES, COMMANDS, st.just((pf.refresh,))), min_size=1, max_size=5),

@@ -1,6 +1,6 @@
 """auto, blend and the ensemble auto on the trials."""
 
-from functools import cache
+import pickle
 
 import pytest
 
@@ -8,6 +8,7 @@ from benchmarks.forecasters import measure_forecaster
 from benchmarks.skill import measure_ensemble, measure_method, overall
 from benchmarks.skill_tables import PAGE, row_of
 from benchmarks.trials import DATA_SETS, opened
+from tests.processes import made_once
 
 pytestmark = pytest.mark.slow
 
@@ -33,14 +34,17 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def measured(reference_data, folder):
-    @cache
+def measured(reference_data, folder, tmp_path_factory):
     def figures(measure, name):
-        found = {}
-        for data_set in DATA_SETS:
-            with opened(data_set, reference_data, folder) as db:
-                found |= measure(db, data_set, name, {})
-        return found
+        def fill(home):
+            found = {}
+            for data_set in DATA_SETS:
+                with opened(data_set, reference_data, folder) as db:
+                    found |= measure(db, data_set, name, {})
+            (home / "figures").write_bytes(pickle.dumps(found))
+
+        home = made_once(f"{measure.__name__}-{name}", fill, tmp_path_factory)
+        return pickle.loads((home / "figures").read_bytes())
 
     return figures
 

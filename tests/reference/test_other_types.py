@@ -241,13 +241,12 @@ def disagreement(values):
 
 def test_adjusted_export_is_valid_and_its_samples_follow(flusight, hub, tmp_path):
     pf.adjust(flusight, ["cqr", "auto"], min_history=1)
-    n_moved = 0
+    n_moved, known = 0, pf.check(hub).problems.to_pandas()
     for method in ("cqr", "auto"):
         out = tmp_path / method
         shutil.copytree(hub / "hub-config", out / "hub-config")
         written = pf.export(flusight, out, method=method)
         problems = pf.check(out).problems.to_pandas()
-        known = pf.check(hub).problems.to_pandas()
         assert set(problems.rule[problems.rule.str.startswith("hub rule")]) <= set(known.rule)
         for path in written:
             before, after = cells(hub / path.relative_to(out)), cells(path)

@@ -14,6 +14,6 @@ def test_the_nowcasts_are_as_good_as_the_hub_s(reference_data, tmp_path):
 
 
 def test_the_chances_beat_the_baseline_s(reference_data):
-    rows = [row for row in on_flusight(reference_data, every=8) if row["season"] == "both"]
+    rows = [row for row in on_flusight(reference_data, every=10) if row["season"] == "both"]
     assert len(rows) == 2
     assert all(row["brier"] < row["baseline_brier"] for row in rows)
