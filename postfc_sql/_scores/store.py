@@ -40,13 +40,6 @@ def refresh_scores(
     _sum_again(db, None, changed)
 
 
-def rescore_unranked(db: DuckDBPyConnection) -> None:
-    """Follow changed observations and exclusions in the scores alone, for a reader of those who
-    then rolls back. The rankings' sums are left as they were."""
-    _rescore_revised(db, unless="method != 'original'")
-    _mark_exclusions(db)
-
-
 def set_baseline(db: DuckDBPyConnection, model: str) -> None:
     """Choose the model that scales the skills in `leaderboard` and `pairwise`."""
     models = db.execute("select distinct model from _postfc.every_forecast").fetchall()

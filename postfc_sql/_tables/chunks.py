@@ -29,7 +29,10 @@ class Chunk:
     def where(self, keep: np.ndarray) -> "Chunk":
         if keep.all():
             return self
-        return replace(self, table=self.table.filter(keep), rows=self.rows[keep])
+        # A column's filter copies whole runs of rows, and a table's takes them one by one.
+        mask = pa.array(keep)
+        columns = [column.filter(mask) for column in self.table.columns]
+        return replace(self, table=pa.table(columns, self.table.column_names), rows=self.rows[keep])
 
 
 def is_text(table: pa.Table) -> bool:

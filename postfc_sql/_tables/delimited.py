@@ -182,7 +182,7 @@ def _records(text: str, delimiter: str) -> Iterator[list[str]]:
 def _parse(block: bytes, names: list[str], delimiter: str, first_row: int) -> tuple[Chunk, int]:
     has_quotes = b'"' in block
     # Arrow would keep the quotes of a field that has a space before them.
-    if not (has_quotes and f'{delimiter} "'.encode() in block):
+    if not (has_quotes and _has_space_before_quote(block, delimiter)):
         try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(block),
@@ -200,6 +200,13 @@ def _parse(block: bytes, names: list[str], delimiter: str, first_row: int) -> tu
         except pa.ArrowInvalid:
             pass
     return _parse_ragged(block.decode(), names, delimiter, first_row)
+
+
+def _has_space_before_quote(block: bytes, delimiter: str) -> bool:
+    # Python's own search is slow among many quotes, and keeps the other threads waiting.
+    text = np.frombuffer(block, np.uint8)
+    may_have = ((text[:-1] == ord(" ")) & (text[1:] == ord('"'))).any()
+    return bool(may_have) and f'{delimiter} "'.encode() in block
 
 
 def _parse_ragged(text: str, names: list[str], delimiter: str, first_row: int) -> tuple[Chunk, int]:

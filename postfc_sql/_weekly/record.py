@@ -12,7 +12,7 @@ from postfc_sql._database.statements import statement
 from postfc_sql._report.review_words import Tone, Verdict, faults
 from postfc_sql._report.tables import Row
 from postfc_sql._scores.notices import fitted_caveat
-from postfc_sql._scores.store import refresh_scores, rescore_unranked
+from postfc_sql._scores.store import refresh_scores
 from postfc_sql._weekly.week import Week
 from postfc_sql._wording import counted
 
@@ -107,11 +107,9 @@ def of_model(db: DuckDBPyConnection, week: Week) -> dict[str, list[Verdict]]:
     """Judge the unadjusted forecasts by the scores that the round could have known."""
     db.begin()
     try:
-        db.execute(statement("review.turn_back", day=week.day))
+        db.execute(statement("review.turn_back", model=week.model, day=week.day))
         found = {}
-        if not week.backtested:
-            rescore_unranked(db)
-        else:
+        if week.backtested:
             from postfc_sql._forecast.phase3_store.verdict import how_it_did
 
             refresh_scores(db, [])

@@ -151,19 +151,20 @@ delete from $stored where rowid in (select row_id from _staged_leaving);
 update _postfc.sources set signature = null
 where source_id in (select source_id from _staged_leaving);
 
--- One row per forecast that came in one piece, if that meets the condition.
+-- One row per forecast that came in one piece, if that meets the condition. It stands on both sides,
+-- as the join may hold either in memory.
 -- name: whole
 select
     source_id, first_row, output_type, method, protocol, split, $keys,
     $piece_ids as $ids, $piece_values as $values
-from (select piece_id, is_regular, levels, quantiles, ids, id_values from _staged_pieces)
+from (select piece_id, levels, quantiles, ids, id_values from _staged_pieces where $condition)
 join _staged_$kept using (piece_id)
 where is_whole and $condition;
 
 -- One row per piece, with its verdict. In the file, a table of one method's results is a model of
 -- its own.
 -- name: judged
-with timed as (from _load_timing('_staged_keys', '_staged_calendar')),
+with timed as not materialized (from _load_timing('_staged_keys', '_staged_calendar')),
 made as (select distinct model from _postfc.every_forecast where $is_stored and run_id is not null),
 dated as (
     select distinct target from _postfc.every_forecast
@@ -179,7 +180,7 @@ judged as (
     from _load_verdicts('timed', 'made', 'dated', $is_stored)
 )
 select
-    piece_id, source_id, first_row, n_rows, has_repeats,
+    piece_id, source_id, first_row, n_rows, has_repeats, is_regular,
     if($is_stored and is_adjusted, model || '-' || method, model) as model,
     location, stratum, target, horizon, forecast_date, target_end_date,
     if($is_stored or not is_adjusted, 'original', method) as method,

@@ -150,7 +150,8 @@ with own as (from predictions where model = $model and method in ('original', $m
 from method_record('own', $day, 'known_versions');
 
 -- Puts the observations back as the round knew them, and leaves that round and later ones out of the
--- scores. It is for a transaction that is rolled back.
+-- scores. _scores_then has the originals' scores in the model's earlier rounds, worked out as they are
+-- read. It is for a transaction that is rolled back.
 -- name: turn_back
 create or replace temp table _known_then as
 select location, target, stratum, target_end_date, observed
@@ -160,6 +161,14 @@ where _stood_at(_cutoff($day, cutoff_offset_days, cutoffs::map(date, date)), as_
 delete from observations;
 insert into observations by name from _known_then;
 insert into exclusions by name select distinct forecast_date from _postfc.scores where forecast_date >= $day;
+create or replace temp view _scores_then as
+with earlier as not materialized (
+    from _postfc.predictions
+    where method = 'original' and forecast_date < $day
+        and forecast_date in (select forecast_date from _postfc.forecasts where model = $model)
+),
+scored as not materialized (from _score('earlier'))
+from drop_exclusions('scored');
 
 -- One row per target and trend that was known before the round: how often the outcome lay above the
 -- model's median.
@@ -170,9 +179,9 @@ select
     count(distinct forecast_date) as n_rounds,
     avg((bias < 0)::integer) as share_too_low,
     avg((bias > 0)::integer) as share_too_high
-from scores
+from _scores_then
 join _known_trends('known_versions', 'round_cutoffs') using (location, target, stratum, forecast_date)
-where model = $model and method = 'original' and not is_excluded and bias is not null
+where model = $model and bias is not null
 group by all
 order by all;
 
@@ -184,8 +193,8 @@ with held as (
         unnest([0.9, 0.95, 0.5])::double as nominal,
         unnest([1, 2, 3]) as preference,
         unnest([interval_coverage_90, interval_coverage_95, interval_coverage_50]) as is_inside
-    from scores
-    where model = $model and method = 'original' and not is_excluded
+    from _scores_then
+    where model = $model
 )
 select
     target, horizon, nominal,
@@ -204,8 +213,7 @@ with tasks as (
         location, target, forecast_date,
         min(wis) filter (model = $model) as own,
         median(wis) filter (model != $model and model not in (from _postfc.made_models)) as others
-    from scores
-    where method = 'original' and not is_excluded
+    from _scores_then
     group by location, target, stratum, horizon, forecast_date
     having own is not null and others is not null
 )

@@ -15,7 +15,7 @@ end;
 -- The same, of a forecast's ids and values in any order, which must be the declared ones.
 create or replace macro _packed_cdf_problem(ids, id_values, declared) as
 case
-    when not list_has_all(declared, ids) then 'unknown_threshold'
+    when _has_undeclared(ids, declared) then 'unknown_threshold'
     when len(ids) < len(declared) then 'missing_threshold'
     else _cdf_problem(
         list_transform(ids, lambda id: _threshold(id, declared)),

@@ -2,7 +2,7 @@
 create or replace macro _pmf_problem(ids, probabilities, declared) as
 case
     when list_unique(ids) < len(ids) then 'repeated_category'
-    when not list_has_all(declared, ids) then 'unknown_category'
+    when _has_undeclared(ids, declared) then 'unknown_category'
     when not (list_min(probabilities) >= 0 and list_max(probabilities) <= 1) then 'not_a_probability'
     when round(abs(list_sum(probabilities) - 1), 12) > 1e-4 then 'sum_not_1'
 end;

@@ -14,10 +14,14 @@ coalesce(try_cast(id as double)::varchar, if(lower(id) in ('true', 'false'), low
 create or replace macro _declared_id(id, declared) as
 declared[list_position(list_transform(declared, lambda known: _id_key(known)), _id_key(id))];
 
+-- Whether an id is not among the declared ones. Most forecasts list just those, which is quick to see.
+create or replace macro _has_undeclared(ids, declared) as
+if(ids = declared, false, not list_has_all(declared, ids));
+
 -- The ids in their declared spelling. One that is not declared stays as it is.
 create or replace macro _as_declared(ids, declared) as
 if(
-    not list_has_all(declared, ids),
+    _has_undeclared(ids, declared),
     list_transform(ids, lambda id: coalesce(_declared_id(id, declared), id)), ids
 );
 

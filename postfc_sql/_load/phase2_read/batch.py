@@ -112,7 +112,7 @@ def output_types(chunk: Chunk, binding: Binding) -> Iterator[tuple[str, np.ndarr
         )
     kinds = [kind.lower() for kind in as_text(encoded.dictionary).to_pylist()]
     for kind in dict.fromkeys(kinds):
-        is_kind = np.array([other == kind for other in kinds])[encoded.indices.to_numpy()]
+        is_kind = np.array([other == kind for other in kinds]).take(encoded.indices.to_numpy())
         if is_kind.any():
             yield kind, is_kind
 
@@ -145,7 +145,7 @@ def _codes(column: pa.Array) -> np.ndarray:
         column = column.dictionary_encode(null_encoding="encode")
     if pa.types.is_dictionary(column.type) and not column.indices.null_count:
         tidied = as_text(column.dictionary).dictionary_encode().indices.to_numpy()
-        return tidied[column.indices.to_numpy()]
+        return tidied.take(column.indices.to_numpy())
     return as_text(column).dictionary_encode().indices.to_numpy()
 
 
