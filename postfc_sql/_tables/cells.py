@@ -30,7 +30,9 @@ def flat(column: pa.Array | pa.ChunkedArray) -> pa.Array:
 def as_text(column: pa.Array | pa.ChunkedArray, *, keep_time: bool = False) -> pa.Array:
     """Return trimmed text, empty where the cell is. A time gives its day, unless `keep_time`."""
     column = flat(column)
-    if pa.types.is_dictionary(column.type):
+    if pa.types.is_dictionary(column.type) and len(column.dictionary) > len(column):
+        column = as_text(column.dictionary_decode())
+    elif pa.types.is_dictionary(column.type):
         column = as_text(column.dictionary).take(column.indices)
     else:
         if pa.types.is_timestamp(column.type) and not keep_time:

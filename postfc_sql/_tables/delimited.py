@@ -8,7 +8,7 @@ import re
 import zlib
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import chain, islice
+from itertools import chain, islice, tee
 from pathlib import Path
 
 import numpy as np
@@ -159,13 +159,14 @@ def _as_utf8(block: bytes, findings: list[Finding]) -> bytes:
 
 def _find_header(block: bytes, known: frozenset[str]) -> tuple[list[str], str, int, int]:
     """Return the header's cells, the delimiter, the header's row and the byte after it."""
-    lines = list(islice(_LINE.finditer(block), ROWS_SEARCHED_FOR_HEADER))
-    i = header_among((_split_header(line[1], known)[0] for line in lines), known)
+    searched, lines = tee(islice(_LINE.finditer(block), ROWS_SEARCHED_FOR_HEADER))
+    i = header_among((_split_header(line[1], known)[0] for line in searched), known)
     if i is None:
         raise UnreadableError("empty file", "It is empty. Remove it, or fetch it again.")
     if block.startswith(b"version https://git-lfs"):
         raise UnreadableError("not a table", "It is a Git LFS pointer. Run `git lfs pull`.")
-    return *_split_header(lines[i][1], known), i + 1, lines[i].end()
+    header = next(islice(lines, i, None))
+    return *_split_header(header[1], known), i + 1, header.end()
 
 
 @lru_cache(maxsize=256)

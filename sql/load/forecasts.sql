@@ -134,7 +134,7 @@ _shapes_found as (
     union all
     select * exclude (levels, quantiles), len(levels), null, true
     from query_table(packed)
-    where quantiles != list_sort(quantiles)
+    where not _never_falls(quantiles)
 )
 
 select

@@ -35,6 +35,7 @@ with pieces as (
         whole_id, may_repeat, kept.source_id, $piece_ids as ids, $piece_values as id_values,
         coalesce("rows", range(kept.first_row, kept.first_row + kept.n_rows)) as "rows"
     from _staged_$kept as kept join _staged_pieces as piece using (piece_id)
+    join _staged_id_lists using (list_id)
     where hash(whole_id) % $n_shares = $share and not is_whole
 )
 from _load_split_rows('pieces', '_staged_sources');
@@ -76,6 +77,7 @@ with lost as (
     select judged.source_id, judged.output_type, judged.target, $piece_ids as ids
     from (from _staged_judged where $divisible and verdict[1] in ('error', 'reported')) as judged
     join _staged_pieces using (piece_id)
+    join _staged_id_lists using (list_id)
     where is_other = $is_other
 ),
 forecasts as (
@@ -157,8 +159,9 @@ where source_id in (select source_id from _staged_leaving);
 select
     source_id, first_row, output_type, method, protocol, split, $keys,
     $piece_ids as $ids, $piece_values as $values
-from (select piece_id, levels, quantiles, ids, id_values from _staged_pieces where $condition)
+from (select piece_id, list_id, quantiles, id_values from _staged_pieces where $condition)
 join _staged_$kept using (piece_id)
+join _staged_id_lists using (list_id)
 where is_whole and $condition;
 
 -- One row per piece, with its verdict. In the file, a table of one method's results is a model of

@@ -26,6 +26,8 @@ select count(*) from (
 -- One row per piece of quantiles in these sources. Only where there are none do the other types count,
 -- with digests of their ids in the place of levels.
 -- name: pieces
-with own as not materialized (from _staged_pieces where source_id in $sources)
+with own as not materialized (
+    from _staged_pieces join _staged_id_lists using (list_id) where source_id in $sources
+)
 select * replace (coalesce(levels, [hash(id) for id in ids]) as levels, concat(output_type, method) as method)
 from own where output_type is null or not exists (from own where output_type is null);

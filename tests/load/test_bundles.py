@@ -66,6 +66,30 @@ def test_whole_forecasts_with_one_key_are_not_torn_apart(loader):
     assert batch.tables["pieces"]["n_rows"].to_pylist() == [9, 9, 9]
 
 
+@pytest.mark.parametrize("kind", ["quantile", "sample"])
+def test_neighbours_share_only_the_ids_that_they_have_in_common(loader, kind):
+    sets = [[1, 5, 9], [1, 5, 9], [1, 5, 8], [1, 5], [5], [5], [2, 5, 8], [1, 5, 9], [1, 5, 9]]
+    rows = [(f"p{i}", f"0.{t}", 10 * i + t) for i, ids in enumerate(sets) for t in ids]
+    lines = [f"a,{DAYS[0]},flu,0,{DAYS[0]},{place},{kind},{t},{x}" for place, t, x in rows]
+    loader(write("a.csv", [f"model,{SUBMISSION}", *lines]))
+    stored = {
+        "quantile": "select location, quantile_level::varchar, predicted from forecasts",
+        "sample": "select location, sample_id, predicted from sample_forecasts",
+    }
+    assert loader.rows(stored[kind]) == rows
+    unpaired = [row for _, rule, row, _ in loader.problems if rule == "unpaired level"]
+    assert unpaired == ([8, 11] if kind == "quantile" else [])
+
+
+def test_files_keep_their_levels_when_the_first_of_their_bundle_is_left_out(loader):
+    configure()
+    first, *_ = (Path(submit("a", day)) for day in DAYS)
+    write(first, first.read_text().replace(f"0,{DAYS[0]}", "0,2024-01-27"))
+    loader("hub")
+    stored = loader.rows("select forecast_date, quantile_level, predicted from forecasts")
+    assert stored == [(day, *q) for day in DAYS[1:] for q in [(0.25, 8), (0.5, 10), (0.75, 12)]]
+
+
 def read(name):
     source = Source("forecasts", name, Path(name))
     return list(filled(source, bound_chunks(source, [])))

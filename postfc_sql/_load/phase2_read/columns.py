@@ -92,8 +92,8 @@ def bind(
         used |= {ours for ours, theirs in reading.columns.items() if not theirs}
         if source.role == "observations" and binding.has("output_type"):
             used |= {"horizon", *ALIASES["quantile_level"]}
-        is_made = set(names[len(header) :]) - set(source.cells) if header else set()
-        return [n for n in names if n not in used | is_made and not n.startswith(("#", "unnamed"))]
+        used |= set(names[len(header) :]) - set(source.cells) if header else set()
+        return [n for n in names if n not in used and not n.startswith(("#", "unnamed"))]
 
     if source.role == "observations":
         _complete_observations(binding, source, names)

@@ -42,15 +42,20 @@ def add_pieces(
     # Row numbers are listed only if they do not simply count up from each piece's first.
     counts_up = np.diff(rows) == 1
     counts_up[starts[1:] - 1] = True
+    codes = ids.dictionary_encode().indices.to_numpy() if levels is None else levels
+    is_new = _differs_from_last(codes, starts, n_rows)
+    new_codes, n_new = codes[is_new.repeat(n_rows)], n_rows[is_new]
+    list_numbers = np.cumsum(is_new) - 1
     if levels is None:
         own = {
             "output_type": pa.repeat(kind, len(starts)),
             "ids": id_lists,
             "id_values": value_lists,
-            "has_repeats": _has_repeats(ids, n_rows),
+            "has_repeats": _has_repeats(new_codes, n_new)[list_numbers],
         }
     else:
-        is_regular = _is_regular(levels, values, starts, n_rows)
+        # `_load_shapes` would find nothing in a regular piece, and skips it.
+        is_regular = _is_paired(new_codes, n_new)[list_numbers] & _ascends(values, starts)
         own = {"is_regular": is_regular, "levels": id_lists, "quantiles": value_lists}
     pieces = batch.keyed(
         keys,
@@ -59,26 +64,35 @@ def add_pieces(
         first_row=np.minimum.reduceat(rows, starts),
         n_rows=n_rows,
         rows=pa.nulls(len(starts), row_lists.type) if counts_up.all() else row_lists,
+        has_new_ids=is_new,
         **own,
     )
     batch.append("pieces" if kind == "quantile" else "other_pieces", pieces)
 
 
-def _has_repeats(ids: pa.Array, n_rows: np.ndarray) -> np.ndarray:
-    codes = ids.dictionary_encode()
-    n_ids = len(codes.dictionary)
-    pairs = np.sort((np.arange(len(n_rows)) * n_ids).repeat(n_rows) + codes.indices.to_numpy())
+def _differs_from_last(codes: np.ndarray, starts: np.ndarray, n_rows: np.ndarray) -> np.ndarray:
+    """Mark the pieces whose ids are not those of the piece before. Only these are staged."""
+    n_before = np.append(0, n_rows[:-1])
+    above = codes.take(np.arange(len(codes)) - n_before.repeat(n_rows), mode="clip")
+    return (n_rows != n_before) | np.logical_or.reduceat(codes != above, starts)
+
+
+def _has_repeats(codes: np.ndarray, n_rows: np.ndarray) -> np.ndarray:
+    n_ids = int(codes.max()) + 1
+    pairs = np.sort((np.arange(len(n_rows)) * n_ids).repeat(n_rows) + codes)
     has_repeats = np.zeros(len(n_rows), bool)
     has_repeats[pairs[1:][pairs[1:] == pairs[:-1]] // n_ids] = True
     return has_repeats
 
 
-def _is_regular(
-    levels: np.ndarray, values: np.ndarray, starts: np.ndarray, n_rows: np.ndarray
-) -> np.ndarray:
-    """Mark the pieces in which `_load_shapes` would find nothing, so that it can skip them."""
-    is_odd = np.append(False, values[1:] < values[:-1])
-    is_odd[starts] = False
+def _is_paired(levels: np.ndarray, n_rows: np.ndarray) -> np.ndarray:
+    starts = np.cumsum(n_rows) - n_rows
     mirror = np.repeat(2 * starts + n_rows - 1, n_rows) - np.arange(len(levels))
-    is_odd |= np.abs(levels + levels[mirror] - 1) > 1e-9
+    is_odd = np.abs(levels + levels[mirror] - 1) > 1e-9
     return ~np.logical_or.reduceat(is_odd, starts) & (n_rows <= limits.LEVELS_PER_FORECAST)
+
+
+def _ascends(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    falls = np.append(False, values[1:] < values[:-1])
+    falls[starts] = False
+    return ~np.logical_or.reduceat(falls, starts)

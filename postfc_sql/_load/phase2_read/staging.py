@@ -29,8 +29,8 @@ _KEYS = (
 )
 _CONTENTS = {
     "pieces": f"{_KEYS}, piece_id bigint, method varchar, protocol varchar, split varchar, "
-    'n_rows integer, is_regular boolean, levels double[], quantiles double[], "rows" integer[], '
-    "output_type varchar, ids varchar[], id_values double[], has_repeats boolean default false",
+    'n_rows integer, is_regular boolean, list_id bigint, quantiles double[], "rows" integer[], '
+    "output_type varchar, id_values double[], has_repeats boolean default false",
     "oracle": f"{_KEYS}, output_type varchar, id varchar, id_value double",
     "observations": f"{_KEYS}, observed double, delay_days integer, step_days integer",
     "exclusions": f"{_KEYS}, reason varchar",
@@ -39,6 +39,8 @@ _CONTENTS = {
     "findings": "source_id integer, severity varchar, rule varchar, detail varchar, "
     "first_row integer, n_rows bigint",
 }
+# Neighbouring pieces nearly always have the same levels or ids, and share a row of these.
+_ID_LISTS = "list_id bigint, levels double[], ids varchar[]"
 _ROWS_HELD = 2**20
 _MOST_ERRORS_SHOWN = 10
 
@@ -65,7 +67,7 @@ class Staging:
         self._held: dict[str, list[pa.Table]] = defaultdict(list)
         self._n_rows_held = self._n_pieces = 0
         self._findings: list[tuple[Any, ...]] = []
-        for name, columns in _CONTENTS.items():
+        for name, columns in {**_CONTENTS, "id_lists": _ID_LISTS}.items():
             db.execute(f"create or replace temp table _staged_{name} ({columns})")
 
     def close(self) -> None:
@@ -166,8 +168,7 @@ class Staging:
         for name, tables in self._held.items():
             table = pa.concat_tables(tables)
             if (name := name.removeprefix("other_")) == "pieces":
-                first, self._n_pieces = self._n_pieces, self._n_pieces + len(table)
-                table = table.append_column("piece_id", [np.arange(first, self._n_pieces)])
+                table = self._with_ids_apart(table)
             # Thousands of small chunks would each cost DuckDB a call.
             table = table.combine_chunks() if len(table) < 1000 * len(tables) else table
             self._with_arrow(table, f"insert into _staged_{name} by name")
@@ -180,6 +181,19 @@ class Staging:
         named = [*flags.get("columns", {}).values(), *flags.get("stratum", {}).get("", ())]
         if self.names:
             require_known("column", filter(None, named), self.names)
+
+    def _with_ids_apart(self, pieces: pa.Table) -> pa.Table:
+        """Number the pieces and stage their levels or ids, each list under its first piece."""
+        first, self._n_pieces = self._n_pieces, self._n_pieces + len(pieces)
+        numbers, is_new = np.arange(first, self._n_pieces), pieces["has_new_ids"].to_numpy()
+        name = "levels" if "levels" in pieces.column_names else "ids"
+        lists = {"list_id": numbers[is_new], name: pieces[name].filter(is_new).combine_chunks()}
+        self._with_arrow(pa.table(lists), "insert into _staged_id_lists by name")
+        return (
+            pieces.drop_columns([name, "has_new_ids"])
+            .append_column("piece_id", [numbers])
+            .append_column("list_id", [np.maximum.accumulate(numbers * is_new)])
+        )
 
     def _hold_all(self, sources: Sequence[Source]) -> None:
         for done, (source, batches) in enumerate(self._reading(sources)):

@@ -15,7 +15,7 @@ _DATES = ("forecast_date", "target_end_date", "origin_date", "as_of")
 
 def stage_keys(staging: Staging) -> None:
     """Make `_staged_keys` of the pieces, once `_staged_dates` and `_staged_codes` are there."""
-    lists = 'levels, quantiles, ids, id_values, "rows"'
+    lists = 'list_id, quantiles, id_values, "rows"'
     staging.make("keys", typed(f"select * exclude ({lists}) from _staged_pieces"))
 
 
