@@ -275,3 +275,11 @@ def test_a_record_is_weighed_against_the_methods_trials(record, method, is_origi
     verdicts = of_method([record], Week("t-a", ROUNDS[-1], method), Path("x.duckdb"))
     assert words in " ".join(verdict.text for verdict in verdicts)
     assert (verdicts[0].tone == "good") == (words == "It has helped")
+
+
+@pytest.mark.slow
+def test_excluded_forecasts_are_not_held_against_a_model(weekly):
+    rules = write("rules.csv", ["location,reason", "25,bad data"])
+    done = weekly("--exclusions", rules)
+    assert "below the outcome in 100% of 11 forecasts" in done.out
+    assert "weakest in" not in done.out
