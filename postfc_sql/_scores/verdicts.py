@@ -1,11 +1,11 @@
 """Says which model is best, where the evidence allows it."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import groupby
 from typing import Any
 
-from duckdb import DuckDBPyConnection
+from duckdb import DuckDBPyConnection, TransactionException
 
 from postfc_sql._database.statements import statement
 from postfc_sql._scores.notices import count_of
@@ -22,7 +22,7 @@ def verdicts(db: DuckDBPyConnection, groups: Sequence[str]) -> list[str]:
     by = [*groups, "scale"]
     if count_of(db, f"(select distinct {', '.join(quoted(by))} from _ranks)") > _MOST_GROUPS:
         return []
-    with _permutation_test(db):
+    with _permutation_udf(db):
         names = [column[0] for column in db.execute(statement("scores.leaders", by=by)).description]
         rows = [dict(zip(names, row, strict=True)) for row in db.fetchall()]
     return [
@@ -32,15 +32,19 @@ def verdicts(db: DuckDBPyConnection, groups: Sequence[str]) -> list[str]:
 
 
 @contextmanager
-def _permutation_test(db: DuckDBPyConnection) -> Iterator[None]:
-    """Importing what the UDF needs outlasts a small ranking, in which it could find nothing."""
+def _permutation_udf(db: DuckDBPyConnection) -> Iterator[None]:
+    """Register it, or stand in for it where no p-value can reach 5%, as its imports are slow."""
     if not db.execute(statement("scores.untestable")).fetchall():
         register_udfs(db)
         yield
         return
     db.execute("create or replace temp macro _permutation_pvalue(differences, n, seed) as 1")
-    yield
-    db.execute("drop macro temp._permutation_pvalue")
+    try:
+        yield
+    finally:
+        # A failed transaction refuses this, and takes the macro with it.
+        with suppress(TransactionException):
+            db.execute("drop macro temp._permutation_pvalue")
 
 
 def _heading(group: dict[str, Any]) -> str:

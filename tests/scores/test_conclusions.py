@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import postfc_sql as pf
+from postfc_sql._scores.verdicts import _permutation_udf
 from tests.builders import rows
 from tests.scores.hub import seen, sent
 
@@ -198,3 +199,13 @@ def test_the_log_scale_takes_an_offset_and_says_when_it_needs_one(small):
     small.load(sent("a", 1), observed=seen(lambda n: int(n % 3 == 0)))
     small.run("score --scale log")
     assert "offset" not in small.said
+
+
+@pytest.mark.parametrize(("n_rounds", "expected"), [(17, 1), (18, 2 / 2**6)])
+def test_a_stand_in_for_the_test_serves_short_records_and_never_stays(con, n_rounds, expected):
+    db, pvalue = con.con, "select _permutation_pvalue([1, 1, 1, 1, 1, 1], 9999, 0)"
+    db.execute(f"create temp table _ranked_rounds as from range({n_rounds}) as t(forecast_date)")
+    with pytest.raises(KeyboardInterrupt), _permutation_udf(db):
+        assert db.execute(pvalue).fetchall() == [(expected,)]
+        raise KeyboardInterrupt
+    assert db.execute(pvalue).fetchall() == [(2 / 2**6,)]
