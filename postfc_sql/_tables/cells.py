@@ -30,10 +30,12 @@ def flat(column: pa.Array | pa.ChunkedArray) -> pa.Array:
 def as_text(column: pa.Array | pa.ChunkedArray, *, keep_time: bool = False) -> pa.Array:
     """Return trimmed text, empty where the cell is. A time gives its day, unless `keep_time`."""
     column = flat(column)
-    if pa.types.is_dictionary(column.type) and len(column.dictionary) > len(column):
-        column = as_text(column.dictionary_decode())
-    elif pa.types.is_dictionary(column.type):
-        column = as_text(column.dictionary).take(column.indices)
+    if pa.types.is_dictionary(column.type):
+        # A few rows can carry the dictionary of a whole file. Tidy whichever is shorter.
+        if len(column.dictionary) > len(column):
+            column = as_text(column.dictionary_decode())
+        else:
+            column = as_text(column.dictionary).take(column.indices)
     else:
         if pa.types.is_timestamp(column.type) and not keep_time:
             column = column.cast(pa.date32(), safe=False)

@@ -76,6 +76,7 @@ class Ledger:
 
     @cached_property
     def _described(self) -> dict[int, str]:
+        """Each source as it was found, which is how the next load will see it."""
         return {
             source.source_id: repr([getattr(source, name) for name in _SOURCE_FIELDS])
             for source in self.sources
